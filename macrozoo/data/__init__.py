@@ -1,0 +1,6 @@
+"""Panels of time series: reading, selecting, transforming and checking them."""
+
+from macrozoo.data.panel import Panel
+from macrozoo.data.reading import as_panel, read
+
+__all__ = ["Panel", "as_panel", "read"]

@@ -1,0 +1,191 @@
+"""Transforms of series and aggregation over time. No transform rescales beyond what its name says."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from macrozoo.data import periods
+from macrozoo.data.names import rank_by_name
+from macrozoo.data.text import listing
+from macrozoo.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from macrozoo.data.panel import Panel
+
+Spec: TypeAlias = str | Iterable[str] | Mapping[str, str | Sequence[str]]
+
+LONGEST_MARKET_CLOSURE = 21  # calendar days
+
+
+def _lagged(panel: Panel) -> np.ndarray:
+    """Each value's predecessor. In daily data that is the last value before any holidays."""
+    frame = pd.DataFrame(panel.values)
+    if panel.frequency != "daily":
+        return frame.shift().to_numpy()
+    days = periods.index_ordinals(panel.frame.index)[:, None]
+    last_seen = pd.DataFrame(np.where(frame.notna(), days, np.nan)).ffill().shift().to_numpy()
+    return np.where(days - last_seen <= LONGEST_MARKET_CLOSURE, frame.ffill().shift(), np.nan)
+
+
+def _refuse(panel: Panel, bad: np.ndarray, action: str, advice: str) -> None:
+    if bad.any():
+        column, row = np.argwhere(bad.T)[0]
+        others = [panel.series[i] for i in np.flatnonzero(bad.any(axis=0))[1:]]
+        raise InputError(
+            f"Cannot {action} {panel.series[column]}: it is {panel.values[row, column]:g} at "
+            f"{panel.dates[row]}{f' (likewise {listing(others)})' if others else ''}. {advice}"
+        )
+
+
+def _log(panel: Panel) -> np.ndarray:
+    advice = "Logs need positive values. Use diff, or name the variables to transform, as in gdp=logdiff."
+    _refuse(panel, panel.values <= 0, "take the log of", advice)
+    return np.log(panel.values)
+
+
+def _diff(panel: Panel) -> np.ndarray:
+    return panel.values - _lagged(panel)
+
+
+def _growth(panel: Panel) -> np.ndarray:
+    before = _lagged(panel)
+    _refuse(panel, np.roll(before == 0, -1, axis=0), "take the growth rate of", "Use diff.")
+    return panel.values / before - 1
+
+
+def _annualise(panel: Panel) -> np.ndarray:
+    if panel.frequency == periods.UNDATED:
+        raise InputError("Cannot annualise data that have no dates. Add a date column.")
+    return panel.values * panel.periods_per_year
+
+
+def _demean(panel: Panel) -> np.ndarray:
+    return panel.values - panel.frame.mean().to_numpy()
+
+
+def _standardise(panel: Panel) -> np.ndarray:
+    frame = panel.frame
+    constant = (frame.max() == frame.min()).to_numpy()
+    _refuse(panel, constant & frame.notna().to_numpy(), "standardise", "It never changes, so leave it out.")
+    return _demean(panel) / frame.std().to_numpy()
+
+
+def _deseason(panel: Panel) -> np.ndarray:
+    frame = panel.frame
+    seasons = periods.seasons(periods.index_ordinals(frame.index), panel.frequency)
+    if seasons is None:
+        raise InputError(f"deseason needs monthly or quarterly data, and these are {panel.frequency}.")
+    groups = frame.groupby(seasons)
+    alone = ((groups.transform("count") == 1) & frame.notna()).to_numpy()
+    _refuse(panel, alone, "deseason", "That is its season's only value; at least two years are needed.")
+    return (frame - groups.transform("mean") + frame.mean()).to_numpy()
+
+
+STEPS: dict[str, Callable[[Panel], np.ndarray]] = {
+    "none": lambda panel: panel.values,
+    "log": _log,
+    "diff": _diff,
+    "logdiff": lambda panel: _diff(panel.with_values(_log(panel))),
+    "growth": _growth,
+    "percent": lambda panel: 100 * panel.values,
+    "annualise": _annualise,
+    "demean": _demean,
+    "standardise": _standardise,
+    "deseason": _deseason,
+}
+DIFFERENCES = ("diff", "logdiff", "growth")
+_ALIASES = {
+    "annualised": "annualise",
+    "standardised": "standardise",
+    "deseasonalise": "deseason",
+    "seasonal": "deseason",
+    "seasonalmeans": "deseason",
+    "difference": "diff",
+    "logdifference": "logdiff",
+    "dlog": "logdiff",
+    "ln": "log",
+    "level": "none",
+}
+
+
+def _step_named(word: str) -> str | None:
+    key = "".join(filter(str.isalpha, word.lower())).replace("ize", "ise")
+    key = _ALIASES.get(key, key)
+    return key if key in STEPS and not any(map(str.isdigit, word)) else None
+
+
+def _steps(words: Iterable[str]) -> list[str]:
+    steps = []
+    for word in words:
+        if (step := _step_named(word)) is None:
+            raise unknown("transform", word.strip(), STEPS)
+        steps.append(step)
+    return steps
+
+
+def _parse_text(text: str) -> list[tuple[str | None, list[str]]]:
+    """Read "logdiff", "gdp,cpi=log,diff" or "gdp=logdiff,rate=diff"."""
+    targets, equals, words = text.rpartition("=")
+    steps = _steps(words.split(","))
+    if not equals:
+        return [(None, steps)]
+    earlier, equals, between = targets.rpartition("=")
+    parts = between.split(",")
+    count = next((i for i, part in enumerate(parts[:-1]) if not _step_named(part)), len(parts) - 1)
+    if not (equals and count):
+        return [(targets, steps)]
+    return [*_parse_text(f"{earlier}={','.join(parts[:count])}"), (",".join(parts[count:]), steps)]
+
+
+def parse(spec: Spec) -> list[tuple[str | None, list[str]]]:
+    """A spec as pairs of the names to transform (None for every series) and the steps."""
+    if isinstance(spec, Mapping):
+        return [(key, _steps(v.split(",") if isinstance(v, str) else v)) for key, v in spec.items()]
+    return [rule for text in ([spec] if isinstance(spec, str) else spec) for rule in _parse_text(text)]
+
+
+def columns_named(panel: Panel, names: str | None) -> list[int]:
+    if names is None:
+        return list(range(len(panel.series)))
+    return sorted(rank_by_name("variable", names, panel.variable_of, panel.series, panel.country_of))
+
+
+def lags_needed(panel: Panel, spec: Spec) -> int:
+    """The most times that `spec` differences any one series."""
+    lags = np.zeros(len(panel.series), dtype=int)
+    for names, steps in parse(spec):
+        lags[columns_named(panel, names)] += sum(step in DIFFERENCES for step in steps)
+    return int(lags.max())
+
+
+def apply(panel: Panel, spec: Spec, start: object = None) -> Panel:
+    """Apply `spec` in order. Dates before `start` only supply lags: they enter no mean and are then cut."""
+    first = 0 if start is None else len(panel.dates) - len(panel.select(start=start).dates)
+    values, record, lags = panel.values, list(panel.transforms), lags_needed(panel, spec)
+    rules = [(names, columns_named(panel, names), steps) for names, steps in parse(spec)]
+    ahead = np.zeros(values.shape[1], dtype=int)  # differences that each series still awaits
+    for _, columns, steps in rules:
+        ahead[columns] += sum(step in DIFFERENCES for step in steps)
+    for names, columns, steps in rules:
+        part = panel.take(columns=columns)
+        for step in steps:
+            _blank_unneeded(values, first, ahead, panel.frequency)
+            values[:, columns] = STEPS[step](part.with_values(values[:, columns]))
+            ahead[columns] -= step in DIFFERENCES
+        record.append(f"{names}={','.join(steps)}" if names else ",".join(steps))
+    if lags >= len(values) and np.isnan(values).all():
+        raise InputError(f"Differencing leaves nothing of {len(values)} date(s). Use a longer sample.")
+    while first < lags and np.isnan(values[first]).all():
+        first += 1
+    return panel.with_values(values, transforms=record).take(rows=slice(first, None))
+
+
+def _blank_unneeded(values: np.ndarray, first: int, ahead: np.ndarray, frequency: str) -> None:
+    """Before row `first`, keep only the `ahead` latest values of each series."""
+    early = values[:first]
+    counts = ~np.isnan(early) if frequency == "daily" else np.ones(early.shape, dtype=bool)
+    early[np.cumsum(counts[::-1], axis=0)[::-1] > ahead] = np.nan
