@@ -24,7 +24,7 @@ def split_names(names: str | Iterable[str], known: Iterable[str]) -> list[str]:
 
 
 def matching(name: str, *labellings: Sequence[str]) -> list[int]:
-    """Positions labelled `name` in the first labelling that has it. An exact match beats one in other case."""
+    """Positions labelled `name` in the first labelling that has it. Case counts only to break ties."""
     for fold in (str, str.casefold):
         for labelling in labellings:
             if found := [i for i, label in enumerate(labelling) if fold(label) == fold(name)]:

@@ -189,7 +189,7 @@ class Panel:
     ) -> Panel:
         """Some series, in the order given (countries first), from `start` to `end` inclusive.
 
-        Choosing series also cuts the dates at either end, and the holidays, on which none of them is observed.
+        Choosing series also cuts holidays and dates at either end on which none of them is observed.
         """
         panel = self if countries is None and variables is None else self._choose(countries, variables)
         numbers = panel._ordinals

@@ -28,7 +28,7 @@ def read_frame(data: pd.DataFrame | pd.Series, **options: Any) -> Panel:
     dates = [date for date in parse_dates([str(label) for label in index]) if date]
     days = np.array([date.day for date in dates]).astype("M8[D]")
     frequency = dates[0].frequency or periods.infer_frequency(days)
-    keys = [key if isinstance(key, tuple) else ("", key) for key in frame.columns]
+    keys = [key if isinstance(key, tuple) else str(key).rpartition(":")[::2] for key in frame.columns]
     return Panel(frame.to_numpy(float), periods.ordinals(days, frequency), frequency, keys)
 
 
