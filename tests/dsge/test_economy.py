@@ -1,0 +1,139 @@
+"""The two-country economy: symmetry, accounting identities, textbook limits and accuracy."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from macrozoo.dsge import equation_errors, solve, two_country
+from macrozoo.dsge.calibration import PARAMETERS
+from macrozoo.errors import InputError
+
+SIZES = ("sd_a", "sd_b", "sd_g", "sd_r")
+
+
+def scaled(scale, **others):
+    return two_country({name: scale * PARAMETERS[name].default for name in SIZES} | others)
+
+
+def swap(name):
+    country, dot, rest = name.partition(".")
+    return {"home": "foreign", "foreign": "home"}.get(country, country) + dot + rest
+
+
+@pytest.mark.parametrize(
+    "changes", [{}, {"home.xi": 0.5, "foreign.gamma": -20, "home.theta": 0.8, "home_currency": 0.9}]
+)
+def test_swapping_the_countries_mirrors_the_solution(changes):
+    swapped = {swap(name): 1 - x if name == "home_currency" else x for name, x in changes.items()}
+    original = solve(two_country(changes))
+    shocks = original.draw_shocks(200, seed=3)
+    path = original.simulate(shocks)
+    mirror = solve(two_country(swapped)).simulate(shocks.rename(columns=swap)).rename(columns=swap)
+    mirror[["exchange_rate", "trend_gap", "bonds"]] *= -1
+    np.testing.assert_allclose(mirror[path.columns], path, atol=1e-8)
+    assert (path["home.output"] - path["foreign.output"]).std() > 0.01
+    print(f"largest gap between mirrored paths: {(mirror - path).abs().max().max():.1e}")
+
+
+def test_equation_errors_shrink_at_the_rate_of_each_order():
+    def errors(scale):
+        solution = solve(scaled(scale))
+        shocks = solution.draw_shocks(20, seed=4)
+        return np.array(
+            [equation_errors(solution.truncated(k), shocks).abs().mean().max() for k in (1, 2, 3)]
+        )
+
+    large, small = errors(0.02), errors(0.01)
+    assert large[0] > large[1] > large[2]
+    np.testing.assert_allclose(np.log2(large / small), [2, 3, 4], atol=0.1)
+
+
+@pytest.mark.parametrize("weight", [0.5, 1.0])
+def test_walras_law_each_budget_holds_though_only_their_difference_is_imposed(weight):
+    solution = solve(scaled(0.01, home_currency=weight))
+    path = solution.simulate(solution.draw_shocks(100, seed=5))
+    y = np.exp(path)
+    surplus = {c: y[f"{c}.price"] * y[f"{c}.output"] - y[f"{c}.consumption"] for c in ("home", "foreign")}
+    relative_size = y["exchange_rate"] * y["trend_gap"]
+    nominal = {c: y[f"{c}.inflation"] * y[f"{c}.growth"] for c in surplus}
+    repaid = path["bonds"].shift() / (nominal["home"] ** weight * nominal["foreign"] ** (1 - weight))
+    saving = (y["bond_price"] * path["bonds"] - repaid) * relative_size ** (1 - weight)
+    for trade in (surplus["home"], -surplus["foreign"] * relative_size):
+        assert (saving - trade).abs().max() < 1e-5 * trade.std()
+
+
+@pytest.mark.parametrize("firm_cost", [0, 1])
+def test_world_averages_follow_the_three_equation_new_keynesian_model(firm_cost):
+    """With no smoothing, a common premium shock has a closed-form effect by undetermined coefficients."""
+    solution = solve(two_country({"rho_r": 0, "firm_cost": firm_cost}), order=1)
+    impact = solution.response("home.financial").iloc[0] + solution.response("foreign.financial").iloc[0]
+    beta = 0.99 / 1.005
+    slope = 0.25 * (1 - 0.75 * beta) / 0.75 * (2 + 3.36 / 0.64) / (1 + firm_cost * 11 * 0.36 / 0.64)
+    inflation_per_output = slope / (1 - 0.9 * beta)
+    output = -0.003 / (2 * (1 - 0.9) + 0.25 + (1.5 - 0.9) * inflation_per_output)
+    assert impact["home.output"] == pytest.approx(output)
+    assert impact["foreign.inflation"] == pytest.approx(inflation_per_output * output)
+
+
+def test_risk_aversion_acts_only_beyond_first_order_and_lowers_the_real_rate():
+    averse, plain = solve(two_country(), 2), solve(two_country({"gamma": 0}), 2)
+    np.testing.assert_allclose(averse.g1, plain.g1, atol=1e-9)
+    change = averse.stochastic_steady_state() - plain.stochastic_steady_state()
+    assert change["home.rate"] - change["home.inflation"] < -0.001
+
+
+def test_bond_in_home_currency_yields_the_home_policy_rate():
+    solution = solve(two_country({"home_currency": 1}))
+    path = solution.simulate(solution.draw_shocks(50))
+    np.testing.assert_allclose(path["bond_price"], -path["home.rate"], atol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["theta", "gamma"])
+def test_unit_elasticities_are_the_limit_of_their_neighbours(name):
+    at, near = (solve(two_country({name: value}), 2) for value in (1, 1 + 1e-7))
+    pd.testing.assert_frame_equal(at.response("home.trend"), near.response("home.trend"), atol=1e-6)
+
+
+@settings(max_examples=10, deadline=None, derandomize=True)
+@given(
+    st.fixed_dictionaries(
+        {
+            "n": st.floats(0.05, 0.7),
+            "sigma_c": st.floats(1.2, 5),
+            "mean_growth": st.floats(1, 1.01),
+            "home.xi": st.floats(0, 0.9),
+            "home.phi": st.floats(0, 0.5),
+            "foreign.epsilon": st.floats(3, 20),
+            "foreign.hours": st.floats(0.2, 1),
+            "consumption_claim": st.floats(0, 1),
+        }
+    )
+)
+def test_any_calibration_has_its_steady_state_and_returns_to_it(changes):
+    response = solve(two_country(changes), order=1).response("home.trend", horizon=3000).abs()
+    assert response.iloc[-1].max() < 1e-3 * response.iloc[0].max()
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"zeta_p": 2}, "Did you mean 'zeta_pi'"),
+        ({"abroad.xi": 0.5}, "Unknown country 'abroad'"),
+        ({"home.n": 0.5}, "Set n, not home.n"),
+        ({"xi": 1}, r"xi .* must lie in \[0, 1\)"),
+        ({"gamma": float("nan")}, "gamma .* must lie in"),
+        ({"n": "wide"}, "n must be a number"),
+        ({"sigma_c": 1}, "log utility"),
+        ({"beta": 1.01}, "Lower beta"),
+    ],
+)
+def test_bad_parameters(changes, message):
+    with pytest.raises(InputError, match=message):
+        two_country(changes)
+
+
+def test_a_country_setting_overrides_the_common_one():
+    parameters = two_country({"home.xi": 0.2, "xi": 0.5}).parameters
+    assert (parameters["home.xi"], parameters["foreign.xi"]) == (0.2, 0.5)
