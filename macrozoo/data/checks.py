@@ -100,14 +100,17 @@ def level_series(panel: Panel) -> list[str]:
     return _named(panel, np.array([_persistent(column) for column in panel.values.T]))
 
 
+def _changes(level: np.ndarray) -> np.ndarray:
+    """Log changes if they are the more even, as for an index; plain changes otherwise, as for a rate."""
+    choices = [
+        np.diff(x, prepend=np.nan) for x in ([level, np.log(level)] if np.nanmin(level) > 0 else [level])
+    ]
+    return max(choices, key=lambda steps: np.nanmedian(np.abs(steps)) / np.nanmax(np.abs(steps)))
+
+
 def _stationary(panel: Panel) -> list[np.ndarray]:
-    """Each series, or its changes where it looks like a level (log changes, if it is positive)."""
-    columns = []
-    for column in panel.values.T:
-        if _persistent(column):
-            column = np.diff(np.log(column) if np.nanmin(column) > 0 else column, prepend=np.nan)
-        columns.append(column)
-    return columns
+    """Each series, or its changes where it looks like a level."""
+    return [_changes(column) if _persistent(column) else column for column in panel.values.T]
 
 
 def seasonal_series(panel: Panel) -> list[str]:

@@ -91,7 +91,7 @@ def _full_year(digits: str) -> int:
     return latest - (latest - int(digits)) % 100
 
 
-def _month_number(name: str) -> int:
+def month_number(name: str) -> int:
     found = [n for n, names in enumerate(_MONTH_NAMES, 1) if f" {name}" in f" {names}"]
     return found[0] if len(found) == 1 else 0
 
@@ -112,7 +112,7 @@ def _spelled_out(text: str) -> Date | None:
         return Date(fourth.day - (fourth.day + 3) % 7 + 7 * (week - 1), "weekly")
     if "m" not in part and "name" not in part:
         return _date(year, frequency="annual")
-    month = int(part["m"]) if "m" in part else _month_number(part["name"])
+    month = int(part["m"]) if "m" in part else month_number(part["name"])
     return _date(year, month, int(part["d"])) if "d" in part else _date(year, month, 1, "monthly")
 
 
@@ -132,6 +132,8 @@ def _whole_number(number: int, serial: bool) -> Date | None:
         return _date(number // 10**4, number // 100 % 100, number % 100)
     if number >= 10**5:
         return _date(number // 100, number % 100, 1, "monthly")
+    if number < 1000:
+        return None
     return Date(number + _EXCEL_EPOCH) if serial else _date(number, frequency="annual")
 
 
@@ -139,7 +141,7 @@ def _numbers(texts: list[str]) -> list[Date | None]:
     """Row numbers, years, 1995.25, 1995.1, Excel serials, 199501 or 19950131."""
     values = np.array([float(text.replace(",", ".")) for text in texts])
     whole = values.astype(np.int64)
-    if values.min() < 1000:
+    if np.sum(values < 1000) >= min(len(values) / 2, 100):
         counted = zip(whole.tolist(), values, strict=True)
         return [Date(n, periods.UNDATED) if n == value else None for n, value in counted]
     if np.all(values == whole) or values.max() >= 10**4:

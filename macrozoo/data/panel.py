@@ -12,6 +12,7 @@ import pandas as pd
 
 from macrozoo.data import aggregation, periods
 from macrozoo.data import transforms as transforming
+from macrozoo.data.countries import country_code
 from macrozoo.data.dates import parse_dates, span
 from macrozoo.data.names import rank_by_name, series_name
 from macrozoo.data.text import listing
@@ -184,6 +185,14 @@ class Panel:
         """A run of rows and a list of columns, by position."""
         return self._part(rows, range(len(self._keys)) if columns is None else columns)
 
+    def trim(self) -> Panel:
+        """Without the dates at either end that have no value; in daily data, without any such date."""
+        rows = np.flatnonzero(~np.isnan(self._values).all(axis=1))
+        if not len(rows):
+            return self
+        kept = rows if self._frequency == "daily" else slice(rows[0], rows[-1] + 1)
+        return self._part(kept, range(len(self._keys)))
+
     def select(
         self, countries: Names = None, variables: Names = None, start: object = None, end: object = None
     ) -> Panel:
@@ -278,7 +287,7 @@ class Panel:
         by_country = dict(enumerate(first_seen[country] for country in self.country_of))
         by_variable = {column: column for column in by_country}
         if countries is not None:
-            by_country = rank_by_name("country", countries, places)
+            by_country = rank_by_name("country", countries, places, [country_code(p) for p in places])
         if variables is not None:
             by_variable = rank_by_name("variable", variables, self.variable_of, self.series)
             if countries is None and len(set(by_variable.values())) == len(by_variable):
@@ -288,12 +297,4 @@ class Panel:
         )
         if not columns:
             raise InputError("None of the chosen countries has any of the chosen variables.")
-        return self._part(observed_rows(self._values[:, columns], self._frequency), columns)
-
-
-def observed_rows(values: np.ndarray, frequency: str) -> slice | np.ndarray:
-    """The rows from the first value to the last; in daily data, only the rows that have a value."""
-    rows = np.flatnonzero(~np.isnan(values).all(axis=1))
-    if not len(rows):
-        return slice(None)
-    return rows if frequency == "daily" else slice(rows[0], rows[-1] + 1)
+        return self.take(columns=columns).trim()

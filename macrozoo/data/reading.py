@@ -8,41 +8,79 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from macrozoo.data import periods
-from macrozoo.data.dates import parse_dates
 from macrozoo.data.panel import Panel
-from macrozoo.errors import InputError
+from macrozoo.data.readers import assembly, merging, sheets, table
+from macrozoo.data.readers.files import open_sheets
+from macrozoo.data.readers.layouts import Block, find_block
+from macrozoo.data.readers.options import Options, parse_options
+from macrozoo.errors import InputError, unknown
 
 Source = str | PathLike[str]
 
 
-def read_frame(data: pd.DataFrame | pd.Series, **options: Any) -> Panel:
-    frame = data.to_frame(data.name or "y") if isinstance(data, pd.Series) else data
-    if "value" in frame and "variable" in frame:
-        frame = frame.assign(country=frame["country"].fillna("") if "country" in frame else "")
-        keys = list(dict.fromkeys(zip(frame["country"], frame["variable"], strict=True)))
-        frame = frame.pivot(index="date", columns=["country", "variable"], values="value")[keys]
-    elif "date" in frame:
-        frame = frame.set_index("date")
-    index = frame.index + 1 if isinstance(frame.index, pd.RangeIndex) else frame.index
-    dates = [date for date in parse_dates([str(label) for label in index]) if date]
-    days = np.array([date.day for date in dates]).astype("M8[D]")
-    frequency = dates[0].frequency or periods.infer_frequency(days)
-    keys = [key if isinstance(key, tuple) else str(key).rpartition(":")[::2] for key in frame.columns]
-    return Panel(frame.to_numpy(float), periods.ordinals(days, frequency), frequency, keys)
+def _build(blocks: list[Block], options: Options, keep_calendar: bool = False) -> Panel:
+    for name in options.where:
+        if not any(name in assembly.where_columns(block, options) for block in blocks):
+            known = (column for block in blocks for column in (*block.labels, *block.column_labels))
+            raise unknown("--where column", name, dict.fromkeys(known))
+    if options.fred_codes and not any(block.fred_codes for block in blocks):
+        raise InputError(
+            "--fred-codes needs the row 'transform' that FRED-MD and FRED-QD have under the header."
+        )
+    parts = [part for block in blocks for part in assembly.assemble(block, options, keep_calendar)]
+    return merging.merge(merging.to_one_frequency(sheets.name_by_title(parts, options), options))
 
 
 def read(paths: Source | Iterable[Source], **options: Any) -> Panel:
-    """Read a long or wide CSV file."""
-    path = Path(paths if isinstance(paths, str | PathLike) else next(iter(paths)))
-    if not path.is_file():
-        raise InputError(f"There is no file {path}.")
-    panel = read_frame(pd.read_csv(path, float_precision="round_trip"))
-    return panel.with_values(panel.values, source=path.name)
+    """Read and merge CSV, TSV, Excel, Stata or Parquet files, telling their layout from their structure.
+
+    The options, all optional, are those of `macrozoo data`:
+
+    sheet: the sheets to read, as "A,B" or a list.
+    where: {column: value or values} to keep, in a file that mixes measures.
+    column: {role: header} for the roles date, country, variable and value, where they are not recognised.
+    frequency: the frequency to keep, or to aggregate to.
+    aggregate: "mean", "sum", "first" or "last", or {variable: one of those}.
+    fred_codes: apply the transform codes of FRED-MD or FRED-QD.
+    date_order: "dmy" or "mdy". decimal: "." or ",". delimiter and encoding: of text files.
+    missing: further marks for a missing value, such as -999.
+    """
+    chosen = parse_options(options)
+    files = [Path(path).expanduser() for path in ([paths] if isinstance(paths, str | PathLike) else paths)]
+    if not files:
+        raise InputError("No data were given. Name a file.")
+    blocks, has_sheets = [], False
+    for path in files:
+        found = open_sheets(path, chosen)
+        has_sheets |= "" not in found
+        blocks += sheets.choose_blocks(path.name, found, chosen)
+    if chosen.sheet is not None and not has_sheets:
+        raise InputError(f"--sheet applies to workbooks, and {files[0].name} is not one.")
+    panel, source = _build(blocks, chosen), ", ".join(path.name for path in files)
+    if np.isnan(panel.values).all():
+        raise InputError(f"{source}: every value is missing.")
+    return panel.with_values(panel.values, source=source).trim()
 
 
-def as_panel(data: Panel | pd.DataFrame | pd.Series | Source | Iterable[Source]) -> Panel:
+def read_frame(data: pd.DataFrame | pd.Series, **options: Any) -> Panel:
+    """Unlike a file, a DataFrame keeps its rows of missing values."""
+    chosen = parse_options(options)
+    frame = data.to_frame("y" if data.name is None else data.name) if isinstance(data, pd.Series) else data
+    block = find_block(table.from_frame("The DataFrame", "data", frame), chosen)
+    return _build([block], chosen, keep_calendar=True)
+
+
+def as_panel(data: Panel | pd.DataFrame | pd.Series | np.ndarray | Source | Iterable[Source]) -> Panel:
     """A Panel from whatever a user passes as data."""
     if isinstance(data, Panel):
         return data
-    return read_frame(data) if isinstance(data, pd.DataFrame | pd.Series) else read(data)
+    if isinstance(data, pd.DataFrame | pd.Series):
+        return read_frame(data)
+    if isinstance(data, np.ndarray) and data.ndim in (1, 2):
+        return read_frame(pd.DataFrame(data) if data.ndim == 2 else pd.Series(data))
+    paths = list(data) if isinstance(data, list | tuple) else [data]
+    if not all(isinstance(path, str | PathLike) for path in paths):
+        raise InputError(
+            f"Data must be a Panel, a DataFrame, a Series or file names, not {type(data).__name__}."
+        )
+    return read(paths)

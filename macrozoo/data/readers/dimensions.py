@@ -1,0 +1,167 @@
+"""Name each series from the labels beside it, and keep different measures apart."""
+
+import re
+import shlex
+
+import numpy as np
+import pandas as pd
+
+from macrozoo.data.countries import are_countries
+from macrozoo.data.names import split_names
+from macrozoo.data.readers import vocabulary
+from macrozoo.data.readers.options import SHEET_OR_FILE, Options
+from macrozoo.data.text import listing
+from macrozoo.errors import unknown
+
+UNNAMED = "value"
+_COUNTRY_AND_VARIABLE = re.compile(r"([^:]+):(\S.*)")
+
+
+def _code(header: str) -> str:
+    return vocabulary.coded_header(header) or header
+
+
+def codes(labels: pd.DataFrame, column: str) -> pd.Series:
+    """A column's values, cut to the code where they are "code:label"."""
+    values = labels[column]
+    return (
+        values.map(lambda cell: cell.partition(":")[0].strip()) if vocabulary.coded_header(column) else values
+    )
+
+
+def find_column(labels: pd.DataFrame, name: str) -> str | None:
+    """The column that a user means, by its header or either half of "CODE:label"."""
+    for fold in (str, vocabulary.plain):
+        for column in labels.columns:
+            if fold(name) in map(fold, (column, _code(column), column.rpartition(":")[2])):
+                return column
+    return None
+
+
+def role_columns(labels: pd.DataFrame, options: Options) -> dict[str, str]:
+    """The columns that give the country, the variable and the frequency, where there are such."""
+    roles = {}
+    for role in ("country", "variable"):
+        if options.column.get(role, "sheet") not in SHEET_OR_FILE:
+            roles[role] = find_column(labels, options.column[role]) or ""
+            if not roles[role]:
+                raise unknown(f"{role} column", options.column[role], labels.columns)
+    lists = {
+        "country": vocabulary.COUNTRY,
+        "variable": vocabulary.VARIABLE,
+        "frequency": vocabulary.FREQUENCY,
+    }
+    for role, names in lists.items():
+        free = [column for column in labels.columns if column not in roles.values()]
+        if role not in roles and (position := vocabulary.preferred(free, names)) is not None:
+            roles[role] = free[position]
+    if "country" not in roles:
+        free = [c for c in _candidates(labels, roles) if vocabulary.word(c) not in vocabulary.MEASURE]
+        roles |= {"country": column for column in free[::-1] if are_countries(codes(labels, column))}
+    return roles
+
+
+def matches(labels: pd.DataFrame, column: str, wanted: str | list[str]) -> np.ndarray:
+    """The rows of `labels` that --where COLUMN=A,B keeps."""
+    whole, code = labels[column], codes(labels, column)
+    forms = [
+        form.map(str.casefold) for form in (code, whole, whole.map(lambda c: c.partition(":")[2].strip()))
+    ]
+    keep = np.zeros(len(labels), dtype=bool)
+    for value in split_names(wanted if isinstance(wanted, str | list | tuple) else str(wanted), set(whole)):
+        found = np.any([form == value.casefold() for form in forms], axis=0)
+        if not found.any():
+            raise unknown(f"value of {_code(column)}", value, code.unique())
+        keep |= found
+    return keep
+
+
+def _candidates(labels: pd.DataFrame, roles: dict[str, str]) -> list[str]:
+    return [c for c in labels.columns if c not in roles.values() and not vocabulary.is_attribute(c)]
+
+
+def _groups(labels: pd.DataFrame, columns: list[str]) -> np.ndarray:
+    if not columns:
+        return np.zeros(len(labels), dtype=np.int64)
+    return labels.groupby(columns, sort=False).ngroup().to_numpy()
+
+
+def _distinguishing(
+    labels: pd.DataFrame, roles: dict[str, str], unit: np.ndarray, slot: np.ndarray
+) -> list[str]:
+    """The fewest further columns that tell apart observations of one date, and any that change the measure."""
+    base, counts = list(roles.values()), labels.nunique()
+    free = [column for column in _candidates(labels, roles) if 1 < counts[column] <= max(len(unit) // 2, 2)]
+    if not free:
+        return []
+
+    def distinct(columns: list[str]) -> int:
+        return len(pd.unique(_groups(labels, base + columns)[unit] * (slot.max() + 1) + slot))
+
+    needed, most = sorted(free, key=lambda c: (counts[c], codes(labels, c).map(len).mean())), distinct(free)
+    for column in needed[::-1]:  # keys and long labels go first, which leaves short codes
+        if distinct(rest := [other for other in needed if other != column]) == most:
+            needed = rest
+    for column in free:
+        splits = _groups(labels, [*base, *needed, column]).max() > _groups(labels, base + needed).max()
+        if splits and vocabulary.word(column) in vocabulary.MEASURE:
+            needed.append(column)
+    return [column for column in free if column in needed]
+
+
+def _choices(labels: pd.DataFrame, columns: list[str]) -> str:
+    listed = "; ".join(f"{_code(column)}: {listing(labels[column].unique(), 12)}" for column in columns)
+    options = (shlex.quote(f"{_code(column)}={codes(labels, column).iloc[0]}") for column in columns)
+    return f"{listed}. Pick with, for example, --where {' --where '.join(options)}"
+
+
+def _notes(labels: pd.DataFrame, roles: dict[str, str], extra: list[str], variable: pd.Series) -> list[str]:
+    measures = [
+        c for c in labels.columns if vocabulary.word(c) in vocabulary.MEASURE and labels[c].nunique() > 1
+    ]
+    mixed = [c for c in labels.columns if c in extra or (c in measures and c == roles.get("variable"))]
+    uneven = [c for c in measures if labels[c].groupby(variable).nunique().max() > 1]
+    series = labels.groupby([variable, *([labels[roles["country"]]] if "country" in roles else [])])
+    ignored = [c for c in _candidates(labels, roles) if c not in measures and series[c].nunique().max() > 1]
+    notes = (
+        [f"it mixes measures, and each is read as its own variable. {_choices(labels, mixed)}"]
+        if mixed
+        else []
+    )
+    if uneven:
+        notes.append(f"a variable's measure differs between countries. {_choices(labels, uneven[:1])}")
+    if ignored:
+        notes.append(
+            f"columns that are neither values nor labels of a series were ignored: {listing(ignored)}."
+        )
+    return notes
+
+
+def _further_role(labels: pd.DataFrame, roles: dict[str, str], extra: list[str]) -> dict[str, str]:
+    """An unrecognised column that alone tells series apart names the variable, or else the country."""
+    if "variable" not in roles and "country" not in roles and labels.shape[1] == 1:
+        return {"variable": labels.columns[0]}
+    if len(extra) != 1 or vocabulary.coded_header(extra[0]):
+        return {}
+    if vocabulary.word(extra[0]) in (*vocabulary.MEASURE, *vocabulary.VARIABLE):
+        return {}
+    return next(({role: extra[0]} for role in ("variable", "country") if role not in roles), {})
+
+
+def name_series(
+    labels: pd.DataFrame, roles: dict[str, str], unit: np.ndarray, slot: np.ndarray
+) -> tuple[list[tuple[str, str]], list[str]]:
+    """The (country, variable) of each row of `labels`, and notes for the user.
+
+    `unit` (n,) is each observation's row of `labels`, and `slot` (n,) numbers its date.
+    """
+    extra = _distinguishing(labels, roles, unit, slot)
+    roles = roles | _further_role(labels, roles, extra)
+    extra = [column for column in extra if column not in roles.values()]
+    parts = [codes(labels, column) for column in ([roles["variable"]] if "variable" in roles else []) + extra]
+    variables = [".".join(part) for part in zip(*parts, strict=True)] if parts else [UNNAMED] * len(labels)
+    if "country" in roles:
+        keys = list(zip(codes(labels, roles["country"]), variables, strict=True))
+    else:
+        keys = [(m[1], m[2]) if (m := _COUNTRY_AND_VARIABLE.fullmatch(v)) else ("", v) for v in variables]
+    return keys, _notes(labels, roles, extra, pd.Series(variables, index=labels.index))

@@ -1,0 +1,84 @@
+"""The options of `read`, checked once."""
+
+import codecs
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from macrozoo.data import aggregation, periods
+from macrozoo.errors import InputError, unknown
+
+ROLES = ("date", "country", "variable", "value")
+SHEET_OR_FILE = ("sheet", "file")  # in place of a header in --column
+_MARKS = {"comma": ",", "point": ".", "dot": ".", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
+
+
+@dataclass(frozen=True)
+class Options:
+    sheet: str | Iterable[str] | None = None
+    where: dict[str, str | list[str]] = field(default_factory=dict)
+    column: dict[str, str] = field(default_factory=dict)
+    frequency: str | None = None
+    aggregate: dict[str, str] = field(default_factory=dict)  # by variable, with "" for all the others
+    fred_codes: bool = False
+    date_order: str | None = None
+    decimal: str | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+    missing: tuple[str, ...] = ()
+
+
+def _pairs(option: str, given: Any, form: str, bare: bool = False) -> dict[str, Any]:
+    """A dict from a dict, from "NAME=VALUE" or from a list of those."""
+    if isinstance(given, Mapping):
+        return dict(given)
+    pairs: dict[str, Any] = {}
+    for text in [given] if isinstance(given, str) else given:
+        name, _, value = text.partition("=") if "=" in text else ("", "", text)
+        if not (name or bare) or name.strip() in pairs:
+            raise InputError(f"Write --{option} as {form}, once for each name. {text!r} does not fit.")
+        pairs[name.strip()] = value.strip()
+    return pairs
+
+
+def _choice(kind: str, value: str, known: Iterable[str]) -> str:
+    if value not in known:
+        raise unknown(kind, value, known)
+    return value
+
+
+def _delimiter(value: str) -> str:
+    mark = _MARKS.get(value, value)
+    if len(mark) != 1 or mark in '"\r\n':
+        raise InputError(f"--delimiter takes one character, or tab or space, and not {value!r}.")
+    return mark
+
+
+def _encoding(value: str) -> str:
+    try:
+        "".encode(value)
+    except (LookupError, UnicodeError):
+        raise InputError(f"Unknown encoding {value!r}. Try utf-8, utf-16, cp1252 or cp1250.") from None
+    return codecs.lookup(value).name
+
+
+def parse_options(given: Mapping[str, Any]) -> Options:
+    readers = {
+        "where": lambda value: _pairs("where", value, "COLUMN=VALUE"),
+        "column": lambda value: _pairs("column", value, "ROLE=HEADER"),
+        "aggregate": lambda value: _pairs("aggregate", value, "HOW or VARIABLE=HOW", bare=True),
+        "frequency": periods.require_frequency,
+        "date_order": lambda value: _choice("date order", value.lower(), ("dmy", "mdy")),
+        "decimal": lambda value: _choice("decimal mark", _MARKS.get(value, value), (".", ",")),
+        "delimiter": _delimiter,
+        "encoding": _encoding,
+        "missing": lambda value: tuple(map(str, [value] if isinstance(value, str | int | float) else value)),
+    }
+    known = [option.name for option in fields(Options)]
+    chosen = {_choice("reader option", name, known): v for name, v in given.items() if v is not None}
+    options = Options(**{name: readers[name](v) if name in readers else v for name, v in chosen.items()})
+    for role in options.column:
+        _choice("column role", role, ROLES)
+    for how in options.aggregate.values():
+        _choice("aggregation", how, aggregation.METHODS)
+    return options
