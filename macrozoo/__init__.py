@@ -1,1 +1,47 @@
-"""Bayesian models of international macro-finance."""
+"""Bayesian models of international macro-finance, each sampled two independent ways."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from macrozoo.checking import crosscheck
+    from macrozoo.data import Panel, example, read
+    from macrozoo.errors import DataWarning, InputError, SamplingError
+    from macrozoo.fitting import fit, resume, simulate
+    from macrozoo.result import Result, load
+
+__version__ = "0.1.0"
+__all__ = [
+    "DataWarning",
+    "InputError",
+    "Panel",
+    "Result",
+    "SamplingError",
+    "crosscheck",
+    "example",
+    "fit",
+    "load",
+    "read",
+    "resume",
+    "simulate",
+]
+
+_HOMES = {
+    "checking": ("crosscheck",),
+    "data": ("Panel", "example", "read"),
+    "errors": ("DataWarning", "InputError", "SamplingError"),
+    "fitting": ("fit", "resume", "simulate"),
+    "result": ("Result", "load"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that the command line starts at once."""
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"macrozoo.{home}"), name)
+    raise AttributeError(f"module 'macrozoo' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

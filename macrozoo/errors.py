@@ -1,4 +1,4 @@
-"""The errors and the warning that macrozoo raises on purpose."""
+"""The errors and the warnings that macrozoo raises on purpose."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -14,6 +14,10 @@ class SamplingError(RuntimeError):
 
 class DataWarning(UserWarning):
     """The data can be used, but may not be what the user means."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A run fell short of the rule for convergence."""
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:

@@ -1,0 +1,5 @@
+import sys
+
+from macrozoo.cli import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""Quantities computed from draws, and tests that apply to any panel."""

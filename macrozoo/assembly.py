@@ -1,0 +1,109 @@
+"""Turn a sampler's raw draws into the DataTree of a run, within a limit on memory."""
+
+import json
+import math
+
+import numpy as np
+import xarray as xr
+
+from macrozoo import runs
+from macrozoo.analysis.posterior import derive_all, label
+from macrozoo.catalogue import Entry
+from macrozoo.errors import InputError
+from macrozoo.inference.diagnostics import FEWEST_DRAWS, Verdict, judge, summarise
+from macrozoo.inference.sweep import Estimate
+from macrozoo.models.spec import Arrays, Dims, Problem
+
+_WORKING_COPIES = 2.0  # peak memory over the size of the draws, while summarising and drawing
+
+
+def all_dims(entry: Entry, problem: Problem) -> Dims:
+    return {**problem.dims, **getattr(entry.part("analysis"), "DIMS", {})}
+
+
+def thinning_to_fit(entry: Entry, problem: Problem, request: runs.Request) -> tuple[int, float]:
+    """By what factor to thin the draws to stay within the memory limit, and the gigabytes they would need."""
+    sizes = [[len(problem.coords.get(dim, ())) for dim in dims] for dims in all_dims(entry, problem).values()]
+    values = sum(map(math.prod, sizes)) or problem.data["y"].size
+    each = _WORKING_COPIES * 8 * values * request.chains / 1e9
+    most = int(request.memory / each)
+    if most < min(request.draws, FEWEST_DRAWS):
+        raise InputError(
+            f"One draw of each chain needs {each:.2g} GB, too much for --memory {request.memory:g}. "
+            "Raise it, or fit fewer series or dates."
+        )
+    return math.ceil(request.draws / most), each * request.draws
+
+
+def from_chains(
+    entry: Entry,
+    problem: Problem,
+    request: runs.Request,
+    draws: Arrays,
+    stats: Arrays,
+    seconds: float,
+    notes: list[str],
+) -> xr.DataTree:
+    posterior = _labelled(entry, problem, draws, request.seed)
+    summary = summarise(posterior, _reported(entry, posterior))
+    verdict = judge(
+        summary, request.chains, float(stats["diverging"].mean()) if "diverging" in stats else None
+    )
+    groups = {"posterior": posterior, "summary": summary.to_xarray()}
+    if stats:
+        groups["sample_stats"] = label(stats, {}, {})
+    return _tree(groups, problem, request, verdict, seconds, notes)
+
+
+def from_estimate(
+    entry: Entry,
+    problem: Problem,
+    request: runs.Request,
+    estimate: Estimate,
+    seconds: float,
+    notes: list[str],
+) -> xr.DataTree:
+    """The estimate is the one draw of the posterior group; replicates give the summary its spread."""
+    point = {name: np.asarray(value)[None, None] for name, value in estimate.point.items()}
+    groups = {"posterior": _labelled(entry, problem, point, request.seed)}
+    summary = summarise(groups["posterior"], _reported(entry, groups["posterior"]), chains=False)
+    summary[["q16", "q84"]] = np.nan
+    if estimate.replicates:
+        replicates = {name: values[None] for name, values in estimate.replicates.items()}
+        groups["bootstrap"] = _labelled(entry, problem, replicates, request.seed)
+        spread = summarise(groups["bootstrap"], _reported(entry, groups["bootstrap"]), chains=False)
+        summary.update(spread[["sd", "q16", "q84"]])
+    text = f"{'' if estimate.converged else 'NOT CONVERGED: '}{estimate.message}"
+    groups["summary"] = summary.to_xarray()
+    return _tree(groups, problem, request, Verdict(estimate.converged, text), seconds, notes)
+
+
+def _labelled(entry: Entry, problem: Problem, draws: Arrays, seed: int) -> xr.Dataset:
+    derived = derive_all(entry.part("analysis"), problem, draws, seed)
+    return label(derived, all_dims(entry, problem), problem.coords)
+
+
+def _reported(entry: Entry, posterior: xr.Dataset) -> list[str]:
+    wanted = getattr(entry.part("analysis") or entry.model, "REPORTED", posterior)
+    return [str(name) for name in wanted if name in posterior]
+
+
+def _tree(
+    groups: dict[str, xr.Dataset],
+    problem: Problem,
+    request: runs.Request,
+    verdict: Verdict,
+    seconds: float,
+    notes: list[str],
+) -> xr.DataTree:
+    tree = xr.DataTree.from_dict({**groups, "observed_data": problem.panel.to_dataset()})
+    tree.attrs = {
+        "format_version": runs.FORMAT,
+        "request": request.to_json(),
+        "versions": json.dumps(runs.versions()),
+        "converged": int(verdict.converged),
+        "verdict": verdict.text,
+        "notes": json.dumps(notes),
+        "cpu_seconds": seconds,
+    }
+    return tree

@@ -1,0 +1,1 @@
+"""A module per verb of the command line, each with `add_arguments(parser)` and `run(args)`."""

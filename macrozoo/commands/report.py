@@ -1,0 +1,19 @@
+"""macrozoo report"""
+
+import argparse
+
+from macrozoo.commands import shared
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="RUN", help="the run's folder")
+    parser.add_argument("--pdf", action="store_true", help="also write figures/*.pdf")
+    parser.add_argument("--latex", action="store_true", help="also write tables/*.tex")
+
+
+def run(args: argparse.Namespace) -> int:
+    from macrozoo.result import load
+
+    result = load(args.folder)
+    result.report(pdf=args.pdf, latex=args.latex)
+    return shared.announce(result)

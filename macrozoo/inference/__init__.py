@@ -1,0 +1,1 @@
+"""Samplers, estimators and the checks on them."""

@@ -1,0 +1,131 @@
+"""The No-U-Turn sampler for any NumPyro or PyMC model: NumPyro's trees, with the warm-up of `adaptation`.
+
+It runs in worker processes, where JAX is in float64, so the user's own JAX settings never change.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpyro.infer.hmc_util import IntegratorState, build_tree, velocity_verlet
+
+from macrozoo.errors import InputError, SamplingError
+from macrozoo.inference import adaptation
+from macrozoo.inference.sweep import Block, State, Sweep
+from macrozoo.inference.target import build_target
+from macrozoo.models.spec import Arrays, Problem
+
+_CARRIED = ("position", "gradient", "lp", "scale", "directions", "stretch", "step_size")
+_EARLY_DEPTH = 6
+
+
+class Nuts(Sweep):
+    """`rank` is the number of directions, beside the coordinates, along which the metric is tuned."""
+
+    stats = ("diverging", "n_steps", "acceptance_rate", "step_size", "energy", "lp")
+
+    def __init__(
+        self,
+        model: Callable[[Problem], Any],
+        problem: Problem,
+        device: str = "cpu",
+        target_accept: float = 0.85,
+        rank: int = 10,
+        max_depth: int = 10,
+    ) -> None:
+        super().__init__(problem)
+        self.target_accept, self.rank, self.max_depth = target_accept, rank, max_depth
+        self.device = jax.devices(device)[0]
+        try:
+            self.target = build_target(model, problem)
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(f"The model could not be built. {type(error).__name__}: {error}") from error
+        self._gradient = jax.jit(jax.value_and_grad(self.target.potential))
+        self._transition = jax.jit(self._tree)
+        self._outputs = jax.jit(self._kept)
+
+    def start(self, rng: np.random.Generator) -> State:
+        for attempt in range(20):
+            with jax.default_device(self.device):
+                position = np.array(self.target.start(0.8**attempt * rng.standard_normal(self.target.size)))
+                potential, gradient = map(np.array, self._gradient(position))
+            if np.isfinite(potential) and np.isfinite(gradient).all():
+                state = {"position": position, "gradient": gradient, "lp": np.array(-potential)}
+                adaptation.start(state, self.rank)
+                return state
+        raise SamplingError(
+            "NUTS found no starting point with a finite density and gradient. Check the scale of the "
+            "data and the priors, and that the model handles missing values."
+        )
+
+    def blocks(self) -> list[Block]:
+        return [self.trajectory]
+
+    def trajectory(self, state: State, rng: np.random.Generator) -> None:
+        depth = min(_EARLY_DEPTH, self.max_depth) if adaptation.is_early(state) else self.max_depth
+        momentum, seed = rng.standard_normal(self.target.size), rng.integers(2**32, size=2, dtype=np.uint32)
+        with jax.default_device(self.device):
+            moved = self._transition({name: state[name] for name in _CARRIED}, momentum, seed, depth)
+        state.update({name: np.array(value) for name, value in moved.items()})
+        if state["sweep"] < state["warmup"]:
+            adaptation.adapt(state, self.target_accept)
+
+    def draw(self, state: State) -> Arrays:
+        with jax.default_device(self.device):
+            return {name: np.asarray(value) for name, value in self._outputs(state["position"]).items()}
+
+    def _kept(self, position: jax.Array) -> dict[str, jax.Array]:
+        outputs = self.target.outputs(position)
+        return {name: value for name, value in outputs.items() if name in self.dims or not self.dims}
+
+    def _tree(self, state: dict[str, Any], momentum: Any, seed: Any, depth: Any) -> dict[str, Any]:
+        """One transition, in coordinates z with a unit metric: x = position + scale * stretched(z)."""
+        scale, directions = state["scale"], state["directions"]
+
+        def stretched(z: Any, stretch: Any = state["stretch"]) -> Any:
+            return z + (stretch * (directions @ z)) @ directions if self.rank else z
+
+        def position(z: Any) -> Any:
+            return state["position"] + scale * stretched(z)
+
+        def kinetic(inverse_mass: Any, r: Any) -> Any:
+            return 0.5 * r @ r
+
+        _, leapfrog = velocity_verlet(lambda z: self.target.potential(position(z)), kinetic)
+        here = IntegratorState(
+            jnp.zeros_like(scale), momentum, -state["lp"], stretched(scale * state["gradient"])
+        )
+        key = jax.random.wrap_key_data(seed, impl="threefry2x32")
+        tree = build_tree(
+            leapfrog,
+            kinetic,
+            here,
+            jnp.ones_like(scale),
+            state["step_size"],
+            key,
+            1000.0,
+            (depth, self.max_depth),
+        )
+        return {
+            "position": position(tree.z_proposal),
+            "gradient": stretched(tree.z_proposal_grad, 1 / (1 + state["stretch"]) - 1) / scale,
+            "lp": -tree.z_proposal_pe,
+            "energy": tree.z_proposal_energy,
+            "diverging": tree.diverging,
+            "n_steps": tree.num_proposals,
+            "acceptance_rate": tree.sum_accept_probs / tree.num_proposals,
+        }
+
+
+def require_device(device: str) -> None:
+    try:
+        jax.devices(device)
+    except RuntimeError:
+        found = ", ".join(sorted({"cpu", *(d.platform for d in jax.devices())}))
+        raise InputError(
+            f"JAX finds no device {device!r} here, only: {found}. A GPU needs JAX's own GPU build."
+        ) from None

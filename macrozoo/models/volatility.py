@@ -1,0 +1,131 @@
+"""The stochastic-volatility block that the models share.
+
+    h_t = mu + phi (h_{t-1} - mu) + sigma u_t
+
+An autoregression starts from its stationary distribution. A random walk has phi = 1 and
+h_1 ~ N(mu, start_variance x sigma^2).
+"""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from macrozoo.data import Panel
+from macrozoo.errors import DataWarning
+from macrozoo.models import sites
+from macrozoo.models.lazy import jax, jnp, numpyro
+from macrozoo.models.priors import Prior
+
+_LONGEST_FOR_MATRIX = 200  # beyond this many dates an FFT beats a matrix product
+
+
+@dataclass(frozen=True)
+class Volatility:
+    """The priors of a group of log-variance paths, whose names all begin with `prefix`."""
+
+    prefix: str
+    mu: Prior | None  # None: fixed at zero
+    phi: Prior | None  # None: a random walk
+    sigma: Prior
+    start_variance: float = 1.0
+
+
+def log_volatility(block: Volatility, guess: np.ndarray, information: Any = 0.5) -> Any:
+    """Declare mu, phi, sigma and log_vol, for paths shaped like `guess`: (date,) or (date, path)."""
+    name, shape = block.prefix, guess.shape[1:]
+    mu = sites.sample(f"{name}mu", block.mu, shape, guess.mean(0)) if block.mu else jnp.zeros(shape)
+    phi = sites.sample(f"{name}phi", block.phi, shape, 0.9) if block.phi else None
+    sigma = sites.sample(f"{name}sigma", block.sigma, shape, 0.2)
+    return path(f"{name}log_vol", mu, phi, sigma, guess, information, block.start_variance)
+
+
+def path(
+    name: str,
+    mu: Any,
+    phi: Any,
+    sigma: Any,
+    guess: np.ndarray,
+    information: Any,
+    start_variance: float = 1.0,
+) -> Any:
+    """A Gaussian autoregression, or a random walk if `phi` is None, as the site `name`.
+
+    Cosines nearly diagonalise its precision. NUTS moves each cosine's coefficient in units of its
+    posterior standard deviation, given that the data hold about `information` (a precision) on
+    each date: slow waves, which the data pin down, are centred, and fast ones are non-centred.
+    `guess` is a rough path. It and `information` affect speed only.
+    """
+    dates = len(guess)
+    first = 1 / start_variance if phi is None else 1 - phi**2  # precision of h_1, times sigma^2
+    phi = jnp.ones_like(sigma) if phi is None else phi
+    column = (dates,) + (1,) * (guess.ndim - 1)
+    curvature = 4 * np.sin(np.pi * np.arange(dates) / (2 * dates)).reshape(column) ** 2
+    level = (np.arange(dates) == 0).reshape(column)
+    precision = ((1 - phi) ** 2 + phi * curvature + level * first / dates) / sigma**2
+    step = jax.lax.rsqrt(precision + information)
+    start = information * step * _cosines(guess - guess.mean(0))
+    waves = step * sites.free(f"{name}_raw", guess.shape, start, jitter=0.5)
+    gap = _from_cosines(waves) + information * step[0] ** 2 * (guess.mean(0) - mu)
+    squares = first * gap[0] ** 2 + ((gap[1:] - phi * gap[:-1]) ** 2).sum(0)
+    density = 0.5 * jnp.log(first) - dates * jnp.log(sigma) - 0.5 * squares / sigma**2
+    numpyro.factor(f"{name}_prior", density.sum() + jnp.log(step).sum())
+    return numpyro.deterministic(name, mu + gap)
+
+
+def _cosines(values: np.ndarray) -> np.ndarray:
+    from scipy.fft import dct
+
+    return dct(values, axis=0, norm="ortho")
+
+
+def _from_cosines(waves: Any) -> Any:
+    if len(waves) <= _LONGEST_FOR_MATRIX:
+        return _cosines(np.eye(len(waves))).T @ waves
+    from jax.scipy.fft import idct
+
+    return idct(waves, axis=0, norm="ortho")
+
+
+def observe(name: str, shocks: Any, log_vol: Any, seen: Any = True, rounding: Any = 0.0) -> None:
+    """Shocks that are N(0, exp(log_vol)) where `seen`. See `rounding_variance` for `rounding`."""
+    density = -0.5 * (np.log(2 * np.pi) + log_vol + (shocks**2 + rounding) * jnp.exp(-log_vol))
+    numpyro.factor(name, jnp.where(seen, density, 0.0).sum())
+
+
+def rounding_variance(y: np.ndarray) -> np.ndarray:
+    """What is added to a squared shock where a value is exactly zero or repeats the one before.
+
+    Such values can be fitted with no error at all, and the likelihood then grows without bound as
+    the variance falls. They are read as rounded to the series' smallest step, which bounds it. The
+    rounding error has a standard deviation of at least 1% of the series'. Elsewhere it is zero.
+    """
+    change = np.abs(np.diff(y, axis=0, prepend=np.nan))
+    step = np.where(change > 0, change, np.inf).min(0)
+    variance = np.maximum(np.where(np.isfinite(step), step, 0.0) ** 2 / 12, 1e-4 * np.nanvar(y, axis=0))
+    return ((y == 0) | (change == 0)) * variance
+
+
+def rough_log_variance(shocks: np.ndarray, width: float = 4.0) -> np.ndarray:
+    """A starting path: the log of a moving average of squared shocks, NaN where missing."""
+    from scipy.ndimage import gaussian_filter1d
+
+    seen, squares = ~np.isnan(shocks), np.nan_to_num(shocks) ** 2
+    overall = squares.sum(0) / seen.sum(0) + 1e-300
+    weight = gaussian_filter1d(seen * 1.0, width, axis=0)
+    return np.log((gaussian_filter1d(squares, width, axis=0) + 0.02 * overall) / (weight + 0.02))
+
+
+def warn_of_means(panel: Panel) -> None:
+    """Warn of series far from zero, for models without a mean term."""
+    y = panel.values
+    far = np.abs(np.nanmean(y, axis=0)) > np.nanstd(y, axis=0) * max(0.3, 4 / np.sqrt(len(y)))
+    if far.any():
+        names = ", ".join(np.array(panel.series)[far][:8])
+        warnings.warn(
+            f"The mean of {names} is far from zero, and this model has no mean term, so it counts as "
+            "volatility. Use --transform logdiff for prices, or --transform standardise.",
+            DataWarning,
+            stacklevel=2,
+        )

@@ -1,0 +1,206 @@
+"""A finished run: its draws, verdict, figures and tables."""
+
+from __future__ import annotations
+
+import html
+import json
+import warnings
+from collections.abc import Callable
+from functools import cached_property, partial, update_wrapper
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+from macrozoo import catalogue, runs
+from macrozoo.analysis.posterior import Posterior
+from macrozoo.data import Panel
+from macrozoo.data.text import write_csv
+from macrozoo.errors import DataWarning, InputError, unknown
+from macrozoo.files import atomic
+from macrozoo.inference.diagnostics import COLUMNS, Verdict
+from macrozoo.models.spec import Problem, pose
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Result:
+    """What `fit` and `load` return. `tree` is the ArviZ DataTree that holds all of it.
+
+    `result["name"]` gives labelled draws. A model adds methods of its own, listed in its manual page.
+    """
+
+    def __init__(self, tree: xr.DataTree, folder: Path | None = None, problem: Problem | None = None) -> None:
+        self.tree, self.folder, self._given_problem = tree, folder, problem
+        self._request = runs.Request.from_json(tree.attrs.get("request", ""), folder or Path("The tree"))
+        self.model, self.sampler = self._request.model, self._request.sampler
+        self.options, self.priors = self._request.options, self._request.priors
+        self.verdict = Verdict(bool(tree.attrs["converged"]), tree.attrs["verdict"])
+        self.converged = self.verdict.converged
+        self.notes: list[str] = json.loads(tree.attrs["notes"])
+
+    @cached_property
+    def panel(self) -> Panel:
+        """The data as they were fitted, after selection and transforms."""
+        return Panel.from_dataset(self.tree["observed_data"].to_dataset())
+
+    @cached_property
+    def posterior(self) -> xr.Dataset:
+        return self.tree["posterior"].to_dataset()
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """A row per reported quantity, as in summary.csv."""
+        return self.tree["summary"].to_dataset().to_dataframe()[COLUMNS]
+
+    @property
+    def finding(self) -> str:
+        """The main result in a sentence."""
+        report = catalogue.part(self.model, "report")
+        return report.finding(self._draws) if report else ""
+
+    def __getitem__(self, name: str) -> xr.DataArray:
+        if name not in self.posterior:
+            raise unknown("quantity", name, map(str, self.posterior))
+        return self.posterior[name]
+
+    def bands(self, name: str) -> xr.DataArray:
+        """The 5%, 16%, 50%, 84% and 95% quantiles of a quantity."""
+        return self._draws.bands(str(self[name].name))
+
+    def figure(self, name: str, **options: Any) -> Figure:
+        """One of the report's figures, as a Matplotlib figure."""
+        return self._item("figure", name, options)
+
+    def table(self, name: str, **options: Any) -> pd.DataFrame:
+        """One of the report's tables."""
+        return self._item("table", name, options)
+
+    def report(self, folder: str | Path | None = None, *, pdf: bool = False, latex: bool = False) -> Path:
+        """Write report.html and tables/, by default into the run's folder. Returns the report's path."""
+        from macrozoo.report.page import Page
+
+        folder = folder or self.folder
+        if folder is None:
+            raise InputError("This run has no folder. Give one to report(), or call save().")
+        title = getattr(catalogue.part(self.model, "report"), "TITLE", Path(self.model).name)
+        page = Page(title, self.verdict.text, self.converged, self.finding, self.notes, self._facts())
+        for name, (make, *args) in self._items().items():
+            page.add(name, make, *args)
+        with atomic(Path(folder) / "summary.csv") as scratch:
+            write_csv(self.summary, scratch, index=True)
+        return page.write(Path(folder), pdf, latex)
+
+    def save(self, folder: str | Path, *, overwrite: bool = False) -> Path:
+        """Write the run and its report to a folder. Only a run fitted with `out=` can be extended."""
+        runs.require_free(Path(folder), overwrite)
+        with runs.locked(Path(folder)):
+            if self.folder is None or Path(folder).resolve() != self.folder.resolve():
+                runs.clear(Path(folder))
+            runs.write_tree(Path(folder) / runs.POSTERIOR, self.tree)
+            self.folder = Path(folder)
+            return self.report()
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        if name.startswith("_") or name not in self._methods():
+            raise AttributeError(f"This result has no attribute {name!r}")
+        return update_wrapper(partial(self._methods()[name], self._draws), self._methods()[name])
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self._methods()]
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.model} by {self.sampler}. {self.verdict}>"
+
+    def _repr_html_(self) -> str:
+        lines = [self.verdict.text, self.finding, f"Quantities: {', '.join(map(str, self.posterior))}."]
+        lines.append(f"Figures and tables: {', '.join(self._items())}.")
+        body = "".join(f"<p>{html.escape(line)}</p>" for line in lines)
+        return f"<div><b>{html.escape(f'{self.model} by {self.sampler}')}</b>{body}</div>"
+
+    def _methods(self) -> dict[str, Callable[..., Any]]:
+        return getattr(catalogue.part(vars(self).get("model", ""), "analysis"), "METHODS", {})
+
+    @cached_property
+    def _draws(self) -> Posterior:
+        groups = {name: node.to_dataset() for name, node in self.tree.children.items()}
+        return Posterior(
+            self._given_problem or self._problem(),
+            self.posterior,
+            self.sampler,
+            groups.get("bootstrap"),
+            groups.get("sample_stats"),
+        )
+
+    def _problem(self) -> Problem:
+        model = catalogue.part(self.model, "models")
+        if model is None:  # a user's file is never run just to look at its draws
+            return Problem(self.panel, self.options, {}, {"y": self.panel.values}, {}, {}, [])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)  # they are among the notes
+            return pose(model, self.panel, self.options, self.priors)
+
+    def _items(self) -> dict[str, tuple[Any, ...]]:
+        """Each figure and table: its function and that function's first arguments."""
+        from macrozoo.report import common
+
+        own = getattr(catalogue.part(self.model, "report"), "ITEMS", None)
+        items: dict[str, tuple[Any, ...]] = {name: (make, self._draws) for name, make in (own or {}).items()}
+        if own is None:
+            items["estimates"] = (common.estimates, self.summary)
+        return items | {
+            "diagnostics": (common.diagnostics, self.summary),
+            "traces": (common.traces, self._draws, self.summary),
+        }
+
+    def _item(self, kind: str, name: str, options: dict[str, Any]) -> Any:
+        from macrozoo.report.figures import styled
+
+        if name not in self._items():
+            raise unknown(kind, name, self._items())
+        item = styled(*self._items()[name], **options)
+        if item is None:
+            raise InputError(f"The {kind} {name!r} does not apply to this run.")
+        if isinstance(item, pd.DataFrame) != (kind == "table"):
+            raise InputError(
+                f"{name!r} is not a {kind}. Use {'figure' if kind == 'table' else 'table'}({name!r})."
+            )
+        return item
+
+    def _facts(self) -> dict[str, str]:
+        request, panel, attrs = self._request, self.panel, self.tree.attrs
+        sampling = f"{request.sampler}, seed {request.seed}, {attrs['cpu_seconds']:.1f} CPU seconds"
+        if request.sampler in catalogue.CHAIN_SAMPLERS:
+            sampling += (
+                f"; {request.chains} chains of {request.warmup} warm-up and {request.draws} further "
+                f"iterations, each of {request.thin} sweep{'s' * (request.thin > 1)}"
+            )
+        options = {
+            name: v if len(str(v)) < 80 else "(stored with the run)" for name, v in request.options.items()
+        }
+        return {
+            "Model": request.model,
+            "Data": f"{len(panel.series)} series, {panel.dates[0]} to {panel.dates[-1]}. {panel.source}",
+            "Transforms": "; ".join(panel.transforms) or "none",
+            "Options": ", ".join(f"{name}={value}" for name, value in options.items()) or "none",
+            "Priors": "; ".join(f"{name} ~ {text}" for name, text in request.priors.items())
+            or "in the model file",
+            "Sampler": sampling,
+            "Versions": ", ".join(f"{name} {v}" for name, v in json.loads(attrs["versions"]).items()),
+        }
+
+
+def load(folder: str | Path) -> Result:
+    """Open a finished run. Nothing in it is executed, and no model file that it names is imported."""
+    folder = Path(folder)
+    path = folder if folder.is_file() else folder / runs.POSTERIOR
+    if not path.is_file():
+        unfinished = (folder / runs.CHECKPOINT).is_dir()
+        raise InputError(
+            f"The run in {folder} is not finished. Go on with `macrozoo resume {folder}`."
+            if unfinished
+            else f"There is no run in {folder}."
+        )
+    return Result(runs.read_tree(path), path.parent)
