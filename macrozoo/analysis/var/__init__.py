@@ -1,0 +1,1 @@
+"""Analysis of any vector autoregression, from its lag matrices and its covariance."""
