@@ -54,11 +54,11 @@ PARAMETERS = {
 
 def calibrate(settings: Mapping[str, float]) -> dict[str, float]:
     """Every parameter's value. `xi` sets both countries; `home.xi` sets one, and takes precedence."""
-    checked = {key: _checked(key, value) for key, value in settings.items()}
+    given = {key: checked(key, value) for key, value in settings.items()}
     values = {}
     for name, parameter in PARAMETERS.items():
         for key in [name] if parameter.shared else [f"{country}.{name}" for country in COUNTRIES]:
-            values[key] = checked.get(key, checked.get(name, parameter.default))
+            values[key] = given.get(key, given.get(name, parameter.default))
     if values["sigma_c"] == 1:
         raise InputError("sigma_c = 1 is log utility, which this economy's trend does not allow. Try 1.1.")
     patience = values["beta"] * values["mean_growth"] ** (1 - values["sigma_c"])
@@ -70,7 +70,8 @@ def calibrate(settings: Mapping[str, float]) -> dict[str, float]:
     return values
 
 
-def _checked(key: str, value: float) -> float:
+def checked(key: str, value: float | str) -> float:
+    """`value` as a number, if `key` names a parameter that admits it."""
     country, _, name = key.rpartition(".")
     if name not in PARAMETERS:
         raise unknown("parameter", name, PARAMETERS)

@@ -32,7 +32,7 @@ def two_country(settings: Mapping[str, float] | None = None) -> Model:
 
 
 def _equations(lag: Values, now: Values, lead: Values, shock: Values, p: Values) -> dict[str, Any]:
-    equations = {}
+    equations: dict[str, Any] = {}
     for country in COUNTRIES:
         own = country_equations(country, lag, now, lead, shock, p)
         equations |= {f"{country} {name}": residual for name, residual in own.items()}

@@ -26,7 +26,6 @@ PAPER = pd.DataFrame(
     index=pd.Index(SERIES, name="variable"),
     columns=list(CALIBRATIONS),
 )
-TEXT_VALUES = {"epsilon": 6.0, "zeta_y": 0.125}  # where the appendix's text differs from its Table 3
 OPENNESS = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7)
 
 _GROWING = ("output", "consumption", "imports", "wage")
@@ -37,7 +36,7 @@ def simulate_panel(solution: Solution, periods: int = 200, seed: int = 0, start:
     """Quarterly data from a solved `two_country` economy: eight series a country, in percent a quarter."""
     require_count("periods", periods, 1)
     path = 100 * solution.simulate(solution.draw_shocks(_BURN_IN + periods, seed))
-    series = {}
+    series: dict[tuple[str, str], pd.Series] = {}
     for c in COUNTRIES:
         series |= {(c, f"{x}_growth"): path[f"{c}.{x}"].diff() + path[f"{c}.growth"] for x in _GROWING}
         series[c, "labour_growth"] = path[f"{c}.labour"].diff()
@@ -97,17 +96,18 @@ def spread_by_order(paths: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return pd.DataFrame(spread, index=pd.Index(SERIES, name="variable"))
 
 
-def output_under(solution: Solution, shock: str, scale: float, periods: int, seed: int) -> pd.DataFrame:
-    """Each country's output in percent of its stochastic steady state, when only `shock` strikes.
+def under_one_shock(solution: Solution, shock: str, scale: float, periods: int, seed: int) -> pd.DataFrame:
+    """The path, less the stochastic steady state, when only `shock` strikes.
 
     Agents still expect every shock at its usual size: `scale` multiplies only the draws.
     """
     path = solution.simulate(scale * solution.draw_shocks(periods, seed)[[shock]])
-    return 100 * (path - solution.stochastic_steady_state())[columns(["output"])]
+    return (path - solution.stochastic_steady_state())[columns()]
 
 
 def responses(solution: Solution, shock: str, size: float, horizon: int = 20) -> pd.DataFrame:
-    """Responses in percent, with the columns (measure, country.series): levels, and volatility (13)."""
+    """Responses in percent by (measure, horizon): of the level, its first-order part, and volatility (13)."""
     level = 100 * solution.response(shock, size, horizon)[columns()]
+    linear = 100 * solution.truncated(1).response(shock, size, horizon)[columns()]
     volatility = solution.volatility_response(shock, size, horizon)[columns()]
-    return pd.concat({"level": level, "volatility": volatility}, axis=1, names=["measure", "series"])
+    return pd.concat({"level": level, "first_order": linear, "volatility": volatility}, names=["measure"])

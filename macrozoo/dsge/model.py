@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from macrozoo.errors import InputError, unknown
 
 
@@ -62,6 +64,9 @@ class Model:
     def __post_init__(self) -> None:
         if isinstance(self.shocks, str) or not self.shocks or len(set(self.shocks)) < len(self.shocks):
             raise InputError(f"shocks must be a list of one or more distinct names, not {self.shocks!r}.")
+        for name, value in [*self.steady_state.items(), *self.parameters.items()]:
+            if np.ndim(value) or np.asarray(value).dtype.kind not in "fiu" or not np.isfinite(value):
+                raise InputError(f"{name!r} must be one finite number, not {value!r}.")
         for name in self.logs:
             if name not in self.steady_state:
                 raise unknown("variable", name, self.steady_state)

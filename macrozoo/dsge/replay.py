@@ -33,7 +33,7 @@ def replay(program: core.ClosedJaxpr, inputs: Sequence[Any]) -> list[Any]:
     values = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*program.consts, *inputs], strict=True))
 
     def read(atom: Any) -> Any:
-        return np.asarray(atom.val, atom.aval.dtype) if isinstance(atom, core.Literal) else values[atom]
+        return np.asarray(atom.val) if isinstance(atom, core.Literal) else values[atom]
 
     with np.errstate(all="ignore"):
         for step in jaxpr.eqns:
@@ -44,7 +44,7 @@ def replay(program: core.ClosedJaxpr, inputs: Sequence[Any]) -> list[Any]:
 
 def _apply(step: core.JaxprEqn, arguments: list[Any]) -> list[Any]:
     name, options = step.primitive.name, step.params
-    if name in _NUMPY and step.outvars[0].aval.dtype.kind != "i":
+    if name in _NUMPY and not (name == "div" and np.result_type(*arguments).kind == "i"):
         return [_NUMPY[name](*arguments)]
     match name:
         case "integer_pow":

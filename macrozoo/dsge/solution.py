@@ -7,7 +7,7 @@ only with terms of its own order, so paths are stable whenever the first-order s
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from math import factorial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from macrozoo.dsge.model import Model
 from macrozoo.dsge.tensors import distinct_indices
 from macrozoo.errors import InputError, unknown
 
-Shocks = pd.DataFrame | np.ndarray
+Shocks: TypeAlias = pd.DataFrame | np.ndarray
 _CHUNK = 256  # periods whose products of states are held in memory at once
 
 

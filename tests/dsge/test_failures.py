@@ -73,6 +73,7 @@ def test_badly_declared_equations(equations, message):
     [
         (lambda s: solve(s.model, order=4), "order must be"),
         (lambda s: s.truncated(0), "order must be"),
+        (lambda s: growth(rho="0.9"), "'rho' must be one finite number"),
         (lambda s: growth(logs=["z"]), "'z' .* no logarithm"),
         (lambda s: s.simulate(np.zeros((5, 2))), "shape"),
         (lambda s: s.simulate(pd.DataFrame({"e": [0, np.nan]})), "'e' is not finite in period 1"),

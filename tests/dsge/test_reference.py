@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from macrozoo.dsge import solve
+from macrozoo.dsge import equation_errors, solve
 from tests.dsge.small_models import rbc
 
 
@@ -37,3 +37,11 @@ def test_pruned_paths_match(rules, shared, order):
     print(
         f"largest relative gap at order {order}: {np.abs(ours.to_numpy() / theirs.to_numpy() - 1).max():.1e}"
     )
+
+
+def test_equation_errors_fall_with_the_order_at_the_reference_calibration(rules):
+    solution = solve(rbc(rules))
+    shocks = solution.draw_shocks(200)
+    errors = [equation_errors(solution.truncated(k), shocks).abs().mean().mean() for k in (1, 2, 3)]
+    assert errors[0] > errors[1] > errors[2]
+    print("mean absolute equation errors by order:", *(f"{error:.1e}" for error in errors))

@@ -1,0 +1,98 @@
+"""Table 5 and the openness curve: the economy solved and simulated under many calibrations."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from macrozoo.dsge import experiments
+from macrozoo.dsge.calibration import calibrate
+from macrozoo.dsge.economy import two_country
+from macrozoo.dsge.experiments import CALIBRATIONS, LEAST_PERIODS, OPENNESS, PAPER, with_changes, with_error
+from macrozoo.dsge.model import SolutionError
+from macrozoo.dsge.perturbation import solve
+from macrozoo.dsge.solution import Solution, require_count
+
+OPEN, CLOSED = 0.3, CALIBRATIONS["strong_home_bias"]["n"]  # the two economies of the paper's claim
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One calibration: `correlations` at third and at first order, and `spread_by_order`."""
+
+    third: pd.DataFrame
+    first: pd.DataFrame
+    spread: pd.DataFrame
+
+    @property
+    def diverges(self) -> bool:
+        """Whether the third-order part of some series moves more than its first-order part."""
+        return bool((self.spread["third"] > self.spread["first"] + 1e-9).any())
+
+
+@dataclass(frozen=True)
+class Study:
+    """All calibrations share their shocks. `unsolved` gives the reason for each that is missing."""
+
+    settings: Mapping[str, float]
+    periods: int
+    seed: int
+    solution: Solution
+    calibrations: dict[str, Outcome]
+    openness: dict[float, Outcome]
+    unsolved: dict[str, str]
+
+    def table(self) -> pd.DataFrame:
+        """Table 5 in long form, beside the paper's."""
+        parts = {
+            name: _summary(outcome).assign(paper=PAPER[name], diverges=outcome.diverges)
+            for name, outcome in self.calibrations.items()
+        }
+        return pd.concat(parts, names=["calibration"])
+
+    def curve(self) -> pd.DataFrame:
+        """The same correlations at each level of openness n."""
+        return pd.concat({n: _summary(outcome) for n, outcome in self.openness.items()}, names=["n"])
+
+    def effect_of_openness(self) -> pd.DataFrame | None:
+        """The change in each correlation from n = CLOSED to n = OPEN, with its paired simulation error."""
+        if not {OPEN, CLOSED} <= self.openness.keys():
+            return None
+        high, low = self.openness[OPEN], self.openness[CLOSED]
+        change = with_error(high.third - low.third).rename(columns={"estimate": "change"})
+        return change.assign(first_order=(high.first - low.first).iloc[0])
+
+
+def run_study(
+    settings: Mapping[str, float], periods: int, seed: int, progress: Callable = lambda items: items
+) -> Study:
+    """Solve and simulate the four calibrations and the openness curve, each on top of `settings`."""
+    require_count("periods", periods, LEAST_PERIODS)
+    require_count("seed", seed, 0)
+    solution = solve(two_country(settings))
+    variants = CALIBRATIONS | {f"n = {n}": {"n": n} for n in OPENNESS}
+    done = {tuple(solution.model.parameters.values()): measure(solution, periods, seed)}
+    outcomes, unsolved = {}, {}
+    for name, changes in progress(variants.items()):
+        changed = with_changes(settings, changes)
+        key = tuple(calibrate(changed).values())
+        try:
+            if key not in done:
+                done[key] = measure(solve(two_country(changed)), periods, seed)
+            outcomes[name] = done[key]
+        except SolutionError as error:
+            unsolved[name] = str(error)
+    calibrations = {name: outcomes[name] for name in CALIBRATIONS if name in outcomes}
+    openness = {n: outcomes[f"n = {n}"] for n in OPENNESS if f"n = {n}" in outcomes}
+    return Study(settings, periods, seed, solution, calibrations, openness, unsolved)
+
+
+def measure(solution: Solution, periods: int, seed: int) -> Outcome:
+    paths = [experiments.long_run(solution.truncated(order), periods, seed) for order in (1, 2, 3)]
+    first, third = (experiments.correlations(experiments.rolling_volatility(paths[i])) for i in (0, 2))
+    return Outcome(third, first, experiments.spread_by_order(paths))
+
+
+def _summary(outcome: Outcome) -> pd.DataFrame:
+    summary = with_error(outcome.third).rename(columns={"estimate": "correlation"})
+    return summary.assign(first_order=outcome.first.iloc[0])
