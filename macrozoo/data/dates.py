@@ -69,11 +69,13 @@ _DECORATION = re.compile(
 )
 _YEAR_AND_NUMBER = re.compile(r"(\d{4})([-/:.,_ ])(\d\d?)")
 _DAY_AND_MONTH = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
+_GROUPED_YEAR = re.compile(r"1[,. ][89]\d\d|2[,. ]0\d\d")
 _NUMBER = re.compile(r"\d{1,8}(?:[.,]\d+)?")
 
 
-def _clean(text: str) -> str:
-    return _DECORATION.sub("", " ".join(text.lower().replace("\u2013", "-").split()))
+def _clean(text: str, grouped: bool = False) -> str:
+    text = _DECORATION.sub("", " ".join(text.lower().replace("\u2013", "-").split()))
+    return text[0] + text[2:] if grouped and _GROUPED_YEAR.fullmatch(text) else text
 
 
 def _date(year: int, month: int = 1, day: int = 1, frequency: str = "") -> Date | None:
@@ -189,7 +191,7 @@ def _day_and_month(texts: list[str], order: str | None) -> list[Date | None]:
 
 def parse_dates(cells: Sequence[str], order: str | None = None) -> list[Date | None]:
     """Read the dates of one column or header row; None where a cell is not a date."""
-    cleaned = {cell: _clean(cell) for cell in dict.fromkeys(cells)}
+    cleaned = {cell: _clean(cell, grouped=True) for cell in dict.fromkeys(cells)}
     pending = list(dict.fromkeys(cleaned.values()))
     readers: list[tuple[re.Pattern[str], Callable[[list[str]], list[Date | None]]]] = [
         (_NUMBER, _numbers),

@@ -44,5 +44,5 @@ def rank_by_name(kind: str, names: str | Iterable[str], *labellings: Sequence[st
             raise unknown(kind, name, dict.fromkeys(labellings[0]))
         if all(position in ranks for position in found):
             raise InputError(f"The {kind} {name!r} is named twice. Name it once.")
-        ranks = dict.fromkeys(found, rank) | ranks
+        ranks |= {position: rank for position in found if position not in ranks}
     return ranks

@@ -28,14 +28,18 @@ def coverage(panel: Panel) -> pd.DataFrame:
     )
 
 
+def _quoted(name: str) -> str:
+    return f'"{name}"' if "," in name else name
+
+
 def describe(panel: Panel) -> str:
     dates, count = panel.dates, len(panel.series)
     facts = {
         "Source": panel.source,
         "Dates": f"{len(dates):,} {panel.frequency}, {dates[0]} to {dates[-1]}",
         "Series": f"{count:,}, with {np.isnan(panel.values).mean():.1%} of the values missing",
-        "Countries": listing(filter(None, panel.countries), 40),
-        "Variables": listing(panel.variables, 40),
+        "Countries": listing(map(_quoted, filter(None, panel.countries)), 40),
+        "Variables": listing(map(_quoted, panel.variables), 40),
         "Transforms": "; ".join(panel.transforms),
     }
     shown = coverage(panel.take(columns=range(min(count, MOST_ROWS))))

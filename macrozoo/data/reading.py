@@ -10,8 +10,9 @@ import pandas as pd
 
 from macrozoo.data.panel import Panel
 from macrozoo.data.readers import assembly, merging, sheets, table
+from macrozoo.data.readers.block import Block
 from macrozoo.data.readers.files import open_sheets
-from macrozoo.data.readers.layouts import Block, find_block
+from macrozoo.data.readers.layouts import find_block
 from macrozoo.data.readers.options import Options, parse_options
 from macrozoo.errors import InputError, unknown
 
@@ -78,7 +79,7 @@ def as_panel(data: Panel | pd.DataFrame | pd.Series | np.ndarray | Source | Iter
         return read_frame(data)
     if isinstance(data, np.ndarray) and data.ndim in (1, 2):
         return read_frame(pd.DataFrame(data) if data.ndim == 2 else pd.Series(data))
-    paths = list(data) if isinstance(data, list | tuple) else [data]
+    paths: list[Any] = list(data) if isinstance(data, list | tuple) else [data]
     if not all(isinstance(path, str | PathLike) for path in paths):
         raise InputError(
             f"Data must be a Panel, a DataFrame, a Series or file names, not {type(data).__name__}."

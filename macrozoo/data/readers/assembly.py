@@ -10,7 +10,7 @@ from macrozoo.data import periods
 from macrozoo.data.names import series_name
 from macrozoo.data.panel import Panel
 from macrozoo.data.readers import dimensions, limits
-from macrozoo.data.readers.layouts import Block
+from macrozoo.data.readers.block import Block
 from macrozoo.data.readers.numerals import parse_numbers
 from macrozoo.data.readers.options import Options
 from macrozoo.data.readers.table import text
@@ -141,10 +141,9 @@ def _inferred_frequencies(cells: pd.DataFrame) -> np.ndarray:
         kind[kind == 0] = (
             overall if overall in kind else KINDS.index(periods.infer_frequency(days[kind == 0]))
         )
-    elif (kind == KINDS.index("monthly")).all() and len(
-        months := np.unique(periods.ordinals(days, "monthly"))
-    ) > 3:
-        if not (np.diff(months) % 3).any():
+    elif (kind == KINDS.index("monthly")).all():
+        steps = np.diff(np.unique(periods.ordinals(days, "monthly")))
+        if len(steps) > 2 and not (steps % 3).any():
             kind[:] = KINDS.index(periods.infer_frequency(days))
     return kind
 
@@ -206,12 +205,15 @@ def calendar(numbers: np.ndarray, frequency: str, series: int) -> np.ndarray:
     return numbers if irregular else np.arange(numbers[0], numbers[-1] + 1, step)
 
 
-def _part(block: Block, cells: pd.DataFrame, keys: list[tuple[str, str]], frequency: str) -> Part:
+def _part(
+    block: Block, cells: pd.DataFrame, keys: list[tuple[str, str]], frequency: str, chosen: str | None
+) -> Part:
     cells = cells.assign(period=periods.ordinals(cells["day"].to_numpy().astype("M8[D]"), frequency))
     names, used = [series_name(*key) for key in keys], np.unique(cells["series"])
     grid = calendar(cells["period"].to_numpy(), frequency, len(used))
     _require_unique(block, cells, names, frequency)
-    _warn_of_gaps(block, cells, names, frequency)
+    if frequency == chosen:
+        _warn_of_gaps(block, cells, names, frequency)
     values = np.full((len(grid), len(used)), np.nan)
     values[np.searchsorted(grid, cells["period"]), np.searchsorted(used, cells["series"])] = cells["value"]
     return Part(Panel(values, grid, frequency, [keys[n] for n in used]), block, _place(block, cells, 0))
@@ -262,7 +264,9 @@ def assemble(block: Block, options: Options, keep_calendar: bool = False) -> lis
     cells["kind"] = _inferred_frequencies(cells)
     if not keep_calendar and KINDS[cells["kind"].iloc[0]] != options.frequency:
         cells = _separate_sparse(cells)
-    parts = [_part(block, group, list(numbering), KINDS[kind]) for kind, group in cells.groupby("kind")]
+    groups = cells.groupby("kind", sort=False)
+    chosen = options.frequency if len(groups) > 1 else KINDS[cells["kind"].iloc[0]]  # whose gaps matter
+    parts = [_part(block, group, list(numbering), KINDS[kind], chosen) for kind, group in groups]
     for note in block.notes + notes:
         _warn(block, note)
     if options.fred_codes and block.fred_codes:

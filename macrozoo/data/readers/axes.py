@@ -1,6 +1,7 @@
 """Find the dates in a table: down a column, or across a row."""
 
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +50,7 @@ def _run(texts: list[str]) -> tuple[int, int] | None:
         hits = sorted(spelled + years)
     else:
         hits = next((group for group in (numeric, years) if _regular([texts[p] for p in group])), [])
-    following = dict(zip(filled, filled[1:], strict=False))
+    following = dict(pairwise(filled))
     first = next((p for p in hits if following.get(p) in hits), None)  # a lone date is part of a title
     if first is None or 2 * sum(p >= first for p in hits) < sum(p >= first for p in filled):
         return None
@@ -59,7 +60,9 @@ def _run(texts: list[str]) -> tuple[int, int] | None:
 def _below(table: Table, row: int, column: int) -> Axis | None:
     """The dates under a header that names them."""
     texts = table.texts(slice(row + 1, row + 1 + SAMPLE), column)
-    hits = [n for n, text in enumerate(texts) if _NUMBER.fullmatch(text) or looks_like_date(text)]
+    hits = [
+        n for n, text in enumerate(texts) if _NUMBER.fullmatch(text.replace(" ", "")) or looks_like_date(text)
+    ]
     if not hits or 2 * len(hits) < sum(map(starts_as_number, texts)):
         return None
     if not any(parse_dates([texts[n] for n in hits], "dmy")) and not looks_like_date(texts[hits[0]]):
@@ -139,7 +142,7 @@ def _part_of_year(header: str, texts: list[str]) -> str | None:
     cells = [text for text in texts[:SAMPLE] if text]
     name = vocabulary.word(header)
 
-    def most(test: "re.Pattern[str] | None") -> bool:
+    def most(test: re.Pattern[str] | None) -> bool:
         hits = (test.fullmatch(c) if test else len(c) > 2 and month_number(c.lower()) for c in cells)
         return sum(map(bool, hits)) > 0.7 * len(cells)
 
@@ -177,7 +180,7 @@ def column_dates(table: Table, axis: Axis, headers: list[str]) -> tuple[list[str
 
 def no_dates(table: Table, row: int, column: int) -> InputError:
     return InputError(
-        f"{table.name}: no dates were found, and {table.place(row, column)} holds the text "
+        f"{table.name}: no dates were found, and {table.place(row, column)} holds "
         f"{str(table.cells[row, column])[:40]!r}. Write dates as 1995Q1, 1995-01 or 1995-01-31, "
         "or name their column with --column date=HEADER."
     )

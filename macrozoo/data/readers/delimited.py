@@ -7,6 +7,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from itertools import islice
+from unicodedata import normalize
 
 from macrozoo.data.dates import looks_like_date
 from macrozoo.data.readers import limits
@@ -25,6 +26,7 @@ _MARKS = (
 )
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
 _BINARY = re.compile("[\x00-\x08\x0e-\x19]")
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0]{4}|\ufffd")
 _NUMERIC = re.compile(r"\W?\d[\d.,]*([eE][+-]?\d+)?( ?[a-z%*]{1,3})?")
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[ \t]*(?=[\r\n])', re.IGNORECASE)
 
@@ -44,27 +46,38 @@ def _require_text(name: str, content: str) -> None:
         raise InputError(f"{name} is not a table that macrozoo reads. Save it as {FORMATS}.")
 
 
+def _as_windows_1252(name: str, data: bytes, at: int) -> str:
+    """Text that is not UTF-8 is taken as Western European only where it reads as such."""
+    content = data.decode("cp1252", errors="replace")
+    _require_text(name, content)
+    row, sample = data.count(b"\n", 0, at) + 1, content[max(at - 12, 0) : at + 12]
+    partly_utf8 = not data.decode("utf-8", errors="ignore").isascii()
+    if partly_utf8 or _NOT_WESTERN.search(content):
+        raise InputError(
+            f"{name} is neither UTF-8 nor Windows-1252: row {row} reads as {sample!r}. Save it as UTF-8, "
+            "or pass its --encoding, such as cp1250, cp1251, cp1252, cp932 or gbk."
+        )
+    message = f"{name} was read as Windows-1252: row {row} has {sample!r}. If that is wrong, pass --encoding."
+    warnings.warn(message, DataWarning, stacklevel=2)
+    return content
+
+
 def decode(name: str, data: bytes, chosen: str | None) -> str:
     encoding = chosen or _marked_encoding(data)
     try:
         content = data.decode(encoding)
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
         if chosen or encoding != "utf-8":
             raise InputError(
-                f"{name}, row {line}: not valid {encoding}. Pass the right --encoding."
+                f"{name} is not valid {encoding} at byte {error.start:,}. Pass the right --encoding."
             ) from None
-        content = data.decode("cp1252", errors="replace")
-        _require_text(name, content)
-        sample = content[max(error.start - 12, 0) : error.start + 12]
-        warnings.warn(
-            f"{name} is not UTF-8 and was read as Windows-1252: row {line} has {sample!r}. "
-            "If that is garbled, pass --encoding, such as cp1250, cp1251 or cp932.",
-            DataWarning,
-            stacklevel=2,
-        )
+        content = _as_windows_1252(name, data, error.start)
     _require_text(name, content)
-    return _INVISIBLE.sub("", content)
+    return (
+        content
+        if content.isascii() and "\x1a" not in content
+        else _INVISIBLE.sub("", normalize("NFC", content))
+    )
 
 
 def _fit(lines: list[str], delimiter: str) -> int:

@@ -57,7 +57,8 @@ def role_columns(labels: pd.DataFrame, options: Options) -> dict[str, str]:
             roles[role] = free[position]
     if "country" not in roles:
         free = [c for c in _candidates(labels, roles) if vocabulary.word(c) not in vocabulary.MEASURE]
-        roles |= {"country": column for column in free[::-1] if are_countries(codes(labels, column))}
+        if found := [column for column in free if are_countries(codes(labels, column))]:
+            roles["country"] = found[0]
     return roles
 
 
@@ -67,8 +68,8 @@ def matches(labels: pd.DataFrame, column: str, wanted: str | list[str]) -> np.nd
     forms = [
         form.map(str.casefold) for form in (code, whole, whole.map(lambda c: c.partition(":")[2].strip()))
     ]
-    keep = np.zeros(len(labels), dtype=bool)
-    for value in split_names(wanted if isinstance(wanted, str | list | tuple) else str(wanted), set(whole)):
+    keep, known = np.zeros(len(labels), dtype=bool), {name for form in forms for name in form}
+    for value in split_names(wanted if isinstance(wanted, str | list | tuple) else str(wanted), known):
         found = np.any([form == value.casefold() for form in forms], axis=0)
         if not found.any():
             raise unknown(f"value of {_code(column)}", value, code.unique())
@@ -89,7 +90,7 @@ def _groups(labels: pd.DataFrame, columns: list[str]) -> np.ndarray:
 def _distinguishing(
     labels: pd.DataFrame, roles: dict[str, str], unit: np.ndarray, slot: np.ndarray
 ) -> list[str]:
-    """The fewest further columns that tell apart observations of one date, and any that change the measure."""
+    """The fewest further columns that tell apart values of one date, and any that change the measure."""
     base, counts = list(roles.values()), labels.nunique()
     free = [column for column in _candidates(labels, roles) if 1 < counts[column] <= max(len(unit) // 2, 2)]
     if not free:
@@ -121,7 +122,7 @@ def _notes(labels: pd.DataFrame, roles: dict[str, str], extra: list[str], variab
     ]
     mixed = [c for c in labels.columns if c in extra or (c in measures and c == roles.get("variable"))]
     uneven = [c for c in measures if labels[c].groupby(variable).nunique().max() > 1]
-    series = labels.groupby([variable, *([labels[roles["country"]]] if "country" in roles else [])])
+    series = labels.groupby([variable, *(labels[column] for column in roles.values())])
     ignored = [c for c in _candidates(labels, roles) if c not in measures and series[c].nunique().max() > 1]
     notes = (
         [f"it mixes measures, and each is read as its own variable. {_choices(labels, mixed)}"]
@@ -130,7 +131,11 @@ def _notes(labels: pd.DataFrame, roles: dict[str, str], extra: list[str], variab
     )
     if uneven:
         notes.append(f"a variable's measure differs between countries. {_choices(labels, uneven[:1])}")
-    if ignored:
+    for column in roles.values():
+        names = pd.Series(labels[column].unique())
+        if len(alike := names[names.map(str.casefold).duplicated(keep=False)]):
+            notes.append(f"names that differ only in case are kept apart: {listing(alike)}.")
+    if ignored := [column for column in ignored if vocabulary.word(column) not in vocabulary.DATE]:
         notes.append(
             f"columns that are neither values nor labels of a series were ignored: {listing(ignored)}."
         )
@@ -139,7 +144,7 @@ def _notes(labels: pd.DataFrame, roles: dict[str, str], extra: list[str], variab
 
 def _further_role(labels: pd.DataFrame, roles: dict[str, str], extra: list[str]) -> dict[str, str]:
     """An unrecognised column that alone tells series apart names the variable, or else the country."""
-    if "variable" not in roles and "country" not in roles and labels.shape[1] == 1:
+    if labels.shape == (1, 1) and labels.iloc[0, 0] and _candidates(labels, roles):
         return {"variable": labels.columns[0]}
     if len(extra) != 1 or vocabulary.coded_header(extra[0]):
         return {}

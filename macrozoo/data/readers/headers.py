@@ -5,7 +5,7 @@ from itertools import accumulate
 from macrozoo.data.countries import are_countries
 from macrozoo.data.readers import vocabulary
 from macrozoo.data.readers.axes import Axis
-from macrozoo.data.readers.numerals import starts_as_number
+from macrozoo.data.readers.numerals import is_number
 from macrozoo.data.readers.table import Table
 
 
@@ -16,12 +16,7 @@ def row_label(table: Table, row: int, axis: Axis) -> str:
 
 def holds_numbers(table: Table, row: int, axis: Axis) -> bool:
     cells = [cell for c, cell in enumerate(table.cells[row]) if cell != "" and c != axis.line]
-    numbers = [
-        cell
-        for cell in cells
-        if not isinstance(cell, str) or (starts_as_number(cell) and not any(map(str.isalpha, cell)))
-    ]
-    return 2 * len(numbers) > len(cells)
+    return 2 * sum(map(is_number, cells)) > len(cells)
 
 
 def _text_rows(table: Table, axis: Axis) -> list[int]:
@@ -58,7 +53,7 @@ def main_row(table: Table, axis: Axis) -> int | None:
 
 def carried(names: list[str]) -> list[str]:
     """Give each blank the name before it, as under a merged cell."""
-    return list(accumulate(names, lambda before, name: name or before))
+    return list(accumulate(names, lambda before, name: name or before, initial=""))[1:]
 
 
 def series_headers(table: Table, axis: Axis, main: int, columns: list[int]) -> dict[str, list[str]]:
@@ -67,7 +62,8 @@ def series_headers(table: Table, axis: Axis, main: int, columns: list[int]) -> d
     rows = _text_rows(table, axis)
     labelled = {row_label(table, row, axis): row for row in rows}
     if "country" in labelled and "variable" in labelled:
-        return {role: table.texts(labelled[role], columns) for role in ("country", "variable")}
+        found = {role: table.texts(labelled[role], columns) for role in ("country", "variable")}
+        return found if table.header_rows else {role: carried(cells) for role, cells in found.items()}
     for row in (main - 1, main + 1):
         others = table.texts(row, columns) if row in rows else [""]
         if not others[0] or abs(table.rows[row] - table.rows[main]) > 1:

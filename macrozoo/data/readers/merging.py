@@ -62,7 +62,8 @@ def to_one_frequency(parts: list[Part], options: Options) -> list[tuple[str, Pan
     require_aggregated_names([part.panel for part in parts], options.aggregate)
     target = options.frequency or found[-1]
     published = {name for part in parts if part.panel.frequency == target for name in part.panel.series}
-    kept, dropped = {}, []
+    kept: dict[int, Panel] = {}
+    dropped: list[str] = []
     for number, part in sorted(enumerate(parts), key=lambda item: -KINDS.index(item[1].panel.frequency)):
         panel = part.panel
         new = [n for n, name in enumerate(panel.series) if name not in published]
@@ -91,18 +92,18 @@ def merge(named: list[tuple[str, Panel]]) -> Panel:
         return panels[0]
     keys = [list(zip(panel.country_of, panel.variable_of, strict=True)) for panel in panels]
     column_of = {key: n for n, key in enumerate(dict.fromkeys(key for own in keys for key in own))}
-    numbers = [periods.index_ordinals(panel.frame.index) for panel in panels]
+    numbers: list[np.ndarray] = [periods.index_ordinals(panel.frame.index) for panel in panels]
     grid = calendar(np.concatenate(numbers), panels[0].frequency, len(column_of))
     values = np.full((len(grid), len(column_of)), np.nan)
     for (name, panel), own_keys, own_numbers in zip(named, keys, numbers, strict=True):
-        cells = np.ix_(np.searchsorted(grid, own_numbers), [column_of[key] for key in own_keys])
+        cells = np.ix_(np.searchsorted(grid, own_numbers), np.array([column_of[key] for key in own_keys]))
         old, new = values[cells], panel.values
         for row, column in np.argwhere((old != new) & ~np.isnan(old) & ~np.isnan(new))[:1]:
             other = next(name for name, earlier in named if panel.series[column] in earlier.series)
             raise InputError(
                 f"{panel.series[column]} at {panel.dates[row]} is {old[row, column]:.10g} in {other} and "
-                f"{new[row, column]:.10g} in {name}. Remove one; or, if each file is a country or a variable, "
-                "pass --column country=file or --column variable=file."
+                f"{new[row, column]:.10g} in {name}. Remove one; or, if each file is a country or a "
+                "variable, pass --column country=file or --column variable=file."
             )
         values[cells] = np.where(np.isnan(new), old, new)
     record = dict.fromkeys(step for panel in panels for step in panel.transforms)

@@ -9,15 +9,20 @@ import numpy as np
 from macrozoo.data.readers.table import Cell
 
 _MISSING = re.compile(
-    r"|#?n[./]?a\.?|<na>|nan|null|none|missing|n\.?d\.?|nc|#nv|\.+|\u2026|[-\u2013\u2014]+|: ?@?[a-z]{0,3}|\.[a-z]",
+    r"|#?n[./]?a\.?|<na>|nan|null|none|missing|n\.?d\.?|nc|#nv|\.+|\u2026|[-\u2013\u2014]+"
+    r"|: ?@?[a-z]{0,3}|\.[a-z]",  # Eurostat's, with any flags, and Stata's
     re.IGNORECASE,
 )
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _FORMULA_ERROR = re.compile(r"#[A-Z]+(?:/0)?[!?]")
+_SCIENTIFIC = re.compile(r"[+-]?[0-9][.,][0-9]+[eE][+-]?[0-9]+")
 _INFINITE = re.compile(r"[+-]?inf(?:inity)?", re.IGNORECASE)
 _STARTS_AS_NUMBER = re.compile(r"\W{0,4}\d")
 # Eurostat's and the OECD's status letters. k, m, bn and an attached b are magnitudes, and stay errors.
-_FLAG = re.compile(r"(?: (?!bn|pc)[bcdefinprsuvz]{1,3}| ?[EPR]|[efpr]| ?[(\[][A-Za-z]{1,3}[)\]]| ?[*†]+)$")
+_FLAG = re.compile(
+    r"(?<=[\d%])(?: (?!bn|pc)[bcdefinprsuvz]{1,3}| ?[EPR]|[efpr]| ?[(\[][A-Za-z]{1,3}[)\]]| ?[*†]+)$"
+)
+_TO_ASCII = {0x2212: "-", 0x2013: "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}
 _UNIT = re.compile(r"[$€£¥] ?| ?[€%]$|^['=]\"?|\"$")
 _SPACED_GROUPS = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _READINGS = {
@@ -47,9 +52,15 @@ def starts_as_number(cell: Cell) -> bool:
     return bool(_STARTS_AS_NUMBER.match(cell)) if isinstance(cell, str) else not np.isnan(cell)
 
 
+def is_number(cell: Cell) -> bool:
+    """A number with no words about it."""
+    worded = isinstance(cell, str) and any(map(str.isalpha, cell)) and not _SCIENTIFIC.fullmatch(cell)
+    return starts_as_number(cell) and not worded
+
+
 def _bare(cell: str) -> tuple[str, bool]:
     """The digits, marks and sign of a cell, and whether it had a flag."""
-    text, flags = _FLAG.subn("", " ".join(cell.split()).replace("\u2212", "-").replace("\u2013", "-"))
+    text, flags = _FLAG.subn("", " ".join(cell.split()).translate(_TO_ASCII))
     text = _SPACED_GROUPS.sub("", _UNIT.sub("", text))
     if negative := re.fullmatch(r"\(([\d.,]+)\)|([\d.,]+)-|- ([\d.,]+)", text):
         text = "-" + "".join(negative.groups(""))
@@ -59,6 +70,8 @@ def _bare(cell: str) -> tuple[str, bool]:
 def _read(text: str, mark: str) -> float | None:
     if _INFINITE.fullmatch(text):
         return float(text)
+    if _SCIENTIFIC.fullmatch(text):  # never has a thousands separator, so either mark will do
+        return float(text.replace(",", "."))
     if not _READINGS[mark].fullmatch(text):
         return None
     return float(text.replace(",", "") if mark == "." else text.replace(".", "").replace(",", "."))
@@ -71,8 +84,8 @@ def _decimal_mark(plain: Iterable[str], others: list[str], delimiter: str) -> st
     votes, matters = {".": 0, ",": 0}, False
     for text in (*plain, *others):
         point, comma = _read(text, "."), _read(text, ",")
-        if (point is None) != (comma is None):
-            votes["." if comma is None else ","] += 1
+        if (point is None) != (comma is None) or _SCIENTIFIC.fullmatch(text):
+            votes["," if point is None or (comma is not None and "," in text) else "."] += 1
         elif point != comma:
             matters = matters or "," in text or delimiter == ";"
         if abs(votes["."] - votes[","]) > 200:
@@ -105,5 +118,7 @@ def parse_numbers(cells: np.ndarray, decimal: str | None, missing: Iterable[str]
     flagged[rest] = [cell in bare and bare[cell][1] for cell in cells[rest]]
     failed[rest] = [bool(_FORMULA_ERROR.fullmatch(cell)) for cell in cells[rest]]
     values[np.isin(values, [float(code) for code in marks if _PLAIN.fullmatch(code)])] = np.nan
-    differs = (i for i in rest if cells[i] in read and _read(bare[cells[i]][0], ",") not in (None, values[i]))
+    differs = (
+        int(i) for i in rest if cells[i] in read and _read(bare[cells[i]][0], ",") not in (None, values[i])
+    )
     return Numbers(values, unreadable, flagged & ~unreadable, failed, None if mark else next(differs, None))

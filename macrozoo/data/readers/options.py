@@ -1,7 +1,7 @@
 """The options of `read`, checked once."""
 
 import codecs
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -63,7 +63,7 @@ def _encoding(value: str) -> str:
 
 
 def parse_options(given: Mapping[str, Any]) -> Options:
-    readers = {
+    readers: dict[str, Callable[[Any], Any]] = {
         "where": lambda value: _pairs("where", value, "COLUMN=VALUE"),
         "column": lambda value: _pairs("column", value, "ROLE=HEADER"),
         "aggregate": lambda value: _pairs("aggregate", value, "HOW or VARIABLE=HOW", bare=True),

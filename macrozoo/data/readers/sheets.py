@@ -10,9 +10,10 @@ from macrozoo.data.countries import are_countries, country_code
 from macrozoo.data.names import rank_by_name
 from macrozoo.data.panel import Panel
 from macrozoo.data.readers.assembly import Part
+from macrozoo.data.readers.block import Block
 from macrozoo.data.readers.dimensions import UNNAMED
 from macrozoo.data.readers.files import Sheets
-from macrozoo.data.readers.layouts import Block, find_block
+from macrozoo.data.readers.layouts import find_block
 from macrozoo.data.readers.options import SHEET_OR_FILE, Options
 from macrozoo.data.text import listing
 from macrozoo.errors import DataWarning, InputError
@@ -71,8 +72,8 @@ def choose_blocks(name: str, sheets: Sheets, options: Options) -> list[Block]:
     blocks = {title: block for title, block in blocks.items() if block is first or _belongs(block, first)}
     if skipped := [title for title in titles if title not in blocks]:
         warnings.warn(
-            f"{name}: read the sheets {listing(blocks)}. Left out, as they differ in layout or frequency or hold "
-            f"no series: {listing(skipped, 30)}. Choose with --sheet A,B.",
+            f"{name}: read the sheets {listing(blocks)}. Left out, as they differ in layout or frequency "
+            f"or hold no series: {listing(skipped, 30)}. Choose with --sheet A,B.",
             DataWarning,
             stacklevel=2,
         )

@@ -3,104 +3,31 @@
 import re
 
 DATE = [
-    "timeperiod",
-    "date",
-    "observationdate",
-    "obsdate",
-    "sasdate",
-    "datum",
-    "fecha",
-    "dates",
-    "dateq",
-    "datem",
-    "yearquarter",
-    "yearmonth",
-    "yq",
-    "ym",
-    "period",
-    "periode",
-    "periodo",
-    "time",
-    "timecode",
-    "quarter",
-    "qtr",
-    "month",
-    "week",
-    "day",
-    "year",
-    "jahr",
-    "annee",
-    "année",
-    "año",
-    "ano",
-    "yr",
-]
-YEAR = DATE[DATE.index("year") :]
+    "timeperiod", "date", "observationdate", "obsdate", "sasdate", "datum", "fecha", "dates", "dateq",
+    "datem", "yearquarter", "yearmonth", "yq", "ym", "period", "periode", "periodo", "time", "timecode",
+    "quarter", "qtr", "month", "week", "day", "year", "jahr", "annee", "année", "año", "ano", "yr",
+]  # fmt: skip
 QUARTER = ["quarter", "qtr", "quartal", "trimestre", "q"]
 MONTH = ["month", "monat", "mois", "mes", "m"]
 ROW_NUMBER = ["", "t", "obs", "index", "row", "n", "no", "unnamed0"]
 COUNTRY = [
-    "refarea",
-    "countrycode",
-    "iso3",
-    "iso3c",
-    "isocode",
-    "iso",
-    "iso2",
-    "iso2c",
-    "location",
-    "cou",
-    "geo",
-    "borrowerscty",
-    "country",
-    "countryname",
-    "referencearea",
-    "economy",
-    "geocodes",
-    "geolabels",
-    "nation",
-    "land",
-    "pays",
-    "pais",
-    "país",
-    "countries",
-]
+    "refarea", "countrycode", "iso3", "iso3c", "isocode", "iso", "iso2", "iso2c", "location", "cou", "geo",
+    "borrowerscty", "country", "countryname", "referencearea", "economy", "geocodes", "geolabels", "nation",
+    "land", "pays", "pais", "país", "countries",
+]  # fmt: skip
 VARIABLE = [
-    "variable",
-    "indicatorcode",
-    "indicator",
-    "weosubjectcode",
-    "seriescode",
-    "seriesid",
-    "series",
-    "variablecode",
-    "variablename",
-    "indicatorname",
-    "seriesname",
-    "naitem",
-    "transaction",
-    "subject",
+    "variable", "indicatorcode", "indicator", "weosubjectcode", "seriescode", "seriesid", "series",
+    "variablecode", "variablename", "indicatorname", "seriesname", "naitem", "transaction", "subject",
     "measure",
-]
+]  # fmt: skip
 VALUE = ["obsvalue", "value", "observationvalue", "values", "val", "wert", "valeur", "valor"]
 FREQUENCY = ["freq", "frequency"]
 IDENTIFIER = [*COUNTRY, *VARIABLE, "id", "code", "ccode", "ifscode", "countryid", "unit", "entity", "region"]
 # Columns whose values must not be mixed within one series, even on different dates.
 MEASURE = [
-    "measure",
-    "unit",
-    "units",
-    "unitmeasure",
-    "unittype",
-    "unitmult",
-    "unitmultiplier",
-    "scale",
-    "adjustment",
-    "sadj",
-    "seasonaladjustment",
-    "transformation",
-    "pricebase",
-]
+    "measure", "unit", "units", "unitmeasure", "unittype", "unitmult", "unitmultiplier", "scale",
+    "adjustment", "sadj", "seasonaladjustment", "transformation", "pricebase",
+]  # fmt: skip
 # Rows above a wide table, by the label in their first cell.
 CODE_ROW = ["label", "code", "mnemonic", "ticker", "seriesid", "serieskey", "variable"]
 TRANSFORM_ROW = ["transform", "tcode", "tcodes"]
@@ -108,7 +35,7 @@ IGNORED_ROW = [*TRANSFORM_ROW, "factors", "unit", "units", "source", "frequency"
 
 _ATTRIBUTE = re.compile(
     r"obs(status|conf|flag|prebreak).*|observationstatus|confstatus|flag.*|status|decimals|(foot)?notes?"
-    r"|comments?|remarks?|lastupdate.*|structure.*|action"
+    r"|comments?|remarks?|lastupdate.*|structure(id|name)?|action"
 )
 _CODE_AND_LABEL = re.compile(r"([A-Z][A-Z0-9_]+): ?\S.*")
 
