@@ -45,7 +45,7 @@ def from_chains(
     notes: list[str],
 ) -> xr.DataTree:
     posterior = _labelled(entry, problem, draws, request.seed)
-    summary = summarise(posterior, _reported(entry, posterior))
+    summary = summarise(posterior, _reported(entry, problem, posterior))
     verdict = judge(
         summary, request.chains, float(stats["diverging"].mean()) if "diverging" in stats else None
     )
@@ -66,12 +66,12 @@ def from_estimate(
     """The estimate is the one draw of the posterior group; replicates give the summary its spread."""
     point = {name: np.asarray(value)[None, None] for name, value in estimate.point.items()}
     groups = {"posterior": _labelled(entry, problem, point, request.seed)}
-    summary = summarise(groups["posterior"], _reported(entry, groups["posterior"]), chains=False)
+    summary = summarise(groups["posterior"], _reported(entry, problem, groups["posterior"]), chains=False)
     summary[["q16", "q84"]] = np.nan
     if estimate.replicates:
         replicates = {name: values[None] for name, values in estimate.replicates.items()}
         groups["bootstrap"] = _labelled(entry, problem, replicates, request.seed)
-        spread = summarise(groups["bootstrap"], _reported(entry, groups["bootstrap"]), chains=False)
+        spread = summarise(groups["bootstrap"], _reported(entry, problem, groups["bootstrap"]), chains=False)
         summary.update(spread[["sd", "q16", "q84"]])
     text = f"{'' if estimate.converged else 'NOT CONVERGED: '}{estimate.message}"
     groups["summary"] = summary.to_xarray()
@@ -83,8 +83,11 @@ def _labelled(entry: Entry, problem: Problem, draws: Arrays, seed: int) -> xr.Da
     return label(derived, all_dims(entry, problem), problem.coords)
 
 
-def _reported(entry: Entry, posterior: xr.Dataset) -> list[str]:
-    wanted = getattr(entry.part("analysis") or entry.model, "REPORTED", posterior)
+def _reported(entry: Entry, problem: Problem, posterior: xr.Dataset) -> list[str]:
+    source = entry.part("analysis") or entry.model
+    wanted = (
+        source.reported(problem) if hasattr(source, "reported") else getattr(source, "REPORTED", posterior)
+    )
     return [str(name) for name in wanted if name in posterior]
 
 

@@ -5,6 +5,7 @@ A model's module in `analysis` has:
     derive(problem, draws, rng)   new arrays, and sign-fixed replacements, from a batch (draw, ...)
     DIMS                          the dimensions of what it adds
     REPORTED                      the identified quantities: summarised, diagnosed and crosschecked
+    reported(problem)             optional: those of them that are identified under these options
     METHODS                       {name: function(posterior, ...)}, which become methods of the result
 """
 

@@ -26,6 +26,7 @@ SEGMENT_SECONDS = 2.0
 _WORKER_ENVIRONMENT = {
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "PJRT_NPROC"), "1"),
     "JAX_ENABLE_X64": "1",
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e12",  # or a worker is restarted for having compiled a model
     "XLA_FLAGS": f"{os.environ.get('XLA_FLAGS', '')} --xla_cpu_multi_thread_eigen=false".strip(),
 }
 _built: dict[str, Sweep] = {}

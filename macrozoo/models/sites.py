@@ -7,7 +7,7 @@ here alters the posterior: they only give NUTS coordinates of roughly equal, con
 import math
 from typing import Any
 
-from macrozoo.models.lazy import dist, jnp, numpyro
+from macrozoo.models.lazy import dist, jax, jnp, numpyro
 from macrozoo.models.priors import HORSESHOES, Prior
 
 
@@ -73,24 +73,31 @@ def horseshoe_sd(name: str, prior: Prior, shape: tuple[int, ...]) -> Any:
 
 
 def coefficients(
-    name: str, prior: Prior, start: Any, information: Any, mask: Any = True, unit: Any = 1.0
+    name: str,
+    prior: Prior,
+    start: Any,
+    information: Any,
+    mask: Any = True,
+    unit: Any = 1.0,
+    positive: Any = None,
 ) -> Any:
-    """Coefficients under any prior, zero outside `mask`.
+    """Coefficients that are zero outside `mask`, and truncated to be above zero where `positive`.
 
     `information` is roughly the precision that the data give each. Under a horseshoe, one that
     the data pin down is then centred and one that the prior pins down is not, which removes the
     funnel. NUTS moves, and `start` and `information` describe, the coefficient divided by `unit`.
     """
+    prior.require(("Normal", "StudentT", "Cauchy", "Laplace", *HORSESHOES), "NUTS")
     shape = jnp.shape(start)
     if prior.family in HORSESHOES:
         sd = horseshoe_sd(name, prior, shape)
         density, step = dist.Normal(0.0, sd), ((unit / sd) ** 2 + information) ** -0.5
     else:
-        prior.require(("Normal", "StudentT", "Cauchy", "Laplace"), "NUTS")
         density, step = distribution(prior), (1.0 + information) ** -0.5
     raw = free(f"{name}_raw", shape, start / step, jitter=1.0)
-    value = raw * step * unit
-    numpyro.factor(
-        f"{name}_prior", jnp.where(mask, density.log_prob(value) + jnp.log(step * unit), -0.5 * raw**2).sum()
-    )
+    value, jacobian = raw * step * unit, jnp.log(step * unit)
+    if positive is not None:
+        value = jnp.where(positive, jax.nn.softplus(raw) * step * unit, value)
+        jacobian += jnp.where(positive, jax.nn.log_sigmoid(raw), 0.0)
+    numpyro.factor(f"{name}_prior", jnp.where(mask, density.log_prob(value) + jacobian, -0.5 * raw**2).sum())
     return jnp.where(mask, value, 0.0)

@@ -32,13 +32,35 @@ class Volatility:
     start_variance: float = 1.0
 
 
-def log_volatility(block: Volatility, guess: np.ndarray, information: Any = 0.5) -> Any:
-    """Declare mu, phi, sigma and log_vol, for paths shaped like `guess`: (date,) or (date, path)."""
-    name, shape = block.prefix, guess.shape[1:]
-    mu = sites.sample(f"{name}mu", block.mu, shape, guess.mean(0)) if block.mu else jnp.zeros(shape)
+def log_volatility(block: Volatility, guess: np.ndarray, information: Any = 0.5, hidden: Any = None) -> Any:
+    """Declare mu, phi, sigma and log_vol, for paths shaped like `guess`: (date,) or (date, path).
+
+    `hidden` is a rough variance that the shocks are mixed with: the further a path falls below it,
+    the less the data say about that path. Like `guess` and `information`, it affects speed only.
+    """
+    name, shape, dates = block.prefix, guess.shape[1:], len(guess)
     phi = sites.sample(f"{name}phi", block.phi, shape, 0.9) if block.phi else None
     sigma = sites.sample(f"{name}sigma", block.sigma, shape, 0.2)
-    return path(f"{name}log_vol", mu, phi, sigma, guess, information, block.start_variance)
+    level = None
+    if block.mu is None:
+        mu = jnp.zeros(shape)
+    elif block.mu.family == "Normal":
+        # The data pin down the path's mean, so NUTS moves that, and mu's standardised distance from it.
+        level, (mean, sd) = sites.free(f"{name}level", shape, guess.mean(0)), block.mu.args
+        pull = 1 / block.start_variance if phi is None else 1 - phi**2 + (dates - 1) * (1 - phi) ** 2
+        variance = 1 / (pull / sigma**2 + sd**-2)
+        mu = (
+            level
+            + variance * (mean - level) / sd**2
+            + jnp.sqrt(variance) * sites.free(f"{name}mu_raw", shape)
+        )
+        numpyro.factor(f"{name}mu_jacobian", 0.5 * jnp.log(variance).sum())
+        sites.score(f"{name}mu", block.mu, numpyro.deterministic(f"{name}mu", mu))
+        if hidden is not None:
+            information = information / (1 + hidden * jnp.exp(-level)) ** 2
+    else:
+        mu = sites.sample(f"{name}mu", block.mu, shape, guess.mean(0))
+    return path(f"{name}log_vol", mu, phi, sigma, guess, information, block.start_variance, level)
 
 
 def path(
@@ -49,28 +71,34 @@ def path(
     guess: np.ndarray,
     information: Any,
     start_variance: float = 1.0,
+    level: Any = None,
 ) -> Any:
     """A Gaussian autoregression, or a random walk if `phi` is None, as the site `name`.
 
     Cosines nearly diagonalise its precision. NUTS moves each cosine's coefficient in units of its
-    posterior standard deviation, given that the data hold about `information` (a precision) on
-    each date: slow waves, which the data pin down, are centred, and fast ones are non-centred.
-    `guess` is a rough path. It and `information` affect speed only.
+    posterior standard deviation, given that the data hold about `information` (a precision, which
+    may vary by cosine) on each date: slow waves, which the data pin down, are centred, and fast
+    ones are non-centred. `guess` is a rough path. `level`, if given, is the path's mean.
     """
     dates = len(guess)
     first = 1 / start_variance if phi is None else 1 - phi**2  # precision of h_1, times sigma^2
     phi = jnp.ones_like(sigma) if phi is None else phi
-    column = (dates,) + (1,) * (guess.ndim - 1)
-    curvature = 4 * np.sin(np.pi * np.arange(dates) / (2 * dates)).reshape(column) ** 2
-    level = (np.arange(dates) == 0).reshape(column)
-    precision = ((1 - phi) ** 2 + phi * curvature + level * first / dates) / sigma**2
+    order = np.arange(dates).reshape((dates,) + (1,) * (guess.ndim - 1))
+    curvature = 4 * np.sin(np.pi * order / (2 * dates)) ** 2
+    precision = ((1 - phi) ** 2 + phi * curvature + (order == 0) * first / dates) / sigma**2
     step = jax.lax.rsqrt(precision + information)
-    start = information * step * _cosines(guess - guess.mean(0))
-    waves = step * sites.free(f"{name}_raw", guess.shape, start, jitter=0.5)
-    gap = _from_cosines(waves) + information * step[0] ** 2 * (guess.mean(0) - mu)
+    raw = sites.free(
+        f"{name}_raw", guess.shape, information * step * _cosines(guess - guess.mean(0)), jitter=0.5
+    )
+    if level is None:
+        offset = (information * step**2)[0] * (guess.mean(0) - mu)
+        gap, jacobian = _from_cosines(step * raw) + offset, jnp.log(step).sum()
+    else:  # the constant's coefficient is then idle
+        gap = _from_cosines(step * raw * (order > 0)) + level - mu
+        jacobian = jnp.log(step[1:]).sum() - 0.5 * (raw[0] ** 2).sum()
     squares = first * gap[0] ** 2 + ((gap[1:] - phi * gap[:-1]) ** 2).sum(0)
     density = 0.5 * jnp.log(first) - dates * jnp.log(sigma) - 0.5 * squares / sigma**2
-    numpyro.factor(f"{name}_prior", density.sum() + jnp.log(step).sum())
+    numpyro.factor(f"{name}_prior", density.sum() + jacobian)
     return numpyro.deterministic(name, mu + gap)
 
 

@@ -214,3 +214,32 @@ def tune_walk(walk: np.ndarray, theta: np.ndarray, first: float, gain: float) ->
     v = 0.0 if first > 0 else math.atanh(theta[PHI]) - walk[1]
     for j, change in enumerate((u, v, u * u - walk[2], u * v - walk[3], v * v - walk[4])):
         walk[j] += gain * change
+
+
+@kernel
+def propose_from_prior(
+    h: np.ndarray, theta: np.ndarray, priors: np.ndarray, first: float, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """A step of random size that keeps the path's prior: for a path of which the data say little.
+
+    The standardised shocks are partly refreshed, and theta takes a step. Returns the new path, the new
+    theta, and what the Metropolis ratio holds beside the likelihood.
+    """
+    size = math.exp(-3 * rng.random())
+    mu, phi, sigma = theta[MU], theta[PHI], theta[SIGMA]
+    new = theta.copy()
+    if priors[MU, FAMILY] != FIXED:
+        new[MU] += 4 * size * size * rng.standard_normal()
+    if first == 0:
+        new[PHI] = math.tanh(math.atanh(phi) + 0.6 * size * rng.standard_normal())
+    new[SIGMA] *= math.exp(size * rng.standard_normal())
+    keep, path, gap = math.sqrt(1 - size * size), np.empty(len(h)), 0.0
+    for t in range(len(h)):
+        shock = (
+            h[t] - mu - phi * (h[t - 1] - mu) if t else (h[0] - mu) * math.sqrt(start_precision(phi, first))
+        )
+        shock = new[SIGMA] * (keep * shock / sigma + size * rng.standard_normal())
+        gap = new[PHI] * gap + shock if t else shock / math.sqrt(start_precision(new[PHI], first))
+        path[t] = new[MU] + gap
+    ratio = _walk_density(priors, new[PHI], new[SIGMA], first) - _walk_density(priors, phi, sigma, first)
+    return path, new, ratio + log_prior(priors[MU], new[MU]) - log_prior(priors[MU], mu)
