@@ -16,6 +16,7 @@ CHAIN_SAMPLERS = ("gibbs", "nuts")
 # name: its samplers, the default first
 ZOO: dict[str, tuple[str, ...]] = {
     "sv": ("gibbs", "nuts"),
+    "factor-sv": ("gibbs", "nuts"),
 }
 
 

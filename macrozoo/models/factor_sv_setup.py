@@ -1,0 +1,69 @@
+"""The pattern of the loadings in the factor stochastic-volatility model, and its starting values."""
+
+import numpy as np
+
+from macrozoo.data import Panel
+from macrozoo.data.checks import require_usable
+from macrozoo.errors import InputError
+from macrozoo.models.components import factor_analysis, principal_components
+from macrozoo.models.spec import Setup
+from macrozoo.models.volatility import rough_log_variance, rounding_variance, warn_of_means
+
+
+def loading_pattern(country_of: list[str], factors: int, kind: str) -> tuple[np.ndarray, list[str]]:
+    """Which loadings (series, factor) are free, and the factors' names."""
+    series, names = len(country_of), [f"f{j + 1}" for j in range(factors)]
+    mask = np.ones((series, factors), bool) if kind == "free" else np.tri(series, factors, dtype=bool)
+    if kind != "block":
+        return mask, names
+    countries = list(dict.fromkeys(country_of))
+    if len(countries) < 2:
+        raise InputError(
+            "loadings=block gives each country a factor, so it needs data on two or more countries."
+        )
+    members = np.array(country_of)[:, None] == np.array(countries)
+    for country, count in zip(countries, members.sum(0), strict=True):
+        if count < 2:
+            raise InputError(f"loadings=block needs two or more series for each country. {country} has one.")
+    return np.hstack([mask, members]), names + countries
+
+
+def prepare_factors(panel: Panel, factors: int, kind: str) -> Setup:
+    if len(panel.series) <= factors:
+        raise InputError(
+            f"factors={factors} needs at least {factors + 1} series. The data have {len(panel.series)}."
+        )
+    mask, names = loading_pattern(panel.country_of, factors, kind)
+    require_usable(panel, min_dates=max(20, 2 * len(names)), min_series=2)
+    warn_of_means(panel)
+    size = np.sqrt(np.nanmean(panel.values**2, axis=0))
+    y, dates = panel.values / size, len(panel.values)
+    loadings, own = factor_analysis(y, _components(y, mask, factors), mask)
+    variance = np.linalg.inv(np.eye(len(names)) + loadings.T / own @ loadings)
+    estimates = np.nan_to_num(y) @ (loadings / own[:, None]) @ variance
+    leverage = np.einsum("ij,jk,ik->i", loadings, variance, loadings) / own
+    rest = (y - estimates @ loadings.T) / np.sqrt(1 - leverage)
+    factor_guess = rough_log_variance(estimates / estimates.std(0))
+    information = np.tile(0.5 * (1 - np.diag(variance)) ** 2, (dates, 1))
+    information[0] = mask.sum(0) / (2 * dates)  # on the level, only the loadings' prior speaks
+    data = {
+        "mask": mask,
+        "rounding": rounding_variance(panel.values),
+        "loadings": loadings * size[:, None] * np.exp(factor_guess.mean(0) / 2),
+        "information": (dates * (1 - leverage) / (own * size**2))[:, None],
+        "guess": rough_log_variance(rest * size),
+        "hidden": own * size**2 * leverage / (1 - leverage),
+        "factor_guess": factor_guess - factor_guess.mean(0),
+        "factor_information": information,
+    }
+    return Setup(data, {"factor": names, "other": panel.series})
+
+
+def _components(y: np.ndarray, mask: np.ndarray, shared: int) -> np.ndarray:
+    """Principal-component loadings, turned to be triangular, then one for each block of the residuals."""
+    factors, common = principal_components(y, shared)
+    rest, loadings = y - factors @ common.T, np.zeros(mask.shape)
+    loadings[:, :shared] = common if mask.all() else common @ np.linalg.qr(common[:shared].T)[0]
+    for j in range(shared, mask.shape[1]):
+        loadings[mask[:, j], j] = principal_components(rest[:, mask[:, j]], 1)[1][:, 0]
+    return loadings * np.where(loadings.sum(0) < 0, -1, 1)
