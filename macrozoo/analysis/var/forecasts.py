@@ -1,0 +1,56 @@
+"""Forecasts of a VAR given each draw of its parameters, plain or conditional on future values."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from macrozoo.analysis.var.responses import impulse_responses, propagate
+
+
+class Forecast(NamedTuple):
+    """Given a draw, the variables at each future date are normal with these moments."""
+
+    path: np.ndarray  # (draw, date, variable): one simulated future
+    expected: np.ndarray  # (draw, date, variable)
+    covariance: np.ndarray  # (draw, date, variable, variable)
+
+
+def forecast(
+    y: np.ndarray,
+    intercept: np.ndarray,
+    lags: np.ndarray,
+    covariance: np.ndarray,
+    scale: np.ndarray,
+    rng: np.random.Generator,
+    conditions: np.ndarray | None = None,
+) -> Forecast:
+    """What follows y (date, variable), for as many dates as `scale` (draw, date) has.
+
+    `scale` multiplies each date's shocks. `conditions` (date, variable) holds the values to impose
+    and NaN elsewhere; all shocks adjust to meet them (Waggoner and Zha, 1999).
+    """
+    (draws, steps), (order, size) = scale.shape, lags.shape[1:3]
+    root = np.linalg.cholesky(covariance)
+    responses = impulse_responses(lags, root, steps - 1)
+    drift = np.broadcast_to(intercept[:, None, :, None], (draws, steps, size, 1))
+    expected = propagate(lags, drift, y[-order:, :, None])[..., 0]
+
+    def effect(shocks: np.ndarray) -> np.ndarray:
+        return propagate(lags, scale[..., None, None] * (root[:, None] @ shocks))
+
+    path = expected + effect(rng.standard_normal((draws, steps, size, 1)))[..., 0]
+    age = np.subtract.outer(np.arange(steps), np.arange(steps))
+    weights = scale[:, age] ** 2 * (age >= 0)  # (draw, date, horizon): of the shock that many dates before
+    added = (responses @ np.swapaxes(responses, -1, -2)).reshape(draws, steps, -1)
+    spread = (weights @ added).reshape(draws, steps, size, size)
+    if conditions is None or np.isnan(conditions).all():
+        return Forecast(path, expected, spread)
+    dates, variables = np.nonzero(~np.isnan(conditions))
+    loadings = responses[:, age[dates], variables[:, None]] * (scale[:, None] * (age[dates] >= 0))[..., None]
+    joint = effect(np.moveaxis(loadings, 1, -1))  # covariance of every value with each imposed one
+    gain = joint @ np.linalg.inv(joint[:, dates, variables])[:, None]
+    for values in (path, expected):
+        gap = conditions[dates, variables] - values[:, dates, variables]
+        values += np.einsum("dtvc,dc->dtv", gain, gap)
+        values[:, dates, variables] = conditions[dates, variables]  # to the last digit
+    return Forecast(path, expected, spread - gain @ np.swapaxes(joint, -1, -2))
