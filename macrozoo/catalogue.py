@@ -16,7 +16,12 @@ CHAIN_SAMPLERS = ("gibbs", "nuts")
 # name: its samplers, the default first
 ZOO: dict[str, tuple[str, ...]] = {
     "sv": ("gibbs", "nuts"),
+    "block-dfm": ("gibbs", "nuts", "em"),
+    "bvar": ("gibbs", "nuts", "mode"),
     "factor-sv": ("gibbs", "nuts"),
+    "panel-uc": ("gibbs", "nuts"),
+    "world-country-sv": ("gibbs", "nuts"),
+    "growth-volatility": ("gibbs", "nuts", "ols"),
 }
 
 

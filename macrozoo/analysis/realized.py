@@ -7,8 +7,9 @@ import pandas as pd
 
 from macrozoo.data import Panel, as_panel, periods
 from macrozoo.data.text import listing
-from macrozoo.data.transforms import DIFFERENCES, STEPS, columns_named, parse
+from macrozoo.data.transforms import STEPS
 from macrozoo.errors import DataWarning, InputError
+from macrozoo.models.block_dfm_returns import transformed_by
 
 LEAST_COVERAGE = 0.5  # share of a period's trading days that must have a return
 
@@ -43,18 +44,6 @@ def realized_volatility(
     return variance.with_values(np.log(root) if log else root, [*variance.transforms[:-1], record])
 
 
-def differenced(panel: Panel) -> np.ndarray:
-    """Whether the panel's record of transforms shows a difference or growth rate of each series, (N,)."""
-    found = np.zeros(len(panel.series), dtype=bool)
-    for entry in panel.transforms:
-        try:
-            for names, steps in parse(entry):
-                found[columns_named(panel, names)] |= any(step in DIFFERENCES for step in steps)
-        except InputError:  # an aggregation, or a series that has since been left out
-            continue
-    return found
-
-
 def _require_prices(panel: Panel, target: str) -> None:
     order = periods.FREQUENCIES
     if panel.frequency not in order[: order.index(target)]:
@@ -62,7 +51,7 @@ def _require_prices(panel: Panel, target: str) -> None:
             f"A {target} realized variance needs prices at a higher frequency, and these are "
             f"{panel.frequency}. Give daily prices, or choose a lower frequency."
         )
-    if differenced(panel).any():
+    if transformed_by(panel).any():
         raise InputError(
             f"Realized variance is computed from prices, and these data are already transformed "
             f"({listing(panel.transforms)}). Leave out the transform."

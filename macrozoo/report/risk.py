@@ -1,0 +1,55 @@
+"""Figures of risk aversion, and of betas against returns."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from macrozoo.report import figures
+
+
+def split_figure(times: np.ndarray, split: xr.Dataset, unit: str) -> Figure:
+    """The variance, the part of a factor that moves with it, and risk aversion, one above the other."""
+    titles = ["Realized variance", "Part of the factor that moves with it", "Risk aversion"]
+    figure, (top, *rest) = figures.grid(titles, columns=1, height=2.0)
+    top.plot(times, 1e4 * split["variance"], color="black")
+    top.set_ylabel("percent squared")
+    figures.time_axis(top, times)
+    for axes, name in zip(rest, ("volatility", "risk_aversion"), strict=True):
+        figures.fan(axes, times, split[name], centre="estimate")
+        axes.axhline(0, color=figures.GREY, linewidth=0.8)
+        axes.set(ylabel=unit, xlim=top.get_xlim())
+    figures.legend(figure)
+    return figure
+
+
+def beta_figure(
+    table: pd.DataFrame, break_date: str, groups: Sequence[str] = (), percent: bool = True
+) -> Figure:
+    """Mean returns on each side of the break against the beta before it, from `analysis.risk.betas`."""
+    labels = np.array(groups if len(groups) else [""] * len(table))
+    names = list(dict.fromkeys(labels))
+    if len(names) > len(figures.COLOURS):
+        labels, names = np.full(len(table), ""), [""]
+    figure, panels = figures.grid([f"Before {break_date}", f"From {break_date} on"], sharey=True, height=3.4)
+    for axes, side in zip(panels, ("before", "after"), strict=True):
+        x, y = table["beta_before"], table[f"return_{side}"] * (100 if percent else 1)
+        for name in names:
+            axes.plot(
+                x[labels == name], y[labels == name], "o", markersize=3.5, alpha=0.8, label=name or "series"
+            )
+        both = x.notna() & y.notna()
+        if x[both].nunique() > 2:
+            ends = np.array([x.min(), x.max()])
+            axes.plot(
+                ends, np.polyval(np.polyfit(x[both], y[both], 1), ends), color="black", label="fitted line"
+            )
+            axes.set_title(f"{axes.get_title('left')}: correlation {x.corr(y):.2f}")
+        axes.axhline(0, color=figures.GREY, linewidth=0.8)
+        axes.margins(x=0.04)
+    figure.supxlabel(f"beta before {break_date}")
+    figure.supylabel("mean return, percent a year" if percent else "mean return a year, in the data's units")
+    figures.legend(figure)
+    return figure

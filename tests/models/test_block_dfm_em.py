@@ -1,0 +1,185 @@
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import linalg, stats
+
+import macrozoo
+from macrozoo.inference import em
+from macrozoo.inference.em_filter import predictive_log_density
+from macrozoo.models.simulators.block_dfm import draw_prior
+from tests.helpers import small_problem
+
+pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
+
+GAPS = [(slice(0, 6), 0), (slice(8, 17), 1), (10, slice(None)), (slice(-3, None), 4), (slice(4, 24, 3), 7)]
+SHAPES = {
+    "default": {},
+    "two lags": {"lags": 2},
+    "two global factors": {"global_factors": 2, "lags": 2},
+    "no blocks": {"blocks": "none"},
+}
+
+
+def ragged(options=None, dates=26, series=9, gaps=GAPS):
+    return small_problem("block-dfm", options, gaps=gaps, dates=dates, series=series)
+
+
+def dense_law(problem, values):
+    """The covariances of the factors, of the observed values, and between them, written out in full."""
+    layout, y = problem.data["layout"], problem.data["y"]
+    (dates, series), size, order = y.shape, layout.size, layout.lags
+    ar, full = layout.full_ar(values["factor_ar"]), size * order
+    transition = np.vstack([ar, np.eye(full - size, full)])
+    start = linalg.solve_discrete_lyapunov(transition, np.diag(np.arange(full) < size) * 1.0)
+    lagged = [(np.linalg.matrix_power(transition, k) @ start)[:size, :size] for k in range(dates)]
+    root = np.linalg.cholesky(
+        np.block([[lagged[t - s] if t >= s else lagged[s - t].T for s in range(dates)] for t in range(dates)])
+    )
+    if "factor_log_vol" in values:
+        root = root * np.exp(values["factor_log_vol"][:, layout.group_of] / 2).ravel()
+    factors, errors, seen = root @ root.T, np.zeros((dates, series, dates, series)), ~np.isnan(y)
+    shocks = (
+        np.exp(values["series_log_vol"])
+        if "series_log_vol" in values
+        else values["sigma"] ** 2 * np.ones(y.shape)
+    )
+    for i, rho in enumerate(values["rho"]):
+        first = seen[:, i].argmax()
+        response = np.tril(linalg.toeplitz(rho ** np.arange(dates)))[:, first:]
+        response[:, 0] /= np.sqrt(1 - rho**2)
+        errors[:, i, :, i] = response * shocks[first:, i] @ response.T
+    design, keep = np.kron(np.eye(dates), layout.full_loadings(values["loadings"])), seen.ravel()
+    data = design @ factors @ design.T + errors.reshape(y.size, y.size)
+    return factors, data[np.ix_(keep, keep)], (factors @ design.T)[:, keep]
+
+
+def dense_log_likelihood(problem, values, dates=None):
+    y = problem.data["y"][:dates]
+    observed = y[~np.isnan(y)]
+    return stats.multivariate_normal(
+        cov=dense_law(problem, values)[1][: len(observed), : len(observed)]
+    ).logpdf(observed)
+
+
+def parameters_of(values):
+    return em.Parameters(*(values[name] for name in em.Parameters._fields))
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(st.sampled_from(list(SHAPES)), st.floats(0, 0.3), st.integers(0, 10**6))
+def test_likelihood_and_smoother_match_dense_algebra_under_any_gaps(shape, share, seed):
+    rng = np.random.default_rng(seed)
+    holes = rng.random((26, 9)) < share
+    holes[-12:-6] = False
+    problem = ragged(SHAPES[shape], gaps=[holes])
+    values, y = draw_prior(problem, rng), problem.data["y"]
+    smoothed, (_, data, cross) = em.Steps(problem).expect(parameters_of(values)), dense_law(problem, values)
+    assert smoothed.log_likelihood == pytest.approx(dense_log_likelihood(problem, values), rel=1e-9)
+    np.testing.assert_allclose(smoothed.mean, cross @ np.linalg.solve(data, y[~np.isnan(y)]), atol=1e-8)
+
+
+def test_second_moments_and_draws_match_dense_algebra():
+    problem, rng = ragged({"lags": 2}), np.random.default_rng(0)
+    values, steps = draw_prior(problem, rng), em.Steps(problem)
+    smoothed, (factors, data, cross) = steps.expect(parameters_of(values)), dense_law(problem, values)
+    covariance = factors - cross @ np.linalg.solve(data, cross.T)
+    expected = covariance + np.outer(smoothed.mean, smoothed.mean)
+    moments = em.envelope.second_moments(smoothed.root, steps.first, steps.base, smoothed.mean)
+    within = np.concatenate(
+        [row[first : i + 1] for i, (row, first) in enumerate(zip(expected, steps.first, strict=True))]
+    )
+    np.testing.assert_allclose(moments, within, atol=1e-9)
+    draws = np.array([steps.draw(smoothed, rng).ravel() for _ in range(300)]) - smoothed.mean
+    white = linalg.solve_triangular(np.linalg.cholesky(covariance), draws.T, lower=True)
+    assert abs((white**2).mean() - 1) < 4 * np.sqrt(2 / white.size)
+
+
+@pytest.mark.parametrize("options", [*SHAPES.values(), {"volatility": "both", "lags": 2}])
+def test_predictive_densities_add_up_to_the_dense_likelihood_of_each_prefix(options):
+    problem = ragged(options)
+    values = draw_prior(problem, np.random.default_rng(1))
+    running = predictive_log_density(problem, values).cumsum()
+    for dates in (2, 9, 13, 19, 26):
+        assert running[dates - 1] == pytest.approx(dense_log_likelihood(problem, values, dates), rel=1e-9)
+
+
+def statsmodels_likelihood(problem, at):
+    from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
+
+    layout, returns = problem.data["layout"], problem.data["returns"]
+    frame = pd.DataFrame(returns.values, returns.frame.index, returns.series)
+    names = problem.coords["factor"]
+    own = {
+        series: [names[j] for j in np.flatnonzero(row)]
+        for series, row in zip(frame, layout.allowed, strict=True)
+    }
+    peer = DynamicFactorMQ(frame, factors=own, factor_orders=layout.lags, idiosyncratic_ar1=True)
+    loadings, ar, given = layout.full_loadings(at.loadings), at.factor_ar, {}
+    for i, series in enumerate(frame):
+        given |= {f"loading.{name}->{series}": loadings[i, j] for j, name in enumerate(names)}
+        given |= {f"L1.eps_M.{series}": at.rho[i], f"sigma2.{series}": at.sigma[i] ** 2}
+    for j, name in enumerate(names):
+        given |= {f"L{lag + 1}.{name}->{name}": ar[j, lag] for lag in range(layout.lags)}
+    return peer.loglike([1.0 if "cov.chol" in name else given[name] for name in peer.param_names])
+
+
+@pytest.mark.parametrize("lags", [1, 2])
+def test_likelihood_matches_statsmodels(lags):
+    problem = ragged({"lags": lags}, dates=80, series=12)
+    found = em.maximum(problem)
+    assert found.history[-1] == pytest.approx(statsmodels_likelihood(problem, found.parameters), rel=1e-9)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_plain_steps_never_lower_the_likelihood(shape):
+    """From a poor start, and without the safeguard that extrapolated steps have."""
+    problem = ragged(SHAPES[shape])
+    steps, at, path = em.Steps(problem), parameters_of(draw_prior(problem, np.random.default_rng(2))), []
+    for _ in range(100):
+        smoothed = steps.expect(at)
+        at = steps.maximise(at, smoothed)
+        path.append(smoothed.log_likelihood)
+    assert np.diff(path).min() > -1e-9 and path[-1] > path[0] + 10
+
+
+@pytest.mark.parametrize("options", [{}, {"lags": 2}, {"global_factors": 2}])
+def test_em_ends_where_the_exact_likelihood_is_flat(options):
+    problem = ragged(options | {"tolerance": 1e-9}, dates=150, series=24)
+    found, steps, rng = em.maximum(problem), em.Steps(problem), np.random.default_rng(0)
+    assert found.converged and np.diff(found.history).min() > -1e-9
+    for name, value in found.parameters._asdict().items():
+        step = 1e-5 * rng.standard_normal(value.shape)
+        up, down = (
+            steps.expect(found.parameters._replace(**{name: value + s})).log_likelihood for s in (step, -step)
+        )
+        assert abs(up - down) / 2e-5 < 0.01, name
+
+
+def test_recovers_the_simulated_factor_and_loadings():
+    panel, truth = macrozoo.simulate("block-dfm", dates=300, series=90)
+    result = macrozoo.fit("block-dfm", panel, sampler="em")
+    assert result.converged
+    changes = np.diff(result["global_factor"].values[0, 0])
+    assert np.corrcoef(changes, np.diff(truth["global_factor"]))[0, 1] > 0.93
+    assert np.abs(result["loadings"].values[0, 0] - truth["loadings"].values).mean() < 0.06
+    low, estimate, high = result.bands("global_factor").values[[0, 2, 4]]
+    assert (low < estimate).all() and (estimate < high).all()
+
+
+def test_a_run_cut_short_says_so():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        result = macrozoo.fit("block-dfm", sampler="em", options={"iterations": 3}, draws=10)
+    assert not result.converged and "iterations" in result.verdict.text
+
+
+@pytest.mark.parametrize(
+    "extra", [{"options": {"volatility": "both"}}, {"priors": {"loadings": "Horseshoe"}}]
+)
+def test_em_refuses_what_only_the_samplers_do(extra):
+    with pytest.raises(macrozoo.InputError, match="--sampler gibbs"):
+        macrozoo.fit("block-dfm", sampler="em", **extra)

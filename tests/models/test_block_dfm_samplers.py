@@ -1,0 +1,111 @@
+import numpy as np
+import pytest
+
+import macrozoo
+from macrozoo.inference.gibbs.block_dfm import Gibbs
+from macrozoo.models import block_dfm
+from tests.helpers import geweke_excess, small_problem, with_gaps
+from tests.models.test_block_dfm_em import GAPS, dense_law, ragged
+
+pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
+
+HOLES = [(slice(0, 6), 0), (slice(8, 14), 1), (10, slice(None)), (slice(-3, None), 4)]
+NOISY = {"sigma": "RootInverseGamma(3, 4)", "series_mu": "Normal(0.5, 0.5)"}  # so that few sweeps go far
+CASES = {
+    "default": ({}, {}),
+    "systems": (
+        {"global_factors": 2, "lags": 2},
+        {"factor_ar": "Normal(0.1, 0.3)", "loadings": "Normal(0.3, 0.7)"},
+    ),
+    "volatility": ({"volatility": "both"}, {"loadings": "Normal(0.3, 0.7)"}),
+    "horseshoe": (
+        {"volatility": "factors", "global_factors": 2},
+        {"loadings": "RegularisedHorseshoe(1, 1)", "rho": "Beta(4, 2)", "sigma": "Gamma(6, 5)"},
+    ),
+}
+
+
+def tiny(options, priors):
+    return small_problem("block-dfm", options, NOISY | priors, HOLES, dates=22, series=9)
+
+
+def sizes(values):
+    """Quantities that signs and rotations leave alone, and that the joint moves change."""
+    paths, loadings = values["factor_changes"], values["loadings"]
+    return {
+        "paths": (paths**2).mean(0),
+        "start": (paths[0] ** 2).sum() - (values["factor_ar"] ** 2).sum(),
+        "overlap": (paths[:, :1] * paths).mean(0) ** 2,
+        "sizes": (loadings**2).mean(0),
+    }
+
+
+@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("replications", [150, pytest.param(3000, marks=pytest.mark.validate)])
+def test_geweke(case, replications):
+    assert geweke_excess("block-dfm", tiny(*CASES[case]), replications, 6, extra=sizes).empty
+
+
+def test_geweke_catches_a_wrong_scale_move():
+    class Planted(Gibbs):
+        def remix(self, state, rng):
+            super().remix(state, rng)
+            state["loadings"] *= 1.1
+            state["factor_changes"] /= 1.1
+
+    problem = tiny({}, {})
+    assert not geweke_excess("block-dfm", problem, 150, 6, Planted(problem), sizes).empty
+
+
+def test_gibbs_refuses_a_prior_it_cannot_follow():
+    with pytest.raises(macrozoo.InputError, match="factor_ar=Laplace"):
+        Gibbs(tiny({}, {"factor_ar": "Laplace(0, 1)"}))
+
+
+@pytest.mark.parametrize("options", [{"global_factors": 2, "lags": 2}, {"volatility": "both"}])
+def test_numpyro_density_matches_dense_algebra(options):
+    """The terms for the factors and the data, at a random point of the NumPyro model."""
+    import jax
+    from numpyro import handlers
+    from scipy import stats
+
+    problem, rng = ragged(options, gaps=GAPS), np.random.default_rng(0)
+
+    def choose(site):
+        if site["type"] == "sample" and not site["is_observed"]:
+            return (
+                jax.numpy.ones(())
+                * rng.uniform(0.05, 0.2, site["fn"].shape())
+                * (1 if "raw" not in site["name"] else rng.choice([-1, 1], site["fn"].shape()))
+            )
+
+    def run():
+        trace = handlers.trace(handlers.substitute(block_dfm.model, substitute_fn=choose)).get_trace(problem)
+        terms = [name for name in trace if name.startswith("y") or name.endswith(("_shocks", "_start"))]
+        kept = {name: trace[name]["value"] for name in problem.dims if name in trace}
+        return kept, sum(trace[name]["fn"].log_factor for name in terms)
+
+    with jax.enable_x64(True):
+        values, density = jax.tree.map(np.asarray, jax.jit(run)())
+    factors, data, cross = dense_law(problem, values)
+    y = problem.data["y"]
+    point = np.r_[values["factor_changes"].ravel(), y[~np.isnan(y)]]
+    assert density == pytest.approx(
+        stats.multivariate_normal(cov=np.block([[factors, cross], [cross.T, data]])).logpdf(point), rel=1e-8
+    )
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize(
+    ("options", "priors"),
+    [
+        ({}, {}),
+        ({"lags": 2, "global_factors": 2}, {}),
+        ({"volatility": "both"}, {}),
+        ({}, {"loadings": "Horseshoe"}),
+    ],
+)
+def test_nuts_agrees_with_gibbs(options, priors):
+    panel = with_gaps(macrozoo.simulate("block-dfm", options=options, dates=100, series=18)[0], GAPS)
+    check = macrozoo.crosscheck("block-dfm", panel, options=options, priors=priors, workers=1)
+    assert check.outcome == "agree", check.text
