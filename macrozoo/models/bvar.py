@@ -161,7 +161,8 @@ def model(problem: Problem) -> Any:
             + before * prior_logs[k:].sum()
             - after * logs[k:].sum()
         )
-        pm.Potential("likelihood", pm.Deterministic("log_ml", log_ml))
+        pm.Deterministic("log_ml", log_ml)
+        pm.Potential("likelihood", log_ml)
 
         diagonal = pt.sqrt(pm.ChiSquared("bartlett_diagonal", after - np.arange(size)))
         bartlett = pt.diag(diagonal) + pm.Normal("bartlett", shape=(size, size)) * np.tri(size, k=-1)

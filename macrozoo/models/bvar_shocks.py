@@ -123,7 +123,8 @@ def _by_signs(scheme: Scheme, options: Mapping[str, Any], sample: Panel) -> None
     _require_room(scheme.restrictions, shocks, size)
     scheme.tries, scheme.shown = options["tries"], list(range(len(shocks)))
     if options["shock"] not in ("auto", "all"):
-        scheme.shown = list(rank_by_name("shock", options["shock"], shocks))[::-1]
+        ranks = rank_by_name("shock", options["shock"], shocks)
+        scheme.shown = sorted(ranks, key=ranks.__getitem__)
     scheme.names = [shocks[j] for j in scheme.shown]
     for j in scheme.shown:  # the first variable with a sign, on impact if there is one
         signed = [rule for rule in scheme.restrictions if rule[0] == j and rule[2]]

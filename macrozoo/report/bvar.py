@@ -62,23 +62,27 @@ def _describe(posterior: Posterior, scheme: Scheme, index: int | None) -> str:
 
 
 def finding(posterior: Posterior) -> str:
-    """The clearest response to the last shock shown, which in a recursive order is usually policy."""
+    """The clearest responses to one shock: the first, or in a recursive order the last, usually policy."""
     scheme, sample = posterior.problem.data["scheme"], _sample(posterior)
     index = len(scheme.names) - 1 if scheme.method == "recursive" else 0
     bands = quantiles(analysis.responses(posterior).isel(shock=index)).values
     peaks = np.abs(bands[2]).argmax(0)
     low, median, high = bands[1:4, peaks, np.arange(len(peaks))]
     clarity = np.abs(median) / np.where(high > low, high - low, np.inf)
-    clarity[scheme.anchors[index]] = -1
-    j = clarity.argmax()
-    when = (
-        f"after {peaks[j]} {_unit(posterior)[: -1 if peaks[j] == 1 else None]}" if peaks[j] else "on impact"
-    )
+    clarity[scheme.anchors[index]] = 0
+    clauses = [
+        f"{sample.series[j]} {median[j]:+.3g} {_when(posterior, peaks[j])} ({low[j]:.3g} to {high[j]:.3g})"
+        for j in np.argsort(-clarity)[: min(3, max(len(clarity) - 1, 1))]
+    ]
     return (
-        f"After {_describe(posterior, scheme, index)}, the clearest response is that of {sample.series[j]}: "
-        f"{median[j]:+.3g} {when} (68% band {low[j]:.3g} to {high[j]:.3g}). "
-        f"{analysis.caution(posterior, scheme)}"
+        f"After {_describe(posterior, scheme, index)}, the clearest peak responses, with 68% bands, are: "
+        f"{'; '.join(clauses)}. {analysis.caution(posterior, scheme)}"
     ).strip()
+
+
+def _when(posterior: Posterior, horizon: int) -> str:
+    unit = _unit(posterior).removesuffix("s" if horizon == 1 else "")
+    return f"after {horizon} {unit}" if horizon else "on impact"
 
 
 def _by_horizon(bands: xr.DataArray, posterior: Posterior, title: str, unit: str) -> Figure:
