@@ -27,6 +27,8 @@ _WORKER_ENVIRONMENT = {
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "PJRT_NPROC"), "1"),
     "JAX_ENABLE_X64": "1",
     "LOKY_MAX_MEMORY_LEAK_SIZE": "1e12",  # or a worker is restarted for having compiled a model
+    # PyMC graphs run in JAX, so PyTensor need not compile C or look for a BLAS
+    "PYTENSOR_FLAGS": f"cxx=,blas__ldflags=,{os.environ.get('PYTENSOR_FLAGS', '')}",
     "XLA_FLAGS": f"{os.environ.get('XLA_FLAGS', '')} --xla_cpu_multi_thread_eigen=false".strip(),
 }
 _built: dict[str, Sweep] = {}
