@@ -7,6 +7,7 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -116,11 +117,16 @@ def _is_stata(data: bytes) -> bool:
     return data.startswith(b"<stata_dta>") or before_version_13
 
 
+def _read_past(stream: io.BufferedIOBase, limit: int) -> bytes:
+    """The whole stream, or a little more than `limit` bytes of it."""
+    return b"".join(islice(iter(partial(stream.read, 2**20), b""), limit // 2**20 + 1))
+
+
 def _content(path: Path) -> bytes:
     try:
         limits.require_at_most(path.stat().st_size, limits.FILE_BYTES, path.name, "bytes")
         with path.open("rb") as stream:
-            data = stream.read(limits.FILE_BYTES + 1)  # a pipe has no size to check beforehand
+            data = _read_past(stream, limits.FILE_BYTES)  # a pipe has no size to check beforehand
     except FileNotFoundError:
         raise InputError(f"There is no file {path}. Check the name and the folder.") from None
     except OSError as error:
@@ -129,7 +135,7 @@ def _content(path: Path) -> bytes:
     if data.startswith(b"\x1f\x8b"):
         limits.check_unpacked(path.name, _declared_size(data))
         with _reading(path.name, "gzip"):
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.UNPACKED_BYTES + 1)
+            data = _read_past(gzip.GzipFile(fileobj=io.BytesIO(data)), limits.UNPACKED_BYTES)
         limits.check_unpacked(path.name, len(data))
     return data
 

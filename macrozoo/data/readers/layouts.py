@@ -188,10 +188,12 @@ def _undated(table: Table, options: Options) -> Block | None:
     block = _down(table, Axis(False, 0 if counted else -1, first), options)
     if block is None or counted:
         return block
+    if (named := vocabulary.preferred(block.headers, vocabulary.DATE)) is not None:
+        raise axes.no_dates(table, first, named)
     for column, header in enumerate(block.headers):
         remarks = column > block.columns[-1] and vocabulary.word(header) not in vocabulary.IDENTIFIER
         unread = column not in block.columns and not remarks
-        if unread or vocabulary.word(header) in vocabulary.DATE or (column == 0 and not header):
+        if unread or (column == 0 and not header):
             raise axes.no_dates(table, first, column)
     return block
 
