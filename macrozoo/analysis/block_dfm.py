@@ -45,11 +45,18 @@ def derive(problem: Problem, draws: Arrays, rng: np.random.Generator) -> Arrays:
         derived["variance_share"] = _shares(problem, draws | derived)
     changes = (draws | derived)["factor_changes"]
     levels = changes.cumsum(1) / np.sqrt(_shock_variances(problem, draws))[:, None]
-    levels -= levels.mean(1, keepdims=True)
+    levels -= levels.mean(1, keepdims=True, where=coverage(problem))
     derived["global_factor"] = levels[:, :, 0]
     if layout.size > 1:
         derived["block_factor"] = levels[:, :, 1:]
     return derived
+
+
+def coverage(problem: Problem) -> np.ndarray:
+    """(date, factor): from the first to the last value of the series that load on each factor."""
+    panel, layout = problem.panel, problem.data["layout"]
+    present = ~np.isnan(panel.values[:, np.isin(panel.series, problem.coords["series"])]) @ layout.allowed
+    return np.logical_or.accumulate(present) & np.logical_or.accumulate(present[::-1])[::-1]
 
 
 def _oriented(problem: Problem, draws: Arrays) -> Arrays:

@@ -79,7 +79,7 @@ def split_factor(factor: Data, variance: Data) -> pd.DataFrame:
     """Section 4.1: a factor as a constant, plus `volatility`, minus `risk_aversion`, on the shared dates.
 
     `volatility` is the centred fit of the factor on `variance`, and `risk_aversion` minus the residual.
-    Several columns of `variance` are averaged, over those observed at each date.
+    Of several columns of `variance` the median is taken, so that no one market's crash dominates.
     """
     panel = _single(factor, "factor")
     level, realized = panel.values[:, 0], on_dates_of(panel, variance, "variance")
@@ -107,11 +107,17 @@ def split_paths(paths: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np
 
 
 def on_dates_of(panel: Panel, other: Data, name: str) -> np.ndarray:
-    """The mean of the series of `other` at each of the panel's dates."""
+    """The median of the series of `other` at each of the panel's dates."""
     given = as_panel(other)
     if given.frequency != panel.frequency:
         raise InputError(f"The {name} is {given.frequency}, and must be {panel.frequency} to match.")
-    return pd.DataFrame(given.values, given.dates).mean(axis=1).reindex(panel.dates).to_numpy()
+    return (
+        pd.DataFrame(given.values, given.dates)
+        .dropna(how="all")
+        .median(axis=1)
+        .reindex(panel.dates)
+        .to_numpy()
+    )
 
 
 def _single(data: Data, name: str) -> Panel:
@@ -130,7 +136,8 @@ def betas(prices: Data, break_date: str, market: Data | None = None) -> pd.DataF
     Returns are annualised: in log points if they come from prices, else in their own unit.
     """
     returns = to_returns(as_panel(prices))[0]
-    index = returns if market is None else to_returns(_single(market, "market"))[0]
+    average = returns.take(columns=[0]).with_values(returns.frame.mean(axis=1).to_frame())
+    index = average if market is None else to_returns(_single(market, "market"))[0]
     table = beta_table(returns, on_dates_of(returns, index, "market"), break_date)
     if len(short := table.index[table.isna().any(axis=1)]):
         message = f"Series with under {FEWEST_SHARED} returns on one side of {break_date} lack figures there"

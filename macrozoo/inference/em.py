@@ -128,24 +128,21 @@ def climb(steps: Steps, at: Parameters, tolerance: float, most: int) -> Maximum:
         twice = steps.maximise(once, middle)
         history.append(middle.log_likelihood)
         leap, length = _extrapolated(steps.layout, at, once, twice, longest)
-        there = None if leap is None else steps.expect(leap)
-        at = (
-            twice
-            if leap is None or there is None or not np.isfinite(there.log_likelihood)
-            else steps.maximise(leap, there)
-        )
+        at = twice if leap is None else steps.maximise(leap, steps.expect(leap))
         here = steps.expect(at)
-        if at is not twice and here.log_likelihood >= middle.log_likelihood:
-            longest *= 4 if length == longest else 1
-        else:
+        if leap is None:
+            longest = max(length / 2, 2.0)
+        elif here.log_likelihood < middle.log_likelihood:
             at, here, longest = twice, steps.expect(twice), max(length / 2, 2.0)
+        elif length == longest:
+            longest *= 4
         history.append(here.log_likelihood)
         if not np.isfinite(history[-2:]).all():
             raise SamplingError(
                 f"EM's likelihood is not finite at step {done + 1}. Look for near-duplicate series."
             )
         done, quiet = done + 3, quiet + 1 if here.log_likelihood - before < tolerance else 0
-    return Maximum(_principal_axes(steps.layout, at), history, done, quiet == 2)
+    return Maximum(_principal_axes(steps.layout, at), history, done, quiet == 2 or most == 0)
 
 
 def _extrapolated(
@@ -204,6 +201,11 @@ def estimate(problem: Problem, replications: int, rng: np.random.Generator) -> E
 
 def _message(problem: Problem, found: Maximum) -> str:
     reached = f"{found.steps} steps, at a log likelihood of {found.history[-1]:,.2f}"
+    if not found.steps:
+        return (
+            "Two-step estimate: the factors are smoothed once at the principal components' loadings. "
+            f"Its log likelihood, {found.history[0]:,.2f}, is not the maximum."
+        )
     if not found.converged:
         return f"EM was still climbing after {reached}. Raise the option iterations."
     exact = np.array(problem.coords["series"])[found.parameters.sigma < 2 * SMALLEST_SIGMA]

@@ -41,7 +41,7 @@ OPTIONS = {
     "market": Option(None, "daily index prices, to split off risk aversion", read=read_market),
     "break_date": Option("", "where betas are set against later returns; 2007-08 if the sample allows"),
     "tolerance": Option(1e-4, "EM stops at this gain in log likelihood", minimum=0),
-    "iterations": Option(3000, "the most steps of EM", minimum=1),
+    "iterations": Option(3000, "the most steps of EM; 0 smooths once at the principal components", minimum=0),
 }
 PRIORS = {
     "loadings": prior("Normal(0, 1)", "loadings of standardised returns; try Horseshoe", hierarchical=True),
@@ -65,7 +65,7 @@ DIMS = {
 }
 SAMPLING = {
     "gibbs": {"draws": 500, "warmup": 100, "thin": 5},
-    "nuts": {"draws": 750, "warmup": 400},
+    "nuts": {"draws": 1000, "warmup": 400},
     "em": {"draws": 1000},
 }
 EXAMPLE = Example(lambda: example("currencies"))

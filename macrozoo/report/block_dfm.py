@@ -44,7 +44,7 @@ def _dependence(posterior: Posterior) -> str:
     return (
         f" Caution: the factors of {table.index[a]} and {table.index[b]} correlate at "
         f"{table.values[a, b]:.2f}, though the model takes them as independent, so they hold part of what "
-        f"is global. Compare with --set global_factors={skip + 1} and with --set block_factors=0."
+        f"is global. Compare with --set global_factors={skip + 1}, and with --sampler em --set iterations=0."
     )
 
 
@@ -70,14 +70,17 @@ def global_factor(posterior: Posterior) -> Figure:
 def block_factors(posterior: Posterior) -> Figure | None:
     """Block factors.
 
-    What the series of each block share beyond the global factor, cumulated in the same way.
+    What the series of each block share beyond the global factor, cumulated in the same way, over the
+    dates that the block covers.
     """
     if "block_factor" not in posterior.draws:
         return None
     bands = posterior.bands("block_factor")
     figure, panels = figures.grid(list(bands["block"].values))
-    for axes, own in zip(panels, np.moveaxis(bands.values, 2, 0), strict=True):
-        figures.fan(axes, posterior.problem.panel.times, own, centre=_centre(posterior))
+    times, covered = posterior.problem.panel.times, analysis.coverage(posterior.problem)[:, 1:]
+    for axes, own, rows in zip(panels, np.moveaxis(bands.values, 2, 0), covered.T, strict=True):
+        figures.fan(axes, times[rows], own[:, rows], centre=_centre(posterior))
+        axes.set_xlim(times[0], times[-1])
     figure.supylabel(_UNIT)
     figures.legend(figure)
     return figure
@@ -155,6 +158,7 @@ def betas(posterior: Posterior, break_date: str | None = None) -> Figure | None:
     """Betas and returns.
 
     Each series' exposure to the global factor before the break, against its mean return before and after.
+    The line has the median slope of all pairs, so a few wild series do not move it.
     """
     table, problem = beta_table(posterior, break_date), posterior.problem
     if table is None:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
+from scipy.stats import theilslopes
 
 from macrozoo.report import figures
 
@@ -43,10 +44,9 @@ def beta_figure(
         both = x.notna() & y.notna()
         if x[both].nunique() > 2:
             ends = np.array([x.min(), x.max()])
-            axes.plot(
-                ends, np.polyval(np.polyfit(x[both], y[both], 1), ends), color="black", label="fitted line"
-            )
-            axes.set_title(f"{axes.get_title('left')}: correlation {x.corr(y):.2f}")
+            slope = theilslopes(y[both], x[both]).slope
+            axes.plot(ends, (y - slope * x).median() + slope * ends, color="black")
+            axes.set_title(f"{axes.get_title('left')}: rank correlation {x.corr(y, 'spearman'):.2f}")
         axes.axhline(0, color=figures.GREY, linewidth=0.8)
         axes.margins(x=0.04)
     figure.supxlabel(f"beta before {break_date}")

@@ -1,13 +1,13 @@
 import warnings
 
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import linalg, stats
 
 import macrozoo
+from benchmarks.block_dfm import peer_log_likelihood
 from macrozoo.inference import em
 from macrozoo.inference.em_filter import predictive_log_density
 from macrozoo.models.simulators.block_dfm import draw_prior
@@ -107,31 +107,11 @@ def test_predictive_densities_add_up_to_the_dense_likelihood_of_each_prefix(opti
         assert running[dates - 1] == pytest.approx(dense_log_likelihood(problem, values, dates), rel=1e-9)
 
 
-def statsmodels_likelihood(problem, at):
-    from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
-
-    layout, returns = problem.data["layout"], problem.data["returns"]
-    frame = pd.DataFrame(returns.values, returns.frame.index, returns.series)
-    names = problem.coords["factor"]
-    own = {
-        series: [names[j] for j in np.flatnonzero(row)]
-        for series, row in zip(frame, layout.allowed, strict=True)
-    }
-    peer = DynamicFactorMQ(frame, factors=own, factor_orders=layout.lags, idiosyncratic_ar1=True)
-    loadings, ar, given = layout.full_loadings(at.loadings), at.factor_ar, {}
-    for i, series in enumerate(frame):
-        given |= {f"loading.{name}->{series}": loadings[i, j] for j, name in enumerate(names)}
-        given |= {f"L1.eps_M.{series}": at.rho[i], f"sigma2.{series}": at.sigma[i] ** 2}
-    for j, name in enumerate(names):
-        given |= {f"L{lag + 1}.{name}->{name}": ar[j, lag] for lag in range(layout.lags)}
-    return peer.loglike([1.0 if "cov.chol" in name else given[name] for name in peer.param_names])
-
-
 @pytest.mark.parametrize("lags", [1, 2])
 def test_likelihood_matches_statsmodels(lags):
     problem = ragged({"lags": lags}, dates=80, series=12)
     found = em.maximum(problem)
-    assert found.history[-1] == pytest.approx(statsmodels_likelihood(problem, found.parameters), rel=1e-9)
+    assert found.history[-1] == pytest.approx(peer_log_likelihood(problem, found.parameters), rel=1e-9)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
