@@ -25,6 +25,7 @@ DIMS: Dims = {
     "error_sd": ("country", "variable"),
     "error_correlation": ("country",),
     "error_covariance": ("series", "other_series"),
+    "term_spread": ("variable", "term"),
     "irf": ("shock", *_PATHS),
     "average_irf": ("shock", "variable", "horizon"),
     "irf_dispersion": ("shock", "variable", "horizon"),
@@ -32,7 +33,7 @@ DIMS: Dims = {
     "average_share": ("source", "variable", "horizon"),
     "share_dispersion": ("source", "variable", "horizon"),
 }
-REPORTED = (*(name for name in DIMS if name != "error_covariance"), "beta_spread")
+REPORTED = tuple(name for name in DIMS if name != "error_covariance")
 
 
 def derive(problem: Problem, draws: Arrays, rng: np.random.Generator) -> Arrays:

@@ -66,15 +66,18 @@ def identified(design: Design, draws: Arrays) -> Arrays:
     """A sampler's draws in the data's units, with the factors in the paper's normalisation.
 
     The real factor raises average growth. The factors that move volatility alone are rotated so
-    that only the first, the financial factor, moves its average, and upwards.
+    that only the first, the financial factor, moves its average, and upwards. The regional
+    factors have no order of their own, so their spreads are sorted, largest first.
     """
     coefficients, loadings = design.in_data_units(draws["beta"])
     real, financial = _directions(design, loadings)
     both = np.stack([real, financial], axis=-1)
-    factors = draws["factors"] @ both
+    factors, spread = draws["factors"] @ both, draws["beta_spread"].copy()
+    spread[..., design.size + 2 :] = -np.sort(-spread[..., design.size + 2 :])
     return {
         "coefficients": coefficients,
         "loading": loadings @ both[:, None],
+        "term_spread": spread,
         "real_factor": factors[..., 0],
         "financial_factor": factors[..., 1],
     }

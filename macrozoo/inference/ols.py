@@ -6,7 +6,7 @@ from macrozoo.inference.sweep import Estimate
 from macrozoo.models.growth_volatility_design import Design, country_regressions, observed_factors
 from macrozoo.models.spec import Arrays, Problem
 
-_BATCH_VALUES = 60_000  # data points in one batch of replications
+_BATCH_VALUES = 200_000  # data points in one batch of replications
 
 
 def estimate(problem: Problem, replications: int, rng: np.random.Generator) -> Estimate:

@@ -56,8 +56,8 @@ DIMS = {
     "factors": ("date", "factor"),
 }
 SAMPLING = {
-    "gibbs": {"draws": 400, "warmup": 50, "thin": 10},
-    "nuts": {"draws": 750, "warmup": 500, "rank": 20},
+    "gibbs": {"draws": 300, "warmup": 50, "thin": 10},
+    "nuts": {"draws": 400, "warmup": 200, "thin": 5, "rank": 20},
     "ols": {"draws": 500, "chains": 1},
 }
 SOURCES = (*SHOCKS, "own growth", "own volatility", "others")

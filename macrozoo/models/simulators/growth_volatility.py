@@ -81,8 +81,8 @@ def _coefficients(count: int, lags: int, rng: np.random.Generator) -> np.ndarray
 
 def _loadings(weights: np.ndarray, options: dict[str, Any], rng: np.random.Generator) -> np.ndarray:
     count = len(weights)
-    common = rng.normal([[0.4, 0], [-0.06, 0.24]], [[0.12, 0], [0.02, 0.04]], (count, 2, 2))
-    regional = rng.normal(0, [[0], [0.08]], (count, 2, options["regional_factors"]))
+    common = rng.normal([[0.4, 0.0], [-0.06, 0.24]], [[0.12, 0.0], [0.02, 0.04]], (count, 2, 2))
+    regional = rng.normal(0, [[0.0], [0.08]], (count, 2, options["regional_factors"]))
     return np.concatenate([common, regional - np.tensordot(weights, regional, 1)], axis=-1)
 
 
