@@ -75,7 +75,8 @@ def by_signs(
     rows = impulse_responses(lags, root, max(rule[4] for rule in restrictions))
     rows /= np.maximum(np.linalg.norm(rows, axis=-1, keepdims=True), np.finfo(float).tiny)
     rotation = np.full((*root.shape[:2], 1 + max(rule[0] for rule in restrictions)), np.nan)
-    pending, rates = np.arange(len(root)), []
+    pending = np.arange(len(root))
+    rates: list[np.ndarray] = []
     for done in range(0, tries, _AT_ONCE):
         candidates = _rotations(rows[pending], restrictions, min(_AT_ONCE, tries - done), rng)
         accepted, met, without = _orient(candidates, rows[pending], restrictions)

@@ -20,7 +20,7 @@ def draw_prior(problem: Problem, rng: np.random.Generator) -> Arrays:
     values, blocks, size = drawn | problem.data["fixed"], dummy_rows(problem), len(problem.data["psi"])
     rows = np.vstack([block / values.get(name, 1.0) for name, block in blocks.items()])
     k = rows.shape[1] - size
-    root = np.linalg.qr(rows, mode="r")
+    root = np.linalg.qr(rows).R
     squares = root[k:, k:].T @ root[k:, k:]
     covariance = np.atleast_2d(stats.invwishart.rvs(len(rows) - k + 2, squares, random_state=rng))
     noise = rng.standard_normal((k, size)) @ np.linalg.cholesky(covariance).T
