@@ -1,0 +1,100 @@
+"""Geweke tests of the panel UC sampler, and its stability check."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from macrozoo.inference.gibbs.panel_uc import Gibbs
+from macrozoo.inference.gibbs.panel_uc_coefficients import is_stable
+from macrozoo.models import panel_uc_layout as layout
+from tests.helpers import geweke_excess, small_problem
+
+pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
+
+# Under a plain horseshoe, a log variance drawn from the prior can overflow.
+TAME = {"vol_level": "RegularisedHorseshoe(1, 1)", "vol_scale": "RegularisedHorseshoe(0.3, 0.3)"}
+SWAPPED = {
+    "own": "Normal(0.3, 0.5)",
+    "cross": "StudentT(4, 0.1, 0.2)",
+    "loadings": "Laplace(0.5, 1)",
+    "vol_level": "StudentT(8, -1, 0.5)",
+    "vol_scale": "Gamma(4, 12)",
+    "inflation_trend_variance": "Exponential(3)",
+    "output_trend_variance": "LogNormal(-1, 0.7)",
+}
+CASES = {
+    "puc-fsv": ({}, TAME),
+    "uc-fsv": ({"variant": "uc-fsv", "sparse_loadings": True}, TAME),
+    "bi-uc-sv": ({"variant": "bi-uc-sv"}, TAME),
+    "two factors": (
+        {"inflation_factors": 2, "output_factors": 0},
+        TAME | {"own": "RegularisedHorseshoe(1, 0.7)", "cross": "RegularisedHorseshoe(0.3, 0.5)"},
+    ),
+    "swapped": ({"output_factors": 2, "trend_start_variance": 1}, SWAPPED),
+    "swapped, constant variances": ({"variant": "bi-uc-sv"}, SWAPPED),
+}
+GAPS = [(slice(0, 3), 1), (slice(6, 8), 3), (slice(-2, None), 5), (-1, 0)]
+
+
+def problem_for(case):
+    problem = small_problem("panel-uc", *CASES[case], gaps=GAPS, dates=14, series=6)
+    if "swapped" in case:
+        problem.data["floor"][:6] = 0.3  # large enough to matter
+    return problem
+
+
+def shocks(values):
+    """Steps in units of their own scale, which drift if paths and scales fall out of step."""
+    return {
+        "trend steps": (np.diff(values["trend"]) ** 2).mean(1) / values["trend_variance"],
+        "volatility steps": (np.diff(values["log_vol"], axis=0) ** 2).mean(0) / values["sigma"] ** 2,
+        "first volatility": (values["log_vol"][0] - values["mu"]) / values["sigma"],
+    }
+
+
+def excess(problem, replications, steps, sweep=None):
+    return geweke_excess("panel-uc", problem, replications, steps, sweep, extra=shocks)
+
+
+@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    ("replications", "steps"), [(200, 6), pytest.param(1500, 12, marks=pytest.mark.validate)]
+)
+def test_geweke(case, replications, steps):
+    assert excess(problem_for(case), replications, steps).empty
+
+
+def test_geweke_catches_a_wrong_lag():
+    problem = problem_for("puc-fsv")
+    sweep = Gibbs(problem)
+    sweep.terms.lag[3:, 3:6] = 1
+    assert not excess(problem, 200, 6, sweep).empty
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_every_block_keeps_the_shocks_and_their_precisions_up_to_date(case):
+    problem, rng = problem_for(case), np.random.default_rng(0)
+    sweep = Gibbs(problem)
+    state = sweep.start(rng) | {"sweep": np.array(0), "warmup": np.array(0)}
+    for block in sweep.blocks() * 20:
+        block(state, rng)
+        fresh = {name: value.copy() for name, value in state.items()}
+        sweep.shocks(fresh, rng)
+        assert np.allclose(state["errors"], fresh["errors"]), block.__name__
+        if "weights" in state:
+            variance = np.exp(layout.all_log_vol(state)) + problem.data["floor"]
+            assert np.allclose(state["weights"].T[2:], 1 / variance[2:])
+
+
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(st.integers(1, 5), st.booleans(), st.floats(0.1, 1.0), st.integers(0, 999))
+def test_stability_check_agrees_with_eigenvalues(count, full, size, seed):
+    reach = count if full else 1
+    coefficients = size * np.random.default_rng(seed).standard_normal((2 * count, 2 * reach))
+    P, _, Phi, Theta = matrices = np.zeros((4, count, count))
+    for (row, term), value in np.ndenumerate(coefficients):
+        matrices[2 * (row // count) + term // reach, row % count, (row + term % reach) % count] = value
+    for block, matrix in enumerate((P, np.block([[Phi, Theta], [np.eye(count, 2 * count)]]))):
+        expected = np.abs(np.linalg.eigvals(matrix)).max() < 1
+        assert is_stable(coefficients, reach, block * count, (block + 1) * count) == expected
