@@ -12,7 +12,7 @@ import numpy as np
 
 from macrozoo.inference.gibbs.autoregression import add_scaled
 from macrozoo.inference.gibbs.gaussian import factor_banded, normals, solve_factored
-from macrozoo.inference.gibbs.numerics import kernel
+from macrozoo.inference.gibbs.numerics import kernel, log
 
 
 @kernel
@@ -97,6 +97,26 @@ def factorise(system: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
             for d in range(width):
                 band[t * size + i, d] = system[i, d, t]
     return band, linear, factor_banded(band, linear)
+
+
+@kernel
+def log_integral(system: np.ndarray) -> float:
+    """The factors integrated out: the result of `factorise`, by a shorter way for one factor with two lags."""
+    if system.shape[0] > 1 or system.shape[1] != 4:
+        return factorise(system)[2]
+    diagonal, first, second, linear = system[0, 0], system[0, 1], system[0, 2], system[0, 3]
+    inverse, squares = np.empty(len(linear)), 0.0
+    pivot1 = pivot2 = solved1 = solved2 = entry = 0.0  # of the two rows before
+    for t in range(len(linear)):
+        scaled, far = first[t] - second[t] * entry, second[t] * pivot2
+        entry = scaled * pivot1
+        pivot1, pivot2 = 1 / (diagonal[t] - second[t] * far - scaled * entry), pivot1
+        solved1, solved2 = linear[t] - far * solved2 - entry * solved1, solved1
+        inverse[t] = pivot1
+        squares += solved1 * solved1 * pivot1
+    for t in range(len(linear)):
+        squares += log(inverse[t])
+    return squares / 2
 
 
 @kernel

@@ -1,6 +1,7 @@
 """The Gibbs block for a group of log-variance paths."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,19 @@ from macrozoo.inference.gibbs.numerics import kernel
 from macrozoo.inference.gibbs.priors import FIRST, nearest_normal, rows, within
 from macrozoo.inference.sweep import State, tuning_gain
 from macrozoo.models.volatility import Volatility
+
+_INTERWOVEN = 0.25  # the share of sweeps that also interweave; more costs time and adds little
+
+
+class Paths(NamedTuple):
+    """A block's state and priors, for kernels that move its paths together with other parameters."""
+
+    log_vol: np.ndarray  # (date, path)
+    mu: np.ndarray
+    phi: np.ndarray
+    sigma: np.ndarray
+    priors: np.ndarray
+    level: np.ndarray
 
 
 class VolatilityBlock:
@@ -51,6 +65,9 @@ class VolatilityBlock:
         return log_vol.reshape(len(log_vol), -1), *(
             state[n].reshape(-1) for n in (self.mu, self.phi, self.sigma)
         )
+
+    def view(self, state: State) -> Paths:
+        return Paths(*self.arrays(state), self.priors, self.level)  # type: ignore[call-arg]
 
     def update(self, state: State, squares: np.ndarray, rng: np.random.Generator) -> None:
         """Draw paths and parameters given squared shocks, NaN where missing.
@@ -96,8 +113,9 @@ def update_paths(
                 count[t] += seen[k, t]
         theta[0], theta[1], theta[2] = mu[i], phi[i], sigma[i]
         accepted += one.update_path(h, theta, own, seen, priors[i], first, level[i], walk[i], moves, rng)
-        one.update_centred(h, theta, priors[i], first, rng)
-        one.update_noncentred(h, theta, total, count, none, priors[i], 2 / math.sqrt(dates), rng)
+        if rng.random() < _INTERWOVEN:
+            one.update_centred(h, theta, priors[i], first, rng)
+            one.update_noncentred(h, theta, total, count, none, priors[i], 2 / math.sqrt(dates), rng)
         if gain > 0:
             one.tune_walk(walk[i], theta, first, gain)
         mu[i], phi[i], sigma[i] = theta[0], theta[1], theta[2]

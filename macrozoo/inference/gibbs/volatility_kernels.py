@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from macrozoo.inference.gibbs import mixture
+from macrozoo.inference.gibbs.gaussian import normals
 from macrozoo.inference.gibbs.numerics import accept, exp, kernel, log
 from macrozoo.inference.gibbs.priors import FAMILY, FIXED, log_prior
 
@@ -33,17 +34,23 @@ def integrate(
     weight, linear, dates, variance = data[0], data[1], data.shape[1], sigma * sigma
     inverse, ones, values = factor[0], factor[1], factor[2]
     start, square = start_precision(phi, first), phi * phi
-    pivot, one, value = 1 / (start + square + variance * weight[0]), weight[0], linear[0]
+    # Pivots are ratios of leading minors, whose recursion keeps the slow division off the critical path.
+    minor, before, total = start + square + variance * weight[0], 1.0, 0.0
+    pivot, one, value = 1 / minor, weight[0], linear[0]
     inverse[0], ones[0], values[0] = pivot, one, value
     for t in range(1, dates):
         one, value = weight[t] + phi * pivot * one, linear[t] + phi * pivot * value
-        pivot = 1 / ((1 + square if t < dates - 1 else 1.0) + variance * weight[t] - square * pivot)
+        diagonal = (1 + square if t < dates - 1 else 1.0) + variance * weight[t]
+        minor, before = diagonal * minor - square * before, minor
+        pivot = before / minor
         inverse[t], ones[t], values[t] = pivot, one, value
-    curvature = slope = total = 0.0
+        if minor > 1e100:
+            minor, before, total = 1.0, pivot, total - math.log(minor)
+    curvature, slope, total = 0.0, 0.0, total - math.log(minor)
     for t in range(dates):
         curvature += weight[t] - variance * inverse[t] * ones[t] ** 2
         slope += linear[t] - variance * inverse[t] * ones[t] * values[t]
-        total += variance * inverse[t] * values[t] ** 2 + log(inverse[t])
+        total += variance * inverse[t] * values[t] ** 2
     mean, shrink = level[0], 1 + level[1] * curvature
     pull, spread = slope - mean * curvature, level[1] / shrink
     total += math.log(start / shrink) + spread * pull**2 + mean * (slope + pull)
@@ -86,10 +93,13 @@ def _propose(
             phi, sigma, density, mean, spread = new_phi, new_sigma, new, new_mean, new_spread
             factor, spare = spare, factor
     mu = mean + math.sqrt(spread) * rng.standard_normal()
-    path, gap = np.empty(dates), 0.0
+    path, gap = normals(dates, rng), 0.0
+    for t in range(dates):
+        path[t] = (
+            factor[0, t] * sigma * (factor[2, t] - mu * factor[1, t]) + math.sqrt(factor[0, t]) * path[t]
+        )
     for t in range(dates - 1, -1, -1):
-        centre = factor[0, t] * (sigma * (factor[2, t] - mu * factor[1, t]) + phi * gap)
-        gap = centre + math.sqrt(factor[0, t]) * rng.standard_normal()
+        gap = path[t] + phi * factor[0, t] * gap
         path[t] = mu + sigma * gap
     return mu, phi, sigma, path
 
@@ -118,18 +128,17 @@ def update_path(
     The mixture only makes the proposal. A Metropolis step corrects it to the exact posterior.
     """
     shocks, dates = squares.shape
-    data, running = np.zeros((2, dates)), np.empty((mixture.COMPONENTS, dates))
-    logs = np.empty((shocks, dates))
+    data, logs, chosen = np.zeros((2, dates)), np.empty((shocks, dates)), np.empty((shocks, dates), np.uint8)
     ratio = -_level_weight(priors, level, theta[MU])
     for k in range(shocks):
         for t in range(dates):
             logs[k, t] = log(squares[k, t] + 1e-290)
-        ratio -= mixture.weigh(logs[k], seen[k], h, running)
-        mixture.add_observations(logs[k], seen[k], running, data[0], data[1], rng)
+        mixture.add_observations(logs[k], seen[k], h, chosen[k], data, rng)
+        ratio -= mixture.mismatch(logs[k], seen[k], h, chosen[k])
     mu, phi, sigma, path = _propose(theta, priors, first, level, walk, moves, data, rng)
     ratio += _level_weight(priors, level, mu)
     for k in range(shocks):
-        ratio += mixture.weigh(logs[k], seen[k], path, running)
+        ratio += mixture.mismatch(logs[k], seen[k], path, chosen[k])
     if not accept(ratio, rng):
         return False
     theta[MU], theta[PHI], theta[SIGMA] = mu, phi, sigma
@@ -243,3 +252,45 @@ def propose_from_prior(
         path[t] = new[MU] + gap
     ratio = _walk_density(priors, new[PHI], new[SIGMA], first) - _walk_density(priors, phi, sigma, first)
     return path, new, ratio + log_prior(priors[MU], new[MU]) - log_prior(priors[MU], mu)
+
+
+@kernel
+def integrate_level(h: np.ndarray, phi: float, sigma: float, level: np.ndarray) -> tuple[float, float, float]:
+    """The log density of a stationary path with mu ~ N(level[0], level[1]) integrated out, and mu's
+    conditional mean and variance."""
+    curvature = (1 - phi * phi + (len(h) - 1) * (1 - phi) ** 2) / sigma**2
+    slope = (
+        (1 - phi)
+        * (phi * (h[0] + h[-1] - 2 * level[0]) + (1 - phi) * (h.sum() - len(h) * level[0]))
+        / sigma**2
+    )
+    spread = level[1] / (1 + level[1] * curvature)
+    density = (
+        path_density(h, level[0], phi, sigma, 0.0)
+        + (spread * slope**2 - math.log1p(level[1] * curvature)) / 2
+    )
+    return density, level[0] + spread * slope, spread
+
+
+@kernel
+def propose_reshaping(
+    h: np.ndarray, theta: np.ndarray, priors: np.ndarray, level: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Shift a stationary path, or stretch it and sigma about a random date; mu is drawn afresh.
+
+    Returns the new path, the new theta, and what the Metropolis ratio holds beside the likelihood.
+    """
+    step, new = rng.standard_normal() * math.exp(-2.3 * rng.random()), theta.copy()
+    shift, stretch = (1.5 * step, 0.0) if rng.random() < 0.4 else (0.0, 0.8 * step)
+    pivot, scale = h[int(len(h) * rng.random())], math.exp(stretch)
+    path = pivot + shift + scale * (h - pivot)
+    new[SIGMA] *= scale
+    if rng.random() < 0.5:  # smaller shocks need more persistence to reach as far
+        new[PHI] = math.tanh(math.atanh(theta[PHI]) - stretch + 0.2 * rng.standard_normal())
+    density, mean, spread = integrate_level(path, new[PHI], new[SIGMA], level)
+    new[MU] = mean + math.sqrt(spread) * rng.standard_normal()
+    ratio = density - integrate_level(h, theta[PHI], theta[SIGMA], level)[0] + (len(h) - 1) * stretch
+    ratio += _walk_density(priors, new[PHI], new[SIGMA], 0.0) - _walk_density(
+        priors, theta[PHI], theta[SIGMA], 0.0
+    )
+    return path, new, ratio + _level_weight(priors, level, new[MU]) - _level_weight(priors, level, theta[MU])
