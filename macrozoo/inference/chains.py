@@ -29,7 +29,10 @@ _WORKER_ENVIRONMENT = {
     "LOKY_MAX_MEMORY_LEAK_SIZE": "1e12",  # or a worker is restarted for having compiled a model
     # PyMC graphs run in JAX, so PyTensor need not compile C or look for a BLAS
     "PYTENSOR_FLAGS": f"cxx=,blas__ldflags=,{os.environ.get('PYTENSOR_FLAGS', '')}",
-    "XLA_FLAGS": f"{os.environ.get('XLA_FLAGS', '')} --xla_cpu_multi_thread_eigen=false".strip(),
+    # one thread, and a small loop as one kernel instead of a call per operation and date
+    "XLA_FLAGS": "--xla_cpu_multi_thread_eigen=false "
+    "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=100000 "
+    + os.environ.get("XLA_FLAGS", ""),
 }
 _built: dict[str, Sweep] = {}
 

@@ -44,7 +44,6 @@ class Nuts(Sweep):
             raise
         except Exception as error:
             raise InputError(f"The model could not be built. {type(error).__name__}: {error}") from error
-        self._gradient = jax.jit(jax.value_and_grad(self.target.potential))
         self._transition = jax.jit(self._tree)
         self._outputs = jax.jit(self._kept)
 
@@ -52,9 +51,12 @@ class Nuts(Sweep):
         for attempt in range(20):
             with jax.default_device(self.device):
                 position = np.array(self.target.start(0.8**attempt * rng.standard_normal(self.target.size)))
-                potential, gradient = map(np.array, self._gradient(position))
-            if np.isfinite(potential) and np.isfinite(gradient).all():
-                state = {"position": position, "gradient": gradient, "lp": np.array(-potential)}
+            # One step of no length from a hopeless density evaluates this point, with no second compilation.
+            state = {"position": position, "gradient": 0 * position, "lp": np.array(-1e300)}
+            adaptation.start(state, self.rank)
+            state["step_size"] = np.array(0.0)
+            self._move(state, 1, rng)
+            if state["lp"] > -1e300 and np.isfinite(state["gradient"]).all():
                 adaptation.start(state, self.rank)
                 return state
         raise SamplingError(
@@ -67,12 +69,15 @@ class Nuts(Sweep):
 
     def trajectory(self, state: State, rng: np.random.Generator) -> None:
         depth = min(_EARLY_DEPTH, self.max_depth) if adaptation.is_early(state) else self.max_depth
+        self._move(state, depth, rng)
+        if state["sweep"] < state["warmup"]:
+            adaptation.adapt(state, self.target_accept)
+
+    def _move(self, state: State, depth: int, rng: np.random.Generator) -> None:
         momentum, seed = rng.standard_normal(self.target.size), rng.integers(2**32, size=2, dtype=np.uint32)
         with jax.default_device(self.device):
             moved = self._transition({name: state[name] for name in _CARRIED}, momentum, seed, depth)
         state.update({name: np.array(value) for name, value in moved.items()})
-        if state["sweep"] < state["warmup"]:
-            adaptation.adapt(state, self.target_accept)
 
     def draw(self, state: State) -> Arrays:
         with jax.default_device(self.device):

@@ -6,6 +6,7 @@ An autoregression starts from its stationary distribution. A random walk has phi
 h_1 ~ N(mu, start_variance x sigma^2).
 """
 
+import itertools
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -92,14 +93,32 @@ def path(
     )
     if level is None:
         offset = (information * step**2)[0] * (guess.mean(0) - mu)
-        gap, jacobian = _from_cosines(step * raw) + offset, jnp.log(step).sum()
+        gap, jacobian = _from_cosines(step * raw) + offset, _log_product(step)
     else:  # the constant's coefficient is then idle
         gap = _from_cosines(step * raw * (order > 0)) + level - mu
-        jacobian = jnp.log(step[1:]).sum() - 0.5 * (raw[0] ** 2).sum()
+        jacobian = _log_product(step[1:]) - 0.5 * (raw[0] ** 2).sum()
     squares = first * gap[0] ** 2 + ((gap[1:] - phi * gap[:-1]) ** 2).sum(0)
     density = 0.5 * jnp.log(first) - dates * jnp.log(sigma) - 0.5 * squares / sigma**2
     numpyro.factor(f"{name}_prior", density.sum() + jacobian)
     return numpyro.deterministic(name, mu + gap)
+
+
+def _log_product(values: Any) -> Any:
+    """The sum of logs, with a quarter as many of them: in float64 they are XLA's slowest operation."""
+    quarter = len(values) // 4
+    a, b, c, d = (values[k * quarter : (k + 1) * quarter] for k in range(4))
+    return jnp.log(a * b * c * d).sum() + jnp.log(values[4 * quarter :]).sum()
+
+
+def smooth_path(name: str, start: np.ndarray, unit: Any) -> Any:
+    """Paths (..., date) with a flat density, which NUTS moves as cosines in multiples of `unit`.
+
+    In that basis a diagonal metric can learn that slow waves are less certain than fast ones.
+    """
+    waves = _cosines(start.reshape(-1, start.shape[-1]).T)
+    raw = sites.free(f"{name}_raw", waves.shape, waves)
+    numpyro.factor(f"{name}_jacobian", len(waves) * jnp.log(unit).sum())
+    return numpyro.deterministic(name, _from_cosines(raw).T.reshape(start.shape) * unit)
 
 
 def _cosines(values: np.ndarray) -> np.ndarray:
@@ -157,3 +176,27 @@ def warn_of_means(panel: Panel) -> None:
             DataWarning,
             stacklevel=2,
         )
+
+
+def estimate_volatility(shocks: np.ndarray) -> tuple[np.ndarray, float]:
+    """A quick, deterministic fit to one series: its log variances and the variance of their shocks.
+
+    Averages Laplace's approximation over a grid of (phi, sigma), under flat weights.
+    """
+    from scipy.linalg import cho_solve_banded, cholesky_banded
+
+    rough = rough_log_variance(shocks)
+    squares, gap = shocks**2 * np.exp(-rough.mean()), rough - rough.mean()
+    fits = []
+    for phi, sigma in itertools.product((0.7, 0.9, 0.97), (0.05, 0.1, 0.2, 0.3, 0.45, 0.65, 0.9)):
+        band = np.array([np.full(len(gap), -phi), np.r_[1, np.full(len(gap) - 2, 1 + phi**2), 1]]) / sigma**2
+        for _ in range(12):  # Newton's method, with a bounded step
+            curvature = squares * np.exp(-gap) / 2
+            root = cholesky_banded(band + np.outer([0, 1], curvature))
+            gap = gap + np.clip(cho_solve_banded((root, False), curvature * (1 + gap) - 0.5) - gap, -1, 1)
+        prior = ((1 - phi**2) * gap[0] ** 2 + ((gap[1:] - phi * gap[:-1]) ** 2).sum()) / sigma**2
+        misfit = prior + (gap + squares * np.exp(-gap)).sum() - np.log(1 - phi**2)
+        fits.append((-misfit / 2 - np.log(sigma * root[1]).sum(), sigma**2, gap))
+    evidence, variances, gaps = map(np.array, zip(*fits, strict=True))
+    weights = np.exp(evidence - evidence.max())
+    return rough.mean() + np.average(gaps, 0, weights), float(np.average(variances, 0, weights))
