@@ -22,6 +22,7 @@ VERBS = {
     "report": "write a run's report again, with PDF figures or LaTeX tables",
     "crosscheck": "check NUTS against Gibbs",
     "simulate": "simulate data from a model",
+    "dsge": "solve the two-country economy and write its report",
 }
 
 
