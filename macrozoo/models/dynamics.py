@@ -75,3 +75,22 @@ def stationary_covariance(lags: np.ndarray, shocks: np.ndarray) -> np.ndarray:
         if not np.abs(power).max() > 1e-9:
             break
     return total[..., :size, :size]
+
+
+def spans(y: np.ndarray, order: int) -> dict[str, np.ndarray]:
+    """Where each series of y (date, series) stands, for errors that follow an AR(order).
+
+    A series runs from its first value to its last. `initial` marks its first `order` dates, `regular`
+    the others, and `gaps` the missing values among them all.
+    """
+    seen, dates = ~np.isnan(y), np.arange(len(y))[:, None]
+    first, last = seen.argmax(0), len(y) - 1 - seen[::-1].argmax(0)
+    inside = (first <= dates) & (dates <= last)
+    regular = inside & (dates >= first + order)
+    return {"first": first, "initial": inside & ~regular, "regular": regular, "gaps": inside & ~seen}
+
+
+def first_order(e: np.ndarray) -> np.ndarray:
+    """The least-squares AR(1) coefficient of each column, over the pairs of dates that it has."""
+    both = ~np.isnan(e[1:] * e[:-1])
+    return np.nansum(e[1:] * e[:-1], axis=0) / (np.where(both, e[:-1] ** 2, 0).sum(0) + 1e-12)

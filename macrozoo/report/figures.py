@@ -12,6 +12,7 @@ import matplotlib
 import numpy as np
 from cycler import cycler
 from matplotlib import dates as calendar
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
@@ -91,6 +92,14 @@ def time_axis(axes: Axes, times: np.ndarray) -> None:
         axes.xaxis.set_major_formatter(calendar.ConciseDateFormatter(locator, show_offset=False))
 
 
+def log_scale(axes: Axes) -> None:
+    """A logarithmic vertical axis, labelled in plain numbers."""
+    axes.set_yscale("log")
+    axes.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 3)))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_locator(ticker.NullLocator())
+
+
 def fan(axes: Axes, x: Any, bands: Any, colour: str = COLOURS[0], centre: str = "median") -> None:
     """A line with 68% and 90% bands, from the five quantiles of `Posterior.bands`."""
     bands = np.asarray(bands)
@@ -107,7 +116,7 @@ def legend(figure: Figure) -> None:
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries.keys(), loc="outside upper right", ncols=min(len(entries), 5))
+    figure.legend(entries.values(), entries.keys(), loc="outside upper right", ncols=min(len(entries), 7))
 
 
 def fans(x: Any, bands: Any, titles: Sequence[str], unit: str, sharey: bool = False) -> Figure:

@@ -1,0 +1,227 @@
+"""Anchors, priors and starting values of the world/country model, from principal components.
+
+Follows section 2.1 of the technical appendix of Mumtaz and Theodoridis (2017).
+"""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy.linalg import qr
+
+from macrozoo.data import Panel
+from macrozoo.data.checks import level_series, require_usable
+from macrozoo.data.text import listing
+from macrozoo.errors import DataWarning, InputError
+from macrozoo.models.components import principal_components, regress, standardised
+from macrozoo.models.dynamics import first_order, shrunk_to_stable, spans
+from macrozoo.models.spec import Setup
+from macrozoo.models.volatility import estimate_volatility, rough_log_variance, rounding_variance
+
+# Identities, such as those between the real exchange rates of countries that share a currency, let
+# factors fit some series exactly. Every value is read as rounded to 0.1% of its series' spread.
+_FLOOR = 1e-6
+
+
+def prepare_groups(panel: Panel, options: dict[str, Any]) -> Setup:
+    _check(panel, options)
+    y, count, order = standardised(panel.values), options["world_factors"], options["idio_lags"]
+    index = np.array([panel.countries.index(country) for country in panel.country_of])
+    world, country, mask, positive = _anchored_components(panel, y, index, options)
+    loadings, rest = np.zeros(mask.shape), y.copy()
+    for c, own in enumerate(country):
+        both, members = np.hstack([world, own]), index == c
+        loadings[members] = regress(y[:, members], both, mask[members])
+        rest[:, members] -= both @ loadings[members].T
+
+    starts = {
+        "world": _fit_var(world, options),
+        "country": _stacked([_fit_var(own, options) for own in country]),
+    }
+    automatic = {"loadings": {"mean": loadings}}
+    for group, start in starts.items():
+        automatic[f"{group}_lags"] = {"mean": start["lag_mean"], "sd": start["lag_sd"]}
+        automatic[f"{group}_impact"] = {
+            "mean": start["impact"],
+            "sd": np.sqrt(10 * np.abs(start["impact"]) + 0.01),
+        }
+        automatic[f"{group}_scale"] = {"scale": start["scale"] / 2}
+        automatic[f"{group}_sigma"] = {"scale": start["vol_variance"] / 2}
+    rho = first_order(rest)
+    lag_mean = (rho[:, None] * np.eye(1, order))[..., None, None]
+    automatic["idio_lags"] = {
+        "mean": lag_mean,
+        "sd": options["tightness"] / np.arange(1, order + 1)[:, None, None],
+    }
+    guess = rough_log_variance(rest - rho * np.vstack([rest[:1] * np.nan, rest[:-1]]))
+    shock_sd = np.sqrt(
+        np.hstack([np.tile(starts["world"]["scale"], (len(index), 1)), starts["country"]["scale"][index]])
+    )
+    data = {
+        **spans(y, order),
+        **starts,
+        "y": y,
+        "rounding": rounding_variance(panel.values) / np.nanvar(panel.values, axis=0) + _FLOOR,
+        "country_index": index,
+        "mask": mask,
+        "positive": positive,
+        "loadings": np.where(positive, np.maximum(loadings, 0.1), loadings),
+        "shock_sd": shock_sd,
+        "information": 0.5 * np.exp(-guess).sum(0)[:, None],
+        "idio_lags": shrunk_to_stable(lag_mean),
+        "idio_guess": guess,
+        "break": _break_position(panel, options["break_date"]),
+    }
+    names = {group: [f"{group} {k + 1}" for k in range(options[f"{group}_factors"])] for group in starts}
+    coords: dict[str, Any] = {
+        f"{group}_{axis}": names[group] for group in starts for axis in ("factor", "source")
+    }
+    coords |= {"factor": names["world"] + names["country"], "country": panel.countries}
+    coords |= {"lag": range(1, options["lags"] + 1), "idio_lag": range(1, order + 1)}
+    return Setup(data, coords, automatic, _anchor_notes(panel, options, positive, count))
+
+
+def _check(panel: Panel, options: dict[str, Any]) -> None:
+    if len(panel.countries) < 2:
+        raise InputError(
+            "This model needs several series for each of two or more countries. Give a long file "
+            "(date, country, variable, value), or name wide columns as USA:gdp."
+        )
+    anchored = options["world_factors"] if options["anchors"] != "auto" else 1
+    fewest = anchored + options["country_factors"] + 1
+    short = [
+        f"{c} has {panel.country_of.count(c)}" for c in panel.countries if panel.country_of.count(c) < fewest
+    ]
+    if short:
+        raise InputError(
+            f"With world_factors={options['world_factors']} and country_factors={options['country_factors']}, each "
+            f"country needs at least {fewest} series, but {listing(short)}. Add variables or leave those countries out."
+        )
+    if len(panel.series) < 2 * options["world_factors"] + len(panel.countries) * options["country_factors"]:
+        raise InputError(
+            f"{len(panel.series)} series are too few for world_factors={options['world_factors']}."
+        )
+    regressors = max(options["world_factors"], options["country_factors"]) * options["lags"]
+    require_usable(panel, min_dates=max(20, 3 * regressors + 5, 4 * options["idio_lags"]), min_series=2)
+    if trending := level_series(panel):
+        warnings.warn(
+            f"{listing(trending)} look like levels, and the variance shares assume stationary series. "
+            "Unless they are rates, use --transform NAME=logdiff, or NAME=diff if they are logs.",
+            DataWarning,
+            stacklevel=2,
+        )
+
+
+def _break_position(panel: Panel, date: str) -> int:
+    dates = len(panel.dates)
+    if not date:
+        later = [t for t, label in enumerate(panel.dates) if label.startswith("1990")]
+        return later[0] if later and 0.15 * dates < later[0] < 0.85 * dates else dates // 2
+    if panel.position(date) == 0:
+        raise InputError(f"break_date={date} leaves no dates before it.")
+    return panel.position(date)
+
+
+def _named_anchors(panel: Panel, index: np.ndarray, options: dict[str, Any]) -> np.ndarray | None:
+    """The series (country, factor) that load on that factor alone, world factors first."""
+    if options["anchors"] == "auto":
+        return None
+    own, total = options["country_factors"], options["world_factors"] + options["country_factors"]
+    names = [name.strip() for name in options["anchors"].split(",")]
+    if names != ["first"] and not len(names) == len(set(names)) == total:
+        raise InputError(
+            f"Option anchors must be auto, first, or {total} different variables: {own} for the country "
+            f"factors, then {total - own} for the world's. It is {options['anchors']!r}."
+        )
+    rows = []
+    for c, country in enumerate(panel.countries):
+        members = {panel.variable_of[i]: i for i in np.flatnonzero(index == c)}
+        wanted = list(members)[:total] if names == ["first"] else names
+        if absent := [name for name in wanted if name not in members]:
+            raise InputError(f"Option anchors: {country} has no variable {listing(absent)}.")
+        rows.append([members[name] for name in wanted[own:] + wanted[:own]])
+    return np.array(rows)
+
+
+def _anchored_components(
+    panel: Panel, y: np.ndarray, index: np.ndarray, options: dict[str, Any]
+) -> tuple[np.ndarray, list[np.ndarray], np.ndarray, np.ndarray]:
+    """World and country components (date, factor), turned toward their anchors; free and positive loadings."""
+    count, own = options["world_factors"], options["country_factors"]
+    named = _named_anchors(panel, index, options)
+    mask = np.ones((len(index), count + own), bool)
+    positive = ~mask
+
+    def anchor(
+        factors: np.ndarray, loadings: np.ndarray, members: np.ndarray, columns: slice, rows: Any
+    ) -> np.ndarray:
+        size = factors.shape[1]
+        if rows is None:  # the series that tell the factors apart best, among those not yet used
+            rows = members[
+                qr((loadings[members] * ~positive[members].any(1)[:, None]).T, pivoting=True)[2][:size]
+            ][None]
+        for row in rows:
+            mask[row] &= named is None
+            mask[row, columns] = positive[row, columns] = np.eye(size, dtype=bool)
+        turned = factors @ loadings[rows].mean(0).T
+        return turned / turned.std(0)
+
+    world, loadings = principal_components(y, count)
+    rest = y - world @ loadings.T
+    world = anchor(
+        world, loadings, np.arange(len(index)), slice(count), None if named is None else named[:, :count]
+    )
+    country = []
+    for c in range(len(panel.countries)):
+        members, loadings = np.flatnonzero(index == c), np.zeros((len(index), own))
+        factors, loadings[members] = principal_components(rest[:, members], own)
+        country.append(
+            anchor(
+                factors,
+                loadings,
+                members,
+                slice(count, None),
+                None if named is None else named[c : c + 1, count:],
+            )
+        )
+    return world, country, mask, positive
+
+
+def _anchor_notes(panel: Panel, options: dict[str, Any], positive: np.ndarray, count: int) -> list[str]:
+    if options["anchors"] == "auto":
+        return []
+    world, country = (
+        listing(np.array(panel.series)[part.any(1)]) for part in (positive[:, :count], positive[:, count:])
+    )
+    return [f"By the choice of anchors, {country} have no world share, and {world} have no country share."]
+
+
+def _fit_var(factors: np.ndarray, options: dict[str, Any]) -> dict[str, np.ndarray]:
+    """What the priors of one group take from a least-squares VAR of its components (date, factor)."""
+    order, (dates, size) = options["lags"], factors.shape
+    past = np.hstack([np.ones((dates - order, 1)), *(factors[order - j - 1 : -j - 1] for j in range(order))])
+    shocks = factors[order:] - past @ np.linalg.lstsq(past, factors[order:])[0]
+    inverse = np.linalg.inv(np.linalg.cholesky(shocks.T @ shocks / len(shocks) + 1e-8 * np.eye(size)))
+    impact = inverse / np.diag(inverse)[:, None]
+    paths, variances = map(np.array, zip(*map(estimate_volatility, impact @ shocks.T), strict=True))
+    common = np.abs(np.linalg.svd(np.exp(paths), full_matrices=False)[2][0])
+    common /= np.exp(np.log(common).mean())
+    rho = first_order(factors)
+    sd = (factors[1:] - rho * factors[:-1]).std(0)
+    lag_mean = np.diag(rho) * np.eye(order, 1)[..., None]
+    return {
+        "factors": factors.T,
+        "lag_mean": lag_mean,
+        "lag_sd": options["tightness"] * np.outer(sd, 1 / sd) / np.arange(1, order + 1)[:, None, None],
+        "lags": shrunk_to_stable(lag_mean, 0.95),
+        "impact": impact - np.eye(size),
+        "scale": np.exp(paths) @ common / (common @ common),
+        "vol_variance": variances.mean(),
+        "guess": np.log(np.r_[np.full(order, common[0]), common]),
+    }
+
+
+def _stacked(starts: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    return {
+        name: np.stack([start[name] for start in starts], axis=int(name == "guess")) for name in starts[0]
+    }
