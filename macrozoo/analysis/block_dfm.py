@@ -11,6 +11,7 @@ from macrozoo.analysis import risk
 from macrozoo.analysis.posterior import QUANTILES, Posterior
 from macrozoo.analysis.realized import realized_variance
 from macrozoo.errors import InputError
+from macrozoo.inference.em_dynamics import lag_matrices
 from macrozoo.models.block_dfm_setup import market_prices
 from macrozoo.models.dynamics import stationary_covariance
 from macrozoo.models.spec import Arrays, Dims, Problem
@@ -20,6 +21,7 @@ DIMS: Dims = {
     "global_factor": ("date",),
     "block_factor": ("date", "block"),
     "variance_share": ("series", "component"),
+    "factor_mix": ("factor", "source"),
     "log_likelihood": (),
     "log_likelihood_path": ("iterate",),
 }
@@ -39,16 +41,16 @@ REPORTED = (
 
 
 def derive(problem: Problem, draws: Arrays, rng: np.random.Generator) -> Arrays:
-    layout, derived = problem.data["layout"], {}
-    if "loadings" in draws:  # EM's replicates are paths alone, and already oriented
-        derived = _oriented(problem, draws)
-        derived["variance_share"] = _shares(problem, draws | derived)
-    changes = (draws | derived)["factor_changes"]
-    levels = changes.cumsum(1) / np.sqrt(_shock_variances(problem, draws))[:, None]
+    """EM's estimate and its replicates come oriented and scaled. A sampler's draws do not."""
+    sampled = "loadings" in draws and "log_likelihood" not in draws
+    derived = _normalised(problem, draws) if sampled else {}
+    levels = (draws | derived)["factor_changes"].cumsum(1)
     levels -= levels.mean(1, keepdims=True, where=coverage(problem))
     derived["global_factor"] = levels[:, :, 0]
-    if layout.size > 1:
+    if levels.shape[2] > 1:
         derived["block_factor"] = levels[:, :, 1:]
+    if "loadings" in draws:
+        derived["variance_share"] = _shares(problem, draws | derived)
     return derived
 
 
@@ -59,40 +61,60 @@ def coverage(problem: Problem) -> np.ndarray:
     return np.logical_or.accumulate(present) & np.logical_or.accumulate(present[::-1])[::-1]
 
 
-def _oriented(problem: Problem, draws: Arrays) -> Arrays:
-    """Turn each group's factors so that their loadings come closest to EM's, which sum to a positive number.
+def _normalised(problem: Problem, draws: Arrays) -> Arrays:
+    """The same fit in terms of factors that the data identify. The model's are `factor_mix` times these.
 
-    For a single factor that fixes its sign, even where the sum of its loadings is too near zero to do so.
+    Each group is turned so that its loadings come closest to EM's, which fixes the sign of a single factor
+    even where the sum of its loadings is too near zero to do so.
     """
     from macrozoo.inference import em
 
     layout = problem.data["layout"]
     reference = layout.full_loadings(em.maximum(problem).parameters.loadings)
-    overlap = np.swapaxes(layout.full_loadings(draws["loadings"]), 1, 2) @ reference
-    basis = np.zeros(overlap.shape)
+    paths, loadings = draws["factor_changes"], layout.full_loadings(draws["loadings"])
+    mix = _sample_mix(problem, paths, draws["factor_ar"])
+    overlap, turn = np.swapaxes(loadings @ mix, 1, 2) @ reference, np.zeros(mix.shape)
     for group in layout.groups:
         left, _, right = np.linalg.svd(overlap[:, group, group])
-        basis[:, group, group] = left @ right
-    loadings, factor_ar = em.rebased(layout, draws["loadings"], draws["factor_ar"], basis)
-    return {"loadings": loadings, "factor_ar": factor_ar, "factor_changes": draws["factor_changes"] @ basis}
+        turn[:, group, group] = left @ right
+    return {
+        "loadings": layout.compact_loadings(loadings @ mix @ turn),
+        "factor_changes": paths @ np.swapaxes(np.linalg.inv(mix @ turn), 1, 2),
+        "factor_ar": em.rebased(layout, draws["loadings"], draws["factor_ar"], turn)[1],
+        "factor_mix": np.swapaxes(turn, 1, 2) @ mix @ turn,
+    }
 
 
-def _shock_variances(problem: Problem, draws: Arrays) -> np.ndarray:
-    """(draw, factor): the variance of each factor's shocks, averaged over the sample."""
-    if "factor_log_vol" not in draws:
-        return np.ones(draws["factor_changes"].shape[::2])
-    return np.exp(draws["factor_log_vol"]).mean(1)[:, problem.data["layout"].group_of]
+def _sample_mix(problem: Problem, paths: np.ndarray, factor_ar: np.ndarray) -> np.ndarray:
+    """(draw, factor, factor): `paths` in terms of factors whose sample moments are those of the model.
+
+    Rescaling a factor, or adding some of the global factor to a block's, leaves the fit as it is. Over
+    many series the loadings' prior, not the data, would settle both, and with them the variance shares.
+    """
+    layout, covered, stationary = problem.data["layout"], coverage(problem), _covariance(problem, factor_ar)
+    mix, top = np.zeros(stationary.shape), layout.groups[0]
+    for group in layout.groups:
+        rows = covered[:, group.start]
+        own, common = paths[:, rows, group], paths[:, rows, top]
+        if group != top:
+            slopes = np.linalg.pinv(common) @ own
+            own, mix[:, group, top] = own - common @ slopes, np.swapaxes(slopes, 1, 2) @ mix[:, top, top]
+        ratio = (own**2).mean(1).sum(1) / np.trace(stationary[:, group, group], axis1=1, axis2=2)
+        mix[:, group, group] = np.sqrt(ratio)[:, None, None] * np.eye(own.shape[2])
+    return mix
+
+
+def _covariance(problem: Problem, factor_ar: np.ndarray) -> np.ndarray:
+    """(draw, factor, factor): the stationary covariance under shocks of unit variance."""
+    layout = problem.data["layout"]
+    return stationary_covariance(lag_matrices(layout.full_ar(factor_ar)), np.eye(layout.size))
 
 
 def _shares(problem: Problem, draws: Arrays) -> np.ndarray:
     """(draw, series, component), from the stationary variances."""
-    from macrozoo.inference.em_dynamics import lag_matrices
-
     layout, seen = problem.data["layout"], ~np.isnan(problem.data["y"])
-    shocks = _shock_variances(problem, draws)[:, None] * np.eye(layout.size)
-    covariance = stationary_covariance(lag_matrices(layout.full_ar(draws["factor_ar"])), shocks)
     loadings = layout.full_loadings(draws["loadings"])
-    common = (loadings @ covariance) * loadings
+    common = (loadings @ _covariance(problem, draws["factor_ar"])) * loadings
     own = (
         draws["sigma"] ** 2
         if "sigma" in draws

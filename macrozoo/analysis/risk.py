@@ -1,6 +1,7 @@
 """Risk and risk aversion, after sections 2, 3 and 4.1 of Miranda-Agrippino and Rey (2014)."""
 
 import warnings
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from macrozoo.errors import DataWarning, InputError
 from macrozoo.models.block_dfm_returns import to_returns
 from macrozoo.models.block_dfm_setup import FEWEST_SHARED
 
-Data = Panel | pd.DataFrame | pd.Series
+Data: TypeAlias = Panel | pd.DataFrame | pd.Series
 
 
 def effective_risk_aversion(

@@ -15,8 +15,8 @@ from macrozoo.models.spec import Problem
 def predictive_log_density(problem: Problem, parameters: Mapping[str, np.ndarray]) -> np.ndarray:
     """log p(y_t | y_1, ..., y_{t-1}) of the standardised returns at each date, zero where none is seen.
 
-    `parameters` is one draw: loadings, rho, factor_ar, and sigma or series_log_vol, with factor_log_vol if
-    the factors have stochastic volatility. For the density of the returns themselves, subtract
+    `parameters` is one draw: loadings, rho, factor_ar, and sigma or series_log_vol, with factor_mix and
+    factor_log_vol where the run has them. For the density of the returns themselves, subtract
     log(problem.data["scale"]) for each observed value.
     """
     y, gap, layout = (problem.data[name] for name in ("y", "gap", "layout"))
@@ -30,6 +30,7 @@ def predictive_log_density(problem: Problem, parameters: Mapping[str, np.ndarray
         _error_variances(seen, gap, parameters),
     )
     shock_variance = np.exp(parameters.get("factor_log_vol", np.zeros((len(y), len(layout.groups)))))
+    loadings = loadings @ np.linalg.inv(parameters.get("factor_mix", np.eye(size)))
     needed_until = np.arange(len(y)) + order
     np.maximum.at(needed_until, np.nonzero(seen)[0] - gap[seen], np.nonzero(seen)[0])
     held, mean, covariance = np.zeros(0, int), np.zeros(0), np.zeros((0, 0))

@@ -98,6 +98,7 @@ class Layout:
         lags = [f"lag {lag + 1}" for lag in range(self.lags)]
         return {
             "factor": factors,
+            "source": factors,
             "block": factors[1:],
             "group": [GLOBAL, *self.blocks],
             "level": own + (_numbered("block", self.block_factors) if self.blocks else []),

@@ -40,7 +40,7 @@ def prepare(panel: Panel, options: dict[str, Any]) -> Setup:
     layout, values = lay_out(returns, options), returns.values
     centre, scale = np.nanmean(values, axis=0), np.nanstd(values, axis=0, ddof=1)
     y = (values - centre) / scale
-    data = {
+    data: dict[str, Any] = {
         **{"y": y, "centre": centre, "scale": scale, "returns": returns, "wild": wild, "layout": layout},
         **{"gap": _gaps(~np.isnan(y)), "rounding": rounding_variance(values) / scale**2},
         **{"start": _start(y, layout), "differenced": differenced},
@@ -152,7 +152,7 @@ def read_market(given: Any) -> dict[str, Any] | None:
     if panel.frequency != "daily":
         raise InputError(f"Option market takes daily prices, and these are {panel.frequency}.")
     STEPS["log"](panel)  # refuses prices that are not positive
-    columns = np.where(np.isfinite(panel.values), panel.values.astype(object), None).T.tolist()
+    columns = [[x if np.isfinite(x) else None for x in column] for column in panel.values.T.tolist()]
     days = periods.index_ordinals(panel.frame.index).tolist()
     return {"days": days, "prices": dict(zip(panel.series, columns, strict=True))}
 

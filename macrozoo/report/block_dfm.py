@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from macrozoo.analysis import block_dfm as analysis
-from macrozoo.analysis.posterior import Posterior
+from macrozoo.analysis.posterior import Posterior, quantiles
 from macrozoo.errors import DataWarning, InputError
 from macrozoo.report import figures
 from macrozoo.report.common import band_table
@@ -121,11 +121,12 @@ def block_shares(posterior: Posterior) -> pd.DataFrame:
 def factor_volatility(posterior: Posterior) -> Figure | None:
     """Volatility of the factors.
 
-    The standard deviation of each factor's shocks, whose long-run median is one.
+    The standard deviation of each factor's shocks, relative to their size over the whole sample.
     """
     if "factor_log_vol" not in posterior.draws:
         return None
-    bands = np.e ** (posterior.bands("factor_log_vol") / 2)
+    variance = np.e ** posterior.draws["factor_log_vol"]
+    bands = quantiles((variance / variance.mean("date")) ** 0.5)
     return figures.fans(
         posterior.problem.panel.times, bands, list(bands["group"].values), "standard deviation"
     )
@@ -202,7 +203,9 @@ def factor_correlations(posterior: Posterior) -> pd.DataFrame:
     The model takes the groups as independent, so blocks that correlate point to a missing global factor.
     The last row is the average of the standardised returns.
     """
-    changes = posterior.mean("factor_changes").to_pandas().reset_index(drop=True)
+    changes = pd.DataFrame(
+        posterior.mean("factor_changes").values, columns=posterior.problem.coords["factor"]
+    )
     average = pd.DataFrame(posterior.problem.data["y"]).mean(axis=1).rename("average return")
     return pd.concat([changes, average], axis=1).corr().rename_axis("factor")
 

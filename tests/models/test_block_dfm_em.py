@@ -8,6 +8,7 @@ from scipy import linalg, stats
 
 import macrozoo
 from benchmarks.block_dfm import peer_log_likelihood
+from macrozoo.analysis.block_dfm import derive
 from macrozoo.inference import em
 from macrozoo.inference.em_filter import predictive_log_density
 from macrozoo.models.simulators.block_dfm import draw_prior
@@ -163,3 +164,14 @@ def test_a_run_cut_short_says_so():
 def test_em_refuses_what_only_the_samplers_do(extra):
     with pytest.raises(macrozoo.InputError, match="--sampler gibbs"):
         macrozoo.fit("block-dfm", sampler="em", **extra)
+
+
+def test_a_reported_draw_has_the_likelihood_of_the_raw_one():
+    problem, rng = ragged({"volatility": "both", "global_factors": 2, "lags": 2}), np.random.default_rng(3)
+    raw = draw_prior(problem, rng)
+    derived = derive(problem, {name: value[None] for name, value in raw.items()}, rng)
+    reported = raw | {name: value[0] for name, value in derived.items()}
+    assert not np.allclose(reported["loadings"] ** 2, raw["loadings"] ** 2)
+    np.testing.assert_allclose(
+        predictive_log_density(problem, reported), predictive_log_density(problem, raw)
+    )

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 import macrozoo
+from macrozoo.analysis.block_dfm import derive
 from macrozoo.inference.gibbs.block_dfm import Gibbs
 from macrozoo.models import block_dfm
+from macrozoo.models.spec import pose
 from tests.helpers import geweke_excess, small_problem, with_gaps
 from tests.models.test_block_dfm_em import GAPS, dense_law, ragged
 
@@ -11,13 +13,15 @@ pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
 
 HOLES = [(slice(0, 6), 0), (slice(8, 14), 1), (10, slice(None)), (slice(-3, None), 4)]
 NOISY = {"sigma": "RootInverseGamma(3, 4)", "series_mu": "Normal(0.5, 0.5)"}  # so that few sweeps go far
+# Near a unit root the prior draws log variances of 90, and data beyond the reach of float64.
+TAME = {"factor_phi": "Beta(12, 4)", "series_phi": "Beta(12, 4)"}
 CASES = {
     "default": ({}, {}),
     "systems": (
         {"global_factors": 2, "lags": 2},
         {"factor_ar": "Normal(0.1, 0.3)", "loadings": "Normal(0.3, 0.7)"},
     ),
-    "volatility": ({"volatility": "both"}, {"loadings": "Normal(0.3, 0.7)"}),
+    "volatility": ({"volatility": "both"}, {"loadings": "Laplace(0.3, 0.5)"}),
     "horseshoe": (
         {"volatility": "factors", "global_factors": 2},
         {"loadings": "RegularisedHorseshoe(1, 1)", "rho": "Beta(4, 2)", "sigma": "Gamma(6, 5)"},
@@ -26,7 +30,7 @@ CASES = {
 
 
 def tiny(options, priors):
-    return small_problem("block-dfm", options, NOISY | priors, HOLES, dates=22, series=9)
+    return small_problem("block-dfm", options, NOISY | TAME | priors, HOLES, dates=22, series=9)
 
 
 def sizes(values):
@@ -109,3 +113,21 @@ def test_nuts_agrees_with_gibbs(options, priors):
     panel = with_gaps(macrozoo.simulate("block-dfm", options=options, dates=100, series=18)[0], GAPS)
     check = macrozoo.crosscheck("block-dfm", panel, options=options, priors=priors, workers=1)
     assert check.outcome == "agree", check.text
+
+
+def test_the_prior_does_not_distort_many_series_over_few_dates():
+    panel, truth = macrozoo.simulate("block-dfm", dates=60, series=200)
+    problem, rng = pose(block_dfm, panel), np.random.default_rng(0)
+    sweep = Gibbs(problem)
+    state, kept = sweep.start(rng), []
+    for _ in range(150):
+        for block in sweep.blocks():
+            block(state, rng)
+        kept.append({name: value.copy() for name, value in sweep.draw(state).items()})
+    draws = {name: np.array([draw[name] for draw in kept[50:]]) for name in kept[0]}
+    derived = derive(problem, draws, rng)
+    true = derive(problem, {name: truth[name].values[None] for name in truth}, rng)
+    np.testing.assert_allclose(
+        derived["variance_share"].mean((0, 1)), true["variance_share"].mean((0, 1)), atol=0.05
+    )
+    assert derived["loadings"].mean() == pytest.approx(true["loadings"].mean(), rel=0.1)

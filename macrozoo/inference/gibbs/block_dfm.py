@@ -87,10 +87,9 @@ class Gibbs(Sweep):
         kernels.draw_loadings(state["loadings"], self.filled, _paths(state), *free, *self.series, *prior, rng)
 
     def remix(self, state: State, rng: Generator) -> None:
-        paths, (loadings, *prior) = _paths(state), self._loadings_and_prior(state)
-        kernels.remix(
-            paths, loadings, self.pairs, self.filters, self._precisions(state), *prior, self.flat, rng
-        )
+        paths, (loadings, mean, precision) = _paths(state), self._loadings_and_prior(state)
+        weights = self._precisions(state)
+        kernels.remix(paths, loadings, self.pairs, self.filters, weights, mean, precision, self.flat, rng)
         state["factor_changes"], state["loadings"] = paths.T.copy(), self.layout.compact_loadings(loadings)
 
     def idiosyncratic(self, state: State, rng: Generator) -> None:

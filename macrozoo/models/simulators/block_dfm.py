@@ -57,9 +57,7 @@ def simulate(
     truth |= _factors(layout, [decay * np.eye(k) for k in np.bincount(layout.group_of)], log_vol, rng)
     returns = _returns(layout, truth, np.zeros(series, int), rng)
     prices = 100 * np.exp(0.05 * returns.cumsum(0))
-    return panel.with_values(prices), _standardised(
-        truth, returns[1:].std(0, ddof=1) if dates > 2 else 1 + 0 * sigma
-    )
+    return panel.with_values(prices), _normalised(layout, truth, returns, log_vol)
 
 
 def _loadings(layout: Layout, rng: np.random.Generator) -> np.ndarray:
@@ -69,14 +67,17 @@ def _loadings(layout: Layout, rng: np.random.Generator) -> np.ndarray:
     return sizes * np.where(leading, 1.0, rng.choice([-0.7, 0.7], leading.shape)) * layout.mask
 
 
-def _standardised(truth: Arrays, scale: np.ndarray) -> Arrays:
-    changes, log_vol = truth["factor_changes"], truth.get("factor_log_vol", np.zeros((1, 1)))
+def _normalised(layout: Layout, truth: Arrays, returns: np.ndarray, log_vol: np.ndarray) -> Arrays:
+    """In the units that a fit reports. The first return is lost in the first price."""
+    scale = returns[1:].std(0, ddof=1) if len(returns) > 2 else np.ones(returns.shape[1])
+    size = np.exp(log_vol).mean(0)[layout.group_of] ** 0.5
+    changes = truth["factor_changes"] / size
     level = (changes[:, 0] - changes[1:, 0].sum() / max(len(changes) - 1, 1)).cumsum()
-    scaled = {"loadings": truth["loadings"] / scale[:, None]}
-    scaled["global_factor"] = (level - level.mean()) / np.exp(log_vol[:, 0]).mean() ** 0.5
+    loadings = truth["loadings"] * size[layout.columns] / scale[:, None]
+    truth = truth | {"factor_changes": changes, "global_factor": level - level.mean(), "loadings": loadings}
     if "sigma" in truth:
-        return truth | scaled | {"sigma": truth["sigma"] / scale}
-    return truth | scaled | {"series_log_vol": truth["series_log_vol"] - 2 * np.log(scale)}
+        return truth | {"sigma": truth["sigma"] / scale}
+    return truth | {"series_log_vol": truth["series_log_vol"] - 2 * np.log(scale)}
 
 
 def _factors(layout: Layout, lags: list[np.ndarray], log_vol: np.ndarray, rng: np.random.Generator) -> Arrays:
