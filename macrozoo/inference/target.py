@@ -1,5 +1,6 @@
 """A NumPyro or PyMC model as a density on one flat, unconstrained vector. Needs JAX in float64."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -87,9 +88,11 @@ def _from_pymc(model: Any, problem: Problem) -> Target:
     point = model.initial_point(random_seed=0)
     shapes = {variable.name: point[variable.name].shape for variable in model.value_vars}
     centre = np.concatenate([point[name].ravel() for name in shapes])
-    log_density = get_jaxified_logp(model)
     wanted = [variable for variable in model.unobserved_value_vars if not variable.name.endswith("__")]
-    compute = get_jaxified_graph(inputs=model.value_vars, outputs=wanted)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Loop fusion failed")  # XLA fuses the loops itself
+        log_density = get_jaxified_logp(model)
+        compute = get_jaxified_graph(inputs=model.value_vars, outputs=wanted)
     names = [variable.name for variable in wanted]
     return Target(
         lambda x: -log_density(list(_split(x, shapes).values())),
