@@ -46,7 +46,7 @@ def log_integral(*terms: Terms) -> Any:
 
     def eliminate(taken: dict[tuple[int, int], Any], row: Any) -> tuple[Any, Any]:
         """Remove the earliest unknown. taken[i, j] is what earlier ones took from the entry (i, j) of
-        the rest; column `width` is the linear term. Written entry by entry, the loop compiles to one kernel."""
+        the rest; column `width` is the linear term. Entry by entry, the loop compiles to one kernel."""
         row = [row[j] - taken.get((0, j), 0.0) for j in range(width + 1)]
         ratios = [entry / row[0] for entry in row[:width]]
         source = {(i, j): (i + 1, min(j + 1, width)) for i, j in taken}

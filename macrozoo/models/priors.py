@@ -84,6 +84,9 @@ class Prior:
         new = replace(self, family=family, args=args, text=canonical)
         if family in HORSESHOES and not self.hierarchical:
             raise InputError(f"Prior {self.name}: this parameter cannot take a {family} prior.")
+        for argument, value in zip(FAMILIES[family], args, strict=True):
+            if value is None and argument != "mean" and family != self.family:
+                raise InputError(f"Prior {self.name}={canonical}: auto has no meaning there. Give a number.")
         if new.support[0] >= new.support[1]:
             raise InputError(
                 f"Prior {self.name}={canonical} has no mass between {self.lower:g} and {self.upper:g}."

@@ -86,8 +86,8 @@ DIMS = {
     **dict.fromkeys(("idio_mu", "idio_phi", "idio_sigma"), ("series",)),
 }
 SAMPLING = {
-    "gibbs": {"draws": 300, "warmup": 50, "thin": 50},
-    "nuts": {"draws": 500, "warmup": 500, "target_accept": 0.9},
+    "gibbs": {"draws": 300, "warmup": 50, "thin": 40},
+    "nuts": {"draws": 400, "warmup": 150, "thin": 4, "target_accept": 0.9, "rank": 0},
 }
 EXAMPLE = Example(
     lambda: (

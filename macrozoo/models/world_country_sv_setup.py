@@ -34,9 +34,12 @@ def prepare_groups(panel: Panel, options: dict[str, Any]) -> Setup:
         loadings[members] = regress(y[:, members], both, mask[members])
         rest[:, members] -= both @ loadings[members].T
 
+    seen = ~np.isnan(y)
     starts = {
-        "world": _fit_var(world, options),
-        "country": _stacked([_fit_var(own, options) for own in country]),
+        "world": _fit_var(world, seen.any(1), options),
+        "country": _stacked(
+            [_fit_var(own, seen[:, index == c].any(1), options) for c, own in enumerate(country)]
+        ),
     }
     automatic = {"loadings": {"mean": loadings}}
     for group, start in starts.items():
@@ -94,15 +97,29 @@ def _check(panel: Panel, options: dict[str, Any]) -> None:
     ]
     if short:
         raise InputError(
-            f"With world_factors={options['world_factors']} and country_factors={options['country_factors']}, each "
-            f"country needs at least {fewest} series, but {listing(short)}. Add variables or leave those countries out."
+            f"With these factors and anchors each country needs at least {fewest} series, but "
+            f"{listing(short)}. Add variables, or leave those countries out."
         )
     if len(panel.series) < 2 * options["world_factors"] + len(panel.countries) * options["country_factors"]:
         raise InputError(
             f"{len(panel.series)} series are too few for world_factors={options['world_factors']}."
         )
     regressors = max(options["world_factors"], options["country_factors"]) * options["lags"]
-    require_usable(panel, min_dates=max(20, 3 * regressors + 5, 4 * options["idio_lags"]), min_series=2)
+    dates = max(20, 3 * regressors + 5, 4 * options["idio_lags"])
+    require_usable(panel, min_dates=dates, min_series=2)
+    seen, needed = ~np.isnan(panel.values), 4 * options["idio_lags"] + 4
+    if sparse := [
+        name
+        for name, pairs in zip(panel.series, (seen[1:] & seen[:-1]).sum(0), strict=True)
+        if pairs < needed
+    ]:
+        raise InputError(
+            f"{listing(sparse)}: fewer than {needed} values follow another directly, too few for an "
+            "autoregression. Leave the series out, or lower the frequency."
+        )
+    for country in panel.countries:
+        if (count := seen[:, np.array(panel.country_of) == country].any(1).sum()) < dates:
+            raise InputError(f"{country} has data on {count} dates, and the model needs {dates}.")
     if trending := level_series(panel):
         warnings.warn(
             f"{listing(trending)} look like levels, and the variance shares assume stationary series. "
@@ -146,45 +163,38 @@ def _named_anchors(panel: Panel, index: np.ndarray, options: dict[str, Any]) -> 
 def _anchored_components(
     panel: Panel, y: np.ndarray, index: np.ndarray, options: dict[str, Any]
 ) -> tuple[np.ndarray, list[np.ndarray], np.ndarray, np.ndarray]:
-    """World and country components (date, factor), turned toward their anchors; free and positive loadings."""
+    """World and country components (date, factor) turned toward their anchors; free and positive loadings."""
     count, own = options["world_factors"], options["country_factors"]
     named = _named_anchors(panel, index, options)
     mask = np.ones((len(index), count + own), bool)
     positive = ~mask
 
-    def anchor(
-        factors: np.ndarray, loadings: np.ndarray, members: np.ndarray, columns: slice, rows: Any
-    ) -> np.ndarray:
-        size = factors.shape[1]
-        if rows is None:  # the series that tell the factors apart best, among those not yet used
-            rows = members[
-                qr((loadings[members] * ~positive[members].any(1)[:, None]).T, pivoting=True)[2][:size]
-            ][None]
+    def anchor(factors: np.ndarray, loadings: np.ndarray, rows: np.ndarray, columns: slice) -> np.ndarray:
         for row in rows:
             mask[row] &= named is None
-            mask[row, columns] = positive[row, columns] = np.eye(size, dtype=bool)
+            mask[row, columns] = positive[row, columns] = np.eye(len(row), dtype=bool)
         turned = factors @ loadings[rows].mean(0).T
-        return turned / turned.std(0)
+        return turned / turned[turned.any(1)].std(0)
 
-    world, loadings = principal_components(y, count)
-    rest = y - world @ loadings.T
-    world = anchor(
-        world, loadings, np.arange(len(index)), slice(count), None if named is None else named[:, :count]
-    )
-    country = []
+    world, world_loadings = principal_components(y, count)
+    rest, country = y - world @ world_loadings.T, []
     for c in range(len(panel.countries)):
         members, loadings = np.flatnonzero(index == c), np.zeros((len(index), own))
         factors, loadings[members] = principal_components(rest[:, members], own)
-        country.append(
-            anchor(
-                factors,
-                loadings,
-                members,
-                slice(count, None),
-                None if named is None else named[c : c + 1, count:],
-            )
-        )
-    return world, country, mask, positive
+        factors[np.isnan(y[:, members]).all(1)] = 0
+        rows = _most_distinct(loadings, members) if named is None else named[c : c + 1, count:]
+        country.append(anchor(factors, loadings, rows, slice(count, None)))
+    rows = (
+        _most_distinct(world_loadings, np.flatnonzero(~positive.any(1)))
+        if named is None
+        else named[:, :count]
+    )
+    return anchor(world, world_loadings, rows, slice(count)), country, mask, positive
+
+
+def _most_distinct(loadings: np.ndarray, candidates: np.ndarray) -> np.ndarray:
+    """The series (1, factor) that tell the factors apart best."""
+    return candidates[qr(loadings[candidates].T, pivoting=True)[2][: loadings.shape[1]]][None]
 
 
 def _anchor_notes(panel: Panel, options: dict[str, Any], positive: np.ndarray, count: int) -> list[str]:
@@ -196,9 +206,11 @@ def _anchor_notes(panel: Panel, options: dict[str, Any], positive: np.ndarray, c
     return [f"By the choice of anchors, {country} have no world share, and {world} have no country share."]
 
 
-def _fit_var(factors: np.ndarray, options: dict[str, Any]) -> dict[str, np.ndarray]:
-    """What the priors of one group take from a least-squares VAR of its components (date, factor)."""
-    order, (dates, size) = options["lags"], factors.shape
+def _fit_var(components: np.ndarray, seen: np.ndarray, options: dict[str, Any]) -> dict[str, np.ndarray]:
+    """What the priors of one group take from a least-squares VAR of its components (date, factor), over
+    the dates on which the group is `seen`."""
+    factors, order = components[seen], options["lags"]
+    dates, size = factors.shape
     past = np.hstack([np.ones((dates - order, 1)), *(factors[order - j - 1 : -j - 1] for j in range(order))])
     shocks = factors[order:] - past @ np.linalg.lstsq(past, factors[order:])[0]
     inverse = np.linalg.inv(np.linalg.cholesky(shocks.T @ shocks / len(shocks) + 1e-8 * np.eye(size)))
@@ -210,14 +222,14 @@ def _fit_var(factors: np.ndarray, options: dict[str, Any]) -> dict[str, np.ndarr
     sd = (factors[1:] - rho * factors[:-1]).std(0)
     lag_mean = np.diag(rho) * np.eye(order, 1)[..., None]
     return {
-        "factors": factors.T,
+        "factors": components.T,
         "lag_mean": lag_mean,
         "lag_sd": options["tightness"] * np.outer(sd, 1 / sd) / np.arange(1, order + 1)[:, None, None],
         "lags": shrunk_to_stable(lag_mean, 0.95),
         "impact": impact - np.eye(size),
         "scale": np.exp(paths) @ common / (common @ common),
         "vol_variance": variances.mean(),
-        "guess": np.log(np.r_[np.full(order, common[0]), common]),
+        "guess": np.interp(np.arange(len(seen)), np.flatnonzero(seen)[order:], np.log(common)),
     }
 
 

@@ -72,7 +72,8 @@ def _save_table(table: pd.DataFrame, folder: Path, name: str, latex: bool) -> di
     if latex:
         text = table.to_latex(index=labelled, escape=True, na_rep="", float_format=_number, multirow=False)
         write_text(folder / "tables" / f"{name}.tex", text)
-    html = table.head(_ROWS_SHOWN).to_html(index=labelled, border=0, na_rep="", float_format=_number)
+    shown = table.head(_ROWS_SHOWN).rename(columns=lambda name: str(name).replace("_", " "))
+    html = shown.to_html(index=labelled, border=0, na_rep="", float_format=_number)
     cut = f"The first {_ROWS_SHOWN} of {len(table):,} rows. " if len(table) > _ROWS_SHOWN else ""
     return {"kind": "table", "content": html, "cut": cut}
 

@@ -141,7 +141,9 @@ def _with_average(draws: xr.DataArray) -> pd.DataFrame:
     both = xr.concat([draws, draws.mean("country").expand_dims(country=["Average"])], "country")
     bands = 100 * quantiles(both)
     columns = {
-        f"{source}{suffix}": bands.sel(source=source, quantile=q).values
+        f"{source.replace('country', 'country_specific')}{suffix}": bands.sel(
+            source=source, quantile=q
+        ).values
         for source in analysis.SOURCES
         for suffix, q in (("", 0.5), ("_q16", 0.16), ("_q84", 0.84))
     }

@@ -36,13 +36,13 @@ def problem_for(case):
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize("replications", [100, pytest.param(2000, marks=pytest.mark.validate)])
 def test_geweke(case, replications):
-    assert geweke_excess(NAME, problem_for(case), replications, steps=8).empty
+    assert geweke_excess(NAME, problem_for(case), replications, steps=25).empty
 
 
 def test_geweke_catches_shocks_in_the_wrong_units(monkeypatch):
     right = gibbs.update_dynamics
     monkeypatch.setattr(gibbs, "update_dynamics", lambda *args: 1.3 * right(*args))
-    assert not geweke_excess(NAME, problem_for("default"), 100, steps=8).empty
+    assert not geweke_excess(NAME, problem_for("default"), 100, steps=25).empty
 
 
 def dense_log_density(problem, values, x):
@@ -176,6 +176,25 @@ def test_automatic_anchors_do_not_depend_on_the_order_of_the_series():
     order = [turned.series.index(name) for name in panel.series]
     assert (first.data["positive"] == second.data["positive"][order]).all()
     assert np.allclose(first.priors["loadings"].args[0], second.priors["loadings"].args[0][order])
+
+
+def test_no_series_anchors_two_factors():
+    panel = model.EXAMPLE.load().select("DEU,ESP,ITA,JPN", "gdp,consumption,exports,imports")
+    positive = pose(model, panel, {"world_factors": 4, "country_factors": 2}).data["positive"]
+    assert positive.sum() == 4 + 4 * 2 and positive.sum(1).max() == 1
+
+
+def test_a_late_country_takes_its_priors_from_the_dates_that_it_has():
+    panel, _ = macrozoo.simulate(NAME, dates=200, series=16)
+    late, cut = with_gaps(panel, [(slice(120), slice(4))]), panel.select(start=panel.dates[120])
+    scales = [pose(model, p).priors["country_scale"].args[1][0, 0] for p in (late, cut)]
+    assert scales[0] == pytest.approx(scales[1], rel=0.3)
+
+
+def test_a_series_of_a_lower_frequency_is_refused_by_name():
+    panel = with_gaps(macrozoo.simulate(NAME, dates=60, series=16)[0], [(slice(None, None, 2), 5)])
+    with pytest.raises(InputError, match="C2:x2: fewer than 8 values follow another"):
+        pose(model, panel)
 
 
 @pytest.mark.parametrize(

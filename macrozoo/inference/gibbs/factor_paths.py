@@ -101,7 +101,7 @@ def factorise(system: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
 
 @kernel
 def log_integral(system: np.ndarray) -> float:
-    """The factors integrated out: the result of `factorise`, by a shorter way for one factor with two lags."""
+    """The factors integrated out, as by `factorise`. One factor with two lags has a shorter way."""
     if system.shape[0] > 1 or system.shape[1] != 4:
         return factorise(system)[2]
     diagonal, first, second, linear = system[0, 0], system[0, 1], system[0, 2], system[0, 3]

@@ -133,7 +133,7 @@ def _write(paths: Paths, i: int, h: np.ndarray, theta: np.ndarray) -> None:
 
 @kernel
 def _offset_loadings(series: Series, i: int, groups: Groups, shift: float) -> float:
-    """Scale series i's loadings to make up for a `shift` in the group's log volatility. Returns the log Jacobian."""
+    """Scale series i's loadings against a `shift` in the group's log volatility; return the log Jacobian."""
     free = 0
     for j in range(groups.column, groups.column + groups.paths.shape[1]):
         series.loadings[i, j] *= math.exp(-shift / 2)
