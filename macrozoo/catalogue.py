@@ -4,6 +4,7 @@ The parts of a model `a-b` are the modules `a_b` in `models`, `models.simulators
 `inference.gibbs`, `analysis` and `report`. A point estimator `xyz` is `inference.xyz`.
 """
 
+import hashlib
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -32,6 +33,7 @@ class Entry:
     name: str
     samplers: tuple[str, ...]
     model: ModuleType
+    fingerprint: str = ""  # the SHA-256 of a user's file
 
     def part(self, package: str) -> ModuleType | None:
         return part(self.name, package)
@@ -50,7 +52,7 @@ def find(name: str | Path) -> Entry:
     if not name.endswith(".py"):
         raise unknown("model", name, [*ZOO, "or the path of a .py file"])
     path = Path(name).resolve()
-    return Entry(str(path), ("nuts",), _run_file(path))
+    return Entry(str(path), ("nuts",), _run_file(path), hashlib.sha256(path.read_bytes()).hexdigest())
 
 
 def _run_file(path: Path) -> ModuleType:

@@ -1,50 +1,27 @@
 """Fit a model, go on with a fit, or simulate from a model."""
 
-import math
-import sys
 import tempfile
-import time
 import warnings
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack
-from dataclasses import dataclass, replace
-from functools import partial
-from importlib import import_module
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from macrozoo import assembly, catalogue, runs
+from macrozoo import assembly, catalogue, runs, sampling
 from macrozoo.analysis.posterior import label
 from macrozoo.catalogue import Entry
 from macrozoo.data import Panel, as_panel
 from macrozoo.errors import ConvergenceWarning, DataWarning, InputError, SamplingError, unknown
-from macrozoo.inference.chains import Maker, cores, run_chains
-from macrozoo.inference.checkpoint import Checkpoint
-from macrozoo.inference.sweep import Sweep
 from macrozoo.models.spec import Option, Problem, pose, resolve_options
 from macrozoo.result import Result
 
 DEFAULT_MINUTES = 60.0
 _SAMPLING = {"draws": 1000, "warmup": 1000, "thin": 1, "chains": 4, "seed": 0, "memory": 4.0}
 _SMALLEST = {"draws": 1, "warmup": 0, "thin": 1, "chains": 1, "seed": 0, "memory": 0.001}
-
-
-@dataclass(frozen=True)
-class _Machine:
-    """The settings that change how a run is computed, not its draws."""
-
-    workers: int | None
-    device: str
-    progress: bool | None
-    minutes: float  # zero: stop at the requested draws, converged or not
-
-    def __post_init__(self) -> None:
-        if self.workers is not None:
-            Option(1, "", minimum=1).parse("workers", self.workers)
-        Option(1.0, "", minimum=0).parse("until-converged", self.minutes)
 
 
 def fit(
@@ -72,7 +49,8 @@ def fit(
 
     `data` is a DataFrame, a Panel or a path; without it the model's bundled example is used.
     `warmup` and `draws` count iterations per chain, each of `thin` sweeps; their defaults are the
-    model's. `until_converged` samples on for up to that many minutes (True: 60). `memory` limits the
+    model's. `until_converged` samples on for up to that many minutes (True: 60), though warm-up
+    always finishes. `memory` limits the
     gigabytes that the draws take. With `out`, the run is checkpointed there and its report written.
     """
     entry = catalogue.find(model)
@@ -83,20 +61,24 @@ def fit(
     problem, notes = _pose(entry, panel, options, priors)
     given = {"draws": draws, "warmup": warmup, "thin": thin, "chains": chains, "seed": seed, "memory": memory}
     request = _request(entry, sampler, problem, given, target_accept)
-    machine = _Machine(workers, device, progress, _minutes(until_converged))
-    make = _maker(entry, problem, request, device)
+    machine = sampling.Machine(workers, device, progress, _minutes(until_converged))
+    if out is not None:
+        runs.require_free(Path(out), overwrite)
+    make = sampling.maker(entry, problem, request, machine)
     if make is not None:
-        request = _thin_to_fit(entry, problem, request, notes)
+        request = sampling.thin_to_fit(entry, problem, request, notes)
     with ExitStack() as stack:
         folder = Path(out if out is not None else stack.enter_context(tempfile.TemporaryDirectory()))
-        runs.require_free(folder, overwrite)
         stack.enter_context(runs.locked(folder))
-        runs.clear(folder)
+        runs.require_free(folder, overwrite)
         if make is None:
-            tree = _estimate(entry, problem, request, notes)
+            tree = sampling.estimate(entry, problem, request, notes)
+            runs.clear(folder)
         else:
+            runs.clear(folder)
             runs.write_request(folder, request, panel)
-            tree = _sample(entry, problem, request, make, folder, machine, notes)
+            with _saying_where(out):
+                tree = sampling.sample(entry, problem, request, make, folder, machine, notes)
         return _finish(tree, problem, None if out is None else folder)
 
 
@@ -124,15 +106,22 @@ def resume(
     if request.model in catalogue.ZOO and model not in (None, request.model):
         raise InputError(f"This run is of the model {request.model}, not {model}.")
     entry = catalogue.find(model or request.model)
+    if entry.fingerprint != request.fingerprint:
+        raise InputError(
+            f"{model} is not the file that this run began with. Its draws cannot be added to these."
+        )
     if draws is not None:
-        request = replace(request, draws=Option(1, "", minimum=request.draws).parse("draws", draws))
+        request = replace(request, draws=Option(1, "", minimum=1).parse("draws", draws))
     problem, notes = _pose(entry, panel, request.options, request.priors)
-    machine = _Machine(workers, device, progress, _minutes(until_converged))
-    make = _maker(entry, problem, request, device)
+    machine = sampling.Machine(workers, device, progress, _minutes(until_converged))
+    make = sampling.maker(entry, problem, request, machine)
     if make is None:
         raise InputError(f"A run by {request.sampler} has no chains to resume.")
-    with runs.locked(folder):
-        return _finish(_sample(entry, problem, request, make, folder, machine, notes), problem, folder)
+    with runs.locked(folder), _saying_where(folder):
+        runs.write_request(folder, request)
+        return _finish(
+            sampling.sample(entry, problem, request, make, folder, machine, notes), problem, folder
+        )
 
 
 def simulate(
@@ -204,101 +193,21 @@ def _request(
             raise InputError("--target-accept is for NUTS, and lies between 0 and 1.")
         tuning["target_accept"] = target_accept
     priors = {name: prior.text for name, prior in problem.priors.items()}
-    return runs.Request(entry.name, sampler, problem.options, priors, tuning=tuning, **settings)
-
-
-def _maker(entry: Entry, problem: Problem, request: runs.Request, device: str) -> Maker | None:
-    """The recipe for the chains, or None for a point estimator. Refuses what the sampler cannot do."""
-    if device != "cpu":
-        import_module("macrozoo.inference.nuts").require_device(device)
-        if request.sampler != "nuts":
-            raise InputError(f"--device is for NUTS. The sampler {request.sampler} runs on the CPU.")
-    if request.sampler == "nuts":
-        return Maker(partial(_nuts, entry.model.model, problem, device, request.tuning), needs_worker=True)
-    gibbs = entry.part("inference.gibbs")
-    if request.sampler != "gibbs" or gibbs is None:
-        return None
-    make = Maker(partial(gibbs.Gibbs, problem))
-    make()  # so that a prior it cannot follow is refused before anything is written
-    return make
-
-
-def _nuts(model: Callable[..., Any], problem: Problem, device: str, tuning: dict[str, Any]) -> Sweep:
-    from macrozoo.inference.nuts import Nuts
-
-    return Nuts(model, problem, device, **tuning)
-
-
-def _thin_to_fit(entry: Entry, problem: Problem, request: runs.Request, notes: list[str]) -> runs.Request:
-    factor, gigabytes = assembly.thinning_to_fit(entry, problem, request)
-    if factor == 1:
-        return request
-    notes.append(_thinning_note(factor, gigabytes, request))
-    warnings.warn(notes[-1], DataWarning, stacklevel=3)
-    return replace(
-        request,
-        draws=request.draws // factor,
-        warmup=math.ceil(request.warmup / factor),
-        thin=request.thin * factor,
+    return runs.Request(
+        entry.name, sampler, problem.options, priors, tuning=tuning, fingerprint=entry.fingerprint, **settings
     )
 
 
-def _thinning_note(factor: int, gigabytes: float, request: runs.Request) -> str:
-    return (
-        f"All draws would need about {gigabytes:.2g} GB, so one in {factor} is kept to stay within "
-        f"--memory {request.memory:g}."
-    )
-
-
-def _estimate(entry: Entry, problem: Problem, request: runs.Request, notes: list[str]) -> xr.DataTree:
-    estimator, began = import_module(f"macrozoo.inference.{request.sampler}"), time.process_time()
-    estimate = estimator.estimate(problem, request.draws, np.random.default_rng(request.seed))
-    return assembly.from_estimate(entry, problem, request, estimate, time.process_time() - began, notes)
-
-
-def _sample(
-    entry: Entry,
-    problem: Problem,
-    request: runs.Request,
-    make: Maker,
-    folder: Path,
-    machine: _Machine,
-    notes: list[str],
-) -> xr.DataTree:
-    """Run the chains, and lengthen them by half until they converge or the time is up."""
-    deadline = time.monotonic() + 60 * machine.minutes if machine.minutes else math.inf
-    workers = machine.workers or (cores() if machine.device == "cpu" else 1)
-    progress = (
-        sys.stderr.isatty() or "ipykernel" in sys.modules if machine.progress is None else machine.progress
-    )
-    while True:
-        runs.write_request(folder, request)
-        checkpoint = Checkpoint(folder / runs.CHECKPOINT, request.plan)
-        try:
-            positions = run_chains(make, checkpoint, workers, progress, deadline)
-        except InputError:
-            if not any(checkpoint.folder.glob("chain*")):  # a model that cannot be built leaves no run
-                runs.clear(folder)
-            raise
-        except SamplingError as error:
-            raise SamplingError(f"{error} The draws so far are in {checkpoint.folder}.") from None
-        request = replace(request, draws=min(request.draws, *map(checkpoint.kept, positions)))
-        runs.write_request(folder, request)
-        stride, gigabytes = assembly.thinning_to_fit(entry, problem, request)
-        thinned = [_thinning_note(stride, gigabytes, request)] if stride > 1 else []
-        seconds = sum(position.cpu_seconds for position in positions)
-        tree = assembly.from_chains(
-            entry, problem, request, *checkpoint.draws(request.draws, stride), seconds, notes + thinned
-        )
-        if (
-            tree.attrs["converged"]
-            or not machine.minutes
-            or request.chains < 2
-            or time.monotonic() > deadline
-        ):
-            return tree
-        del tree
-        request = replace(request, draws=math.ceil(1.5 * request.draws))
+@contextmanager
+def _saying_where(folder: str | Path | None) -> Iterator[None]:
+    """Add to a numerical failure what has become of the draws."""
+    try:
+        yield
+    except SamplingError as error:
+        kept = f"The draws so far are kept: `macrozoo resume {folder} --draws N` reports the first N of each chain."
+        raise SamplingError(
+            f"{error} {kept if folder else 'Pass out= to keep the draws before a failure.'}"
+        ) from None
 
 
 def _finish(tree: xr.DataTree, problem: Problem, folder: Path | None) -> Result:

@@ -197,7 +197,7 @@ def load(folder: str | Path) -> Result:
     folder = Path(folder)
     path = folder if folder.is_file() else folder / runs.POSTERIOR
     if not path.is_file():
-        unfinished = (folder / runs.CHECKPOINT).is_dir()
+        unfinished = (folder / runs.CHECKPOINT / "request.json").is_file()
         raise InputError(
             f"The run in {folder} is not finished. Go on with `macrozoo resume {folder}`."
             if unfinished

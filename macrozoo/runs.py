@@ -8,7 +8,7 @@ checkpoint/     the request, the data and the chains, for `resume`
 from __future__ import annotations
 
 import json
-import shutil
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
@@ -27,7 +27,6 @@ from macrozoo.inference.segment import Plan
 
 FORMAT = 1
 POSTERIOR, CHECKPOINT, _LOCK = "posterior.nc", "checkpoint", ".lock"
-_OURS = (POSTERIOR, "summary.csv", "report.html", "tables", "figures", CHECKPOINT)
 _LIBRARIES = ("numpy", "scipy", "numba", "jax", "numpyro", "pymc", "arviz-stats", "xarray")
 
 
@@ -46,6 +45,7 @@ class Request:
     seed: int
     tuning: dict[str, Any]  # of NUTS
     memory: float  # gigabytes
+    fingerprint: str = ""  # of a user's model file
 
     @property
     def plan(self) -> Plan:
@@ -75,21 +75,27 @@ def require_free(folder: Path, overwrite: bool) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give a folder for the results.")
     if folder.exists() and not overwrite and any(path.name != _LOCK for path in folder.iterdir()):
-        hint = f", or go on with `macrozoo resume {folder}`" if (folder / CHECKPOINT).exists() else ""
+        hint = (
+            f", or go on with `macrozoo resume {folder}`"
+            if (folder / CHECKPOINT / "request.json").exists()
+            else ""
+        )
         raise InputError(f"{folder} is not empty. Choose another folder, or pass --overwrite{hint}.")
 
 
 def clear(folder: Path) -> None:
-    """Remove an earlier run's files, and no others."""
-    for path in (folder / name for name in _OURS):
-        if path.name in ("tables", "figures") and path.is_dir():
-            for file in path.iterdir():
-                if file.suffix in (".csv", ".tex", ".pdf"):
-                    file.unlink()
-        elif path.is_dir():
-            shutil.rmtree(path)
-        else:
-            path.unlink(missing_ok=True)
+    """Remove an earlier run's files, and no others. Its report lists its tables and figures."""
+    report = folder / "report.html"
+    page = report.read_text(encoding="utf-8", errors="replace") if report.is_file() else ""
+    for name in re.findall(r'<h2 id="(?:table|figure)-(\w+)">', page):
+        for file in (f"tables/{name}.csv", f"tables/{name}.tex", f"figures/{name}.pdf"):
+            (folder / file).unlink(missing_ok=True)
+    (folder / CHECKPOINT / "request.json").unlink(missing_ok=True)  # first, so that half a run cannot resume
+    for pattern in ("chain*.npz", "data.nc", ".partial-*"):
+        for path in (folder / CHECKPOINT).glob(pattern):
+            path.unlink()
+    for file in (POSTERIOR, "summary.csv", "report.html"):
+        (folder / file).unlink(missing_ok=True)
 
 
 @contextmanager

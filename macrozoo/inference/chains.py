@@ -50,6 +50,18 @@ class Maker:
         return _built[self.token]
 
 
+def _build(make: Maker) -> None:
+    make()
+
+
+def check(make: Maker, workers: int) -> None:
+    """Build the sampler once, so that what it refuses is refused before anything is written."""
+    if make.needs_worker:
+        pool(workers).submit(_build, make).result()
+    else:
+        make()
+
+
 def cores() -> int:
     from loky import cpu_count
 
@@ -107,7 +119,6 @@ def _segments(
     make: Maker, plan: Plan, positions: list[Position], workers: int, deadline: float
 ) -> Generator[Segment, None, None]:
     """Segments as they finish, always advancing the chains that lag most. Updates `positions`."""
-    workers = min(workers, plan.chains)
     executor = pool(workers) if workers > 1 or make.needs_worker else _Here()
     running: dict[Future[Segment], int] = {}
     try:

@@ -1,0 +1,123 @@
+"""Run a request's sampler or estimator, and hand back the DataTree of the run."""
+
+import math
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from macrozoo import assembly, runs
+from macrozoo.catalogue import Entry
+from macrozoo.errors import DataWarning, InputError
+from macrozoo.inference.chains import Maker, check, cores, run_chains
+from macrozoo.inference.checkpoint import Checkpoint
+from macrozoo.inference.sweep import Sweep
+from macrozoo.models.spec import Option, Problem
+
+
+@dataclass(frozen=True)
+class Machine:
+    """The settings that change how a run is computed, not its draws."""
+
+    workers: int | None
+    device: str
+    progress: bool | None
+    minutes: float  # zero: stop at the requested draws, converged or not
+
+    def __post_init__(self) -> None:
+        if self.workers is not None:
+            Option(1, "", minimum=1).parse("workers", self.workers)
+        Option(1.0, "", minimum=0).parse("until-converged", self.minutes)
+
+    def processes(self, chains: int) -> int:
+        return min(self.workers or (cores() if self.device == "cpu" else 1), chains)
+
+
+def maker(entry: Entry, problem: Problem, request: runs.Request, machine: Machine) -> Maker | None:
+    """The recipe for the chains, or None for a point estimator. Refuses what the sampler cannot do."""
+    if machine.device != "cpu":
+        import_module("macrozoo.inference.nuts").require_device(machine.device)
+        if request.sampler != "nuts":
+            raise InputError(f"--device is for NUTS. The sampler {request.sampler} runs on the CPU.")
+    if request.sampler == "nuts":
+        make = Maker(
+            partial(_nuts, entry.model.model, problem, machine.device, request.tuning), needs_worker=True
+        )
+    elif request.sampler == "gibbs" and (gibbs := entry.part("inference.gibbs")):
+        make = Maker(partial(gibbs.Gibbs, problem))
+    else:
+        return None
+    check(make, machine.processes(request.chains))
+    return make
+
+
+def _nuts(model: Callable[..., Any], problem: Problem, device: str, tuning: dict[str, Any]) -> Sweep:
+    from macrozoo.inference.nuts import Nuts
+
+    return Nuts(model, problem, device, **tuning)
+
+
+def thin_to_fit(entry: Entry, problem: Problem, request: runs.Request, notes: list[str]) -> runs.Request:
+    factor, gigabytes = assembly.thinning_to_fit(entry, problem, request)
+    if factor == 1:
+        return request
+    notes.append(_thinning_note(factor, gigabytes, request))
+    warnings.warn(notes[-1], DataWarning, stacklevel=3)
+    return replace(
+        request,
+        draws=request.draws // factor,
+        warmup=math.ceil(request.warmup / factor),
+        thin=request.thin * factor,
+    )
+
+
+def _thinning_note(factor: int, gigabytes: float, request: runs.Request) -> str:
+    return (
+        f"All draws would need about {gigabytes:.2g} GB, so one in {factor} is kept to stay within "
+        f"--memory {request.memory:g}."
+    )
+
+
+def estimate(entry: Entry, problem: Problem, request: runs.Request, notes: list[str]) -> xr.DataTree:
+    estimator, began = import_module(f"macrozoo.inference.{request.sampler}"), time.process_time()
+    found = estimator.estimate(problem, request.draws, np.random.default_rng(request.seed))
+    return assembly.from_estimate(entry, problem, request, found, time.process_time() - began, notes)
+
+
+def sample(
+    entry: Entry,
+    problem: Problem,
+    request: runs.Request,
+    make: Maker,
+    folder: Path,
+    machine: Machine,
+    notes: list[str],
+) -> xr.DataTree:
+    """Run the chains, and lengthen them by half until they converge or the time is up."""
+    deadline = time.monotonic() + 60 * machine.minutes if machine.minutes else math.inf
+    on_screen = sys.stderr.isatty() or "ipykernel" in sys.modules
+    progress, asked = on_screen if machine.progress is None else machine.progress, request.draws
+    while True:
+        checkpoint = Checkpoint(folder / runs.CHECKPOINT, request.plan)
+        positions = run_chains(make, checkpoint, machine.processes(request.chains), progress, deadline)
+        request = replace(request, draws=min(request.draws, *map(checkpoint.kept, positions)))
+        runs.write_request(folder, replace(request, draws=max(request.draws, asked)))
+        stride, gigabytes = assembly.thinning_to_fit(entry, problem, request)
+        thinned = [_thinning_note(stride, gigabytes, request)] if stride > 1 else []
+        seconds = sum(position.cpu_seconds for position in positions)
+        tree = assembly.from_chains(
+            entry, problem, request, *checkpoint.draws(request.draws, stride), seconds, notes + thinned
+        )
+        hopeless = not machine.minutes or request.chains < 2
+        if tree.attrs["converged"] or hopeless or time.monotonic() > deadline:
+            return tree
+        del tree
+        request = replace(request, draws=math.ceil(1.5 * request.draws))
