@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: install demo test validate check bench clean
+
+install: .venv/installed
+
+# The last step compiles the samplers' kernels, which are cached from then on.
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(BIN)/python -m macrozoo.compile
+	touch $@
+
+demo: install
+	$(BIN)/macrozoo fit world-country-sv --out runs/demo --overwrite --until-converged 5
+
+test: install
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+validate: install
+	$(BIN)/pytest -q -m validate
+
+check: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: install
+	$(BIN)/python benchmarks/speed.py
+
+clean:
+	find macrozoo -name __pycache__ -prune -exec rm -r {} +
