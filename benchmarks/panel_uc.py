@@ -36,19 +36,24 @@ def real_panel(args: argparse.Namespace) -> macrozoo.Panel:
 
 @contextmanager
 def measured(name: str) -> Iterator[None]:
-    """Print the wall time, and the peak memory of this process and its workers together."""
+    """Print the wall time, and the CPU time and peak memory of this process and its workers together."""
     process, peak, done = psutil.Process(), [0], threading.Event()
+    before = {p.pid: sum(p.cpu_times()[:2]) for p in [process, *process.children(recursive=True)]}
+    after = {}
 
     def watch() -> None:
         while not done.wait(0.2):
             with suppress(psutil.NoSuchProcess):
-                peak.append(sum(p.memory_info().rss for p in [process, *process.children(recursive=True)]))
+                family = [process, *process.children(recursive=True)]
+                peak.append(sum(p.memory_info().rss for p in family))
+                after.update({p.pid: sum(p.cpu_times()[:2]) for p in family})
 
     began = time.monotonic()
     threading.Thread(target=watch, daemon=True).start()
     yield
     done.set()
-    print(f"{name}: {time.monotonic() - began:.0f} s wall, peak {max(peak) / 1e9:.2f} GB", flush=True)
+    wall, cpu = time.monotonic() - began, sum(value - before.get(pid, 0) for pid, value in after.items())
+    print(f"{name}: {wall:.0f} s wall, {cpu:.0f} CPU s, peak {max(peak) / 1e9:.2f} GB", flush=True)
 
 
 def describe(result: macrozoo.Result) -> None:
@@ -97,37 +102,38 @@ def crosscheck(args: argparse.Namespace) -> None:
                 "panel-uc",
                 real_panel(args).select(countries=SIX),
                 options={"variant": variant},
-                out=args.out / f"crosscheck-{variant}",
-                overwrite=True,
+                minutes=args.minutes,
+                workers=args.workers,
             )
         print(check)
         describe(check.gibbs)
         describe(check.nuts)
 
 
-def _fit(args: argparse.Namespace, panel: macrozoo.Panel, name: str, variant: str) -> None:
-    with measured(name):
-        settings = {"sampler": args.sampler, "until_converged": args.minutes, "overwrite": True}
+def _fit(args: argparse.Namespace, panel: macrozoo.Panel, variant: str, out: Path | None) -> macrozoo.Result:
+    settings = {"sampler": args.sampler, "until_converged": args.minutes, "workers": args.workers}
+    with measured(variant):
         result = macrozoo.fit(
-            "panel-uc", panel, options={"variant": variant}, out=args.out / name, **settings
+            "panel-uc", panel, options={"variant": variant}, out=out, overwrite=True, **settings
         )
     describe(result)
+    return result
 
 
 def real(args: argparse.Namespace) -> None:
     """All 26 countries, report included."""
-    for variant in args.variants:
-        _fit(args, real_panel(args), variant, variant)
+    _fit(args, real_panel(args), "puc-fsv", args.out / args.sampler)
 
 
 def large(args: argparse.Namespace) -> None:
-    """A simulated panel of the paper's size."""
-    _fit(args, macrozoo.simulate("panel-uc", dates=90, series=68)[0], "large", "puc-fsv")
+    """A simulated panel of the paper's size, without a report."""
+    _fit(args, macrozoo.simulate("panel-uc", dates=90, series=68)[0], "puc-fsv", None)
 
 
 def findings(args: argparse.Namespace) -> None:
-    """The paper's findings, from the runs that `real` left in --out."""
-    *others, full = (macrozoo.load(args.out / variant) for variant in VARIANTS)
+    """The paper's findings, from the run that `real` left in --out and fits of the smaller variants."""
+    full = macrozoo.load(args.out / args.sampler)
+    others = [_fit(args, real_panel(args), variant, None) for variant in VARIANTS[:2]]
     widths = full.band_widths(others).mean("date")
     print("Mean width of the 68% band", widths.mean("country").to_pandas().round(3), sep="\n")
     print(
@@ -192,7 +198,8 @@ if __name__ == "__main__":
     parser.add_argument("--out", type=Path, default=Path(tempfile.gettempdir()) / "panel-uc-benchmark")
     parser.add_argument("--variants", nargs="+", choices=VARIANTS, default=VARIANTS)
     parser.add_argument("--sampler", choices=("gibbs", "nuts"), default="gibbs")
-    parser.add_argument("--minutes", type=float, default=15.0, help="limit for `real` and `large`")
+    parser.add_argument("--minutes", type=float, default=60.0, help="limit on each run")
+    parser.add_argument("--workers", type=int, default=1)
     arguments = parser.parse_args()
     with threadpool_limits(1):
         cases[arguments.case](arguments)

@@ -69,8 +69,8 @@ DIMS = {
     "missing_gap": ("missing",),
 }
 SAMPLING = {
-    "gibbs": {"draws": 500, "warmup": 50, "thin": 30},
-    "nuts": {"draws": 700, "warmup": 400, "target_accept": 0.8},
+    "gibbs": {"draws": 400, "warmup": 50, "thin": 15},
+    "nuts": {"draws": 1500, "warmup": 400, "target_accept": 0.8},
 }
 
 

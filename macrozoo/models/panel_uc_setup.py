@@ -133,9 +133,14 @@ def factor_counts(countries: int, options: dict[str, Any]) -> tuple[int, ...]:
 def _warn_of_data(panel: Panel, options: dict[str, Any]) -> None:
     if seasonal := seasonal_series(panel):
         variables = dict.fromkeys(panel.variable_of[panel.series.index(name)] for name in seasonal)
+        advice = (
+            "It has outlasted deseason, so it changes over time. Use seasonally adjusted data."
+            if any("deseason" in step for step in panel.transforms)
+            else f"Mend it with --transform '{','.join(variables)}=deseason'."
+        )
         _warn(
             f"Seasonal series: {listing(seasonal, 6)}. The model has no seasonal term, so the pattern "
-            f"distorts the gaps' dynamics. Mend it with --transform '{','.join(variables)}=deseason'."
+            f"distorts the gaps' dynamics. {advice}"
         )
     if levels := level_series(panel):
         _warn(

@@ -41,6 +41,9 @@ def finding(posterior: Posterior) -> str:
 
 
 def _unit(posterior: Posterior, block: str) -> str:
+    steps = posterior.problem.panel.transforms
+    if any("=" not in step and "percent" in step and "annualise" in step for step in steps):
+        return "percent a year"
     return f"units of {posterior.problem.options[block]}"
 
 
@@ -162,7 +165,7 @@ def _responses(
     factor: int = 1,
     response: str | None = None,
 ) -> Figure:
-    """Responses of {response} to an {shock} shock.
+    """Responses of {response} to a shock to {shock}.
 
     Generalised impulse responses to a shock of one standard deviation.
     """
@@ -171,7 +174,7 @@ def _responses(
     if source is None:
         source = "global" if f"{shock}_loadings" in posterior.draws else _countries(posterior)[0]
     draws = analysis.impulse_responses(posterior, shock, source, date, horizon, factor).sel(block=response)
-    unit = f"{_WORDS[response]}, {_unit(posterior, response)}"
+    unit = f"response, {_unit(posterior, response)}"
     figure = figures.fans(draws["horizon"].values, quantiles(draws), _countries(posterior), unit)
     for panel in figure.axes:
         panel.axhline(0, color=figures.GREY, linewidth=0.6, zorder=0)
