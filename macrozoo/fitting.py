@@ -204,7 +204,7 @@ def _saying_where(folder: str | Path | None) -> Iterator[None]:
     try:
         yield
     except SamplingError as error:
-        kept = f"The draws so far are kept: `macrozoo resume {folder} --draws N` reports the first N of each chain."
+        kept = f"The draws so far are kept. `macrozoo resume {folder} --draws N` reports N of each chain."
         raise SamplingError(
             f"{error} {kept if folder else 'Pass out= to keep the draws before a failure.'}"
         ) from None

@@ -19,6 +19,7 @@ from macrozoo.catalogue import Entry
 from macrozoo.errors import DataWarning, InputError
 from macrozoo.inference.chains import Maker, check, cores, run_chains
 from macrozoo.inference.checkpoint import Checkpoint
+from macrozoo.inference.diagnostics import DIVERGENT_SHARE
 from macrozoo.inference.sweep import Sweep
 from macrozoo.models.spec import Option, Problem
 
@@ -92,6 +93,12 @@ def estimate(entry: Entry, problem: Problem, request: runs.Request, notes: list[
     return assembly.from_estimate(entry, problem, request, found, time.process_time() - began, notes)
 
 
+def _diverges(tree: xr.DataTree) -> bool:
+    """Whether so many transitions diverge that more draws cannot bring their share under the limit."""
+    diverging = tree["sample_stats"].get("diverging") if "sample_stats" in tree else None
+    return diverging is not None and diverging.size >= 1000 and float(diverging.mean()) > 2 * DIVERGENT_SHARE
+
+
 def sample(
     entry: Entry,
     problem: Problem,
@@ -116,7 +123,7 @@ def sample(
         tree = assembly.from_chains(
             entry, problem, request, *checkpoint.draws(request.draws, stride), seconds, notes + thinned
         )
-        hopeless = not machine.minutes or request.chains < 2
+        hopeless = not machine.minutes or request.chains < 2 or _diverges(tree)
         if tree.attrs["converged"] or hopeless or time.monotonic() > deadline:
             return tree
         del tree

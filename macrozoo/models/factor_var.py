@@ -9,16 +9,17 @@ import numpy as np
 
 from macrozoo.models import sites
 from macrozoo.models.dynamics import stationary_lags
-from macrozoo.models.integrated import Terms
-from macrozoo.models.lazy import jnp, numpyro
+from macrozoo.models.integrated import Terms, log_density
+from macrozoo.models.lazy import jax, jnp, numpyro
 from macrozoo.models.priors import Prior
 from macrozoo.models.spec import Arrays
-from macrozoo.models.volatility import Volatility, log_volatility
+from macrozoo.models.volatility import Volatility, log_volatility, smooth_path
 
 
 class FactorVar(NamedTuple):
     terms: tuple[Terms, Terms]  # the VAR, and the prior of the first values
-    unit: Any  # (group, k): the typical size of each factor's shocks
+    unit: Any  # (group, k): the size of each factor's shocks when they are large enough to see
+    log_variance: Any  # (group, k, date) of those shocks
 
 
 def declare_var(block: Volatility, priors: dict[str, Prior], start: Arrays) -> FactorVar:
@@ -28,7 +29,8 @@ def declare_var(block: Volatility, priors: dict[str, Prior], start: Arrays) -> F
     size, order, dates = shape[-1], start["lags"].shape[-3], len(start["guess"])
     log_lambda = log_volatility(block, start["guess"], 0.2 * size)
     scale = sites.sample(f"{name}scale", priors[f"{name}scale"], shape, start["scale"])
-    unit = jnp.sqrt(scale * jnp.exp(log_lambda.mean(0))[..., None])
+    visible = (1 + np.exp(-start["guess"])) ** -2
+    unit = jnp.sqrt(scale * jnp.exp((visible / visible.sum(0) * log_lambda).sum(0))[..., None])
     intercept = sites.coefficients(
         f"{name}intercept", priors[f"{name}intercept"], np.zeros(shape), dates, unit=unit
     )
@@ -51,4 +53,22 @@ def declare_var(block: Volatility, priors: dict[str, Prior], start: Arrays) -> F
         Terms(effects, constant * np.ones(dates), later * jnp.exp(-log_variance)),
         Terms(np.tile(np.eye(size)[:, None], (len(first), 1, 1, 1)), first, ~later * np.ones(first.shape)),
     )
-    return FactorVar(terms, unit.reshape(-1, size))
+    return FactorVar(terms, unit.reshape(-1, size), log_variance)
+
+
+def sample_factors(name: str, var: FactorVar, start: Arrays, information: np.ndarray) -> Any:
+    """The paths (k, date) of a single group, under its VAR.
+
+    NUTS moves rough shocks, in multiples of their posterior standard deviation given that the data
+    hold about `information` (k, date) on them. So calm dates are non-centred and crises centred.
+    """
+    unit, rho = var.unit.T, np.diagonal(start["lags"][0])
+    step = jax.lax.rsqrt(unit**2 * jnp.exp(-var.log_variance[0]) + information)
+    first = start["factors"] / np.sqrt(start["scale"])[:, None]
+    first[:, 1:] -= rho[:, None] * first[:, :-1]
+    shocks = unit * step * smooth_path(f"{name}_raw", information * step * first)
+    _, factors = jax.lax.scan(lambda last, shock: (rho * last + shock,) * 2, jnp.zeros(len(rho)), shocks.T)
+    density = sum(log_density(terms, factors.T[None]) for terms in var.terms)
+    numpyro.factor(f"{name}_jacobian", jnp.log(unit * step).sum())
+    numpyro.factor(f"{name}_prior", density)
+    return numpyro.deterministic(name, factors.T)

@@ -110,15 +110,14 @@ def _log_product(values: Any) -> Any:
     return jnp.log(a * b * c * d).sum() + jnp.log(values[4 * quarter :]).sum()
 
 
-def smooth_path(name: str, start: np.ndarray, unit: Any) -> Any:
-    """Paths (..., date) with a flat density, which NUTS moves as cosines in multiples of `unit`.
+def smooth_path(name: str, start: Any) -> Any:
+    """Paths (path, date) with a flat density, which NUTS moves as cosines.
 
     In that basis a diagonal metric can learn that slow waves are less certain than fast ones.
     """
-    waves = _cosines(start.reshape(-1, start.shape[-1]).T)
-    raw = sites.free(f"{name}_raw", waves.shape, waves)
-    numpyro.factor(f"{name}_jacobian", len(waves) * jnp.log(unit).sum())
-    return numpyro.deterministic(name, _from_cosines(raw).T.reshape(start.shape) * unit)
+    from jax.scipy.fft import dct
+
+    return _from_cosines(sites.free(name, start.T.shape, dct(start.T, axis=0, norm="ortho"))).T
 
 
 def _cosines(values: np.ndarray) -> np.ndarray:

@@ -16,12 +16,12 @@ import numpy as np
 from macrozoo.data import Panel, example
 from macrozoo.models import sites
 from macrozoo.models.dynamics import stationary_lags
-from macrozoo.models.factor_var import declare_var
-from macrozoo.models.integrated import Terms, by_group, log_density, log_integral
+from macrozoo.models.factor_var import declare_var, sample_factors
+from macrozoo.models.integrated import Terms, by_group, log_integral
 from macrozoo.models.lazy import jnp, numpyro
 from macrozoo.models.priors import Prior, prior
 from macrozoo.models.spec import Example, Option, Problem, Setup
-from macrozoo.models.volatility import Volatility, log_volatility, smooth_path
+from macrozoo.models.volatility import Volatility, log_volatility
 from macrozoo.models.world_country_sv_setup import prepare_groups
 
 OPTIONS = {
@@ -113,10 +113,7 @@ def model(problem: Problem) -> None:
     world, country = (
         declare_var(volatility(problem, group), priors, data[group]) for group in ("world", "country")
     )
-    factors = smooth_path(
-        "world_factors", data["world"]["factors"] / data["shock_sd"][:1, :count].T, world.unit.T
-    )
-    numpyro.factor("world_var", sum(log_density(terms, factors[None]) for terms in world.terms))
+    factors = sample_factors("world_factors", world, data["world"], data["world_information"])
 
     # The data pin down a loading times the size of its factor's shocks, so NUTS moves that product.
     unit = 1 / jnp.hstack([world.unit[0 * data["country_index"]], country.unit[data["country_index"]]])

@@ -71,6 +71,7 @@ def prepare_groups(panel: Panel, options: dict[str, Any]) -> Setup:
         "loadings": np.where(positive, np.maximum(loadings, 0.1), loadings),
         "shock_sd": shock_sd,
         "information": 0.5 * np.exp(-guess).sum(0)[:, None],
+        "world_information": 0.5 * (loadings * shock_sd)[:, :count].T ** 2 @ (seen * np.exp(-guess)).T,
         "idio_lags": shrunk_to_stable(lag_mean),
         "idio_guess": guess,
         "break": _break_position(panel, options["break_date"]),

@@ -101,7 +101,7 @@ def test_the_declared_likelihood_matches_dense_linear_algebra():
 
     options, _, series = CASES["two factors"]
     problem = small_problem(NAME, options, gaps=GAPS[:2], dates=22, series=series + 1)
-    wanted = ("y", "y_scale", "world_var", "world_var_scale", "country_var_scale")
+    wanted = ("y", "y_scale", "world_factors_prior", "world_var_scale", "country_var_scale")
 
     def evaluate(key):
         keys = iter(jax.random.split(key, 60))
