@@ -129,7 +129,7 @@ def test_variances_are_those_of_a_long_simulation_at_constant_volatility():
         truth[f"{group}_factors"] = simulator._factors(
             truth, group, np.zeros((*truth[f"{group}_scale"].shape, dates)), rng
         )
-    x = simulator._series(truth, index, np.zeros((dates, 20), bool), rng)
+    x = simulator.redraw_series(truth, index, rng)
     parts = variances({name: value[None] for name, value in truth.items()}, index)
     assert x.var(0) == pytest.approx(sum(parts)[0, 0], rel=4 * np.sqrt(2 * 4.6 / dates))  # 4.6 for rho = 0.8
 

@@ -69,6 +69,11 @@ def _series(values: Arrays, index: np.ndarray, initial: np.ndarray, rng: np.rand
     return (values["loadings"][:, :count] @ values["world_factors"]).T + own + e
 
 
+def redraw_series(truth: Arrays, index: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """New series from the same factors and volatilities. `index` gives each series' country."""
+    return _series(truth, index, np.zeros(truth["idio_log_vol"].shape, bool), rng)
+
+
 def simulate(
     options: dict[str, Any], rng: np.random.Generator, dates: int = 200, series: int = 40
 ) -> tuple[Panel, Arrays]:
@@ -101,7 +106,7 @@ def simulate(
             truth[f"{group}_factors"] = _factors(
                 truth, group, np.zeros((*truth[f"{group}_scale"].shape, length)), rng
             )
-    y = _series(truth, index, np.zeros((length, series), bool), rng)[_BURN_IN:]
+    y = redraw_series(truth, index, rng)[_BURN_IN:]
     for name, value in truth.items():
         truth[name] = (
             value[_BURN_IN:] if "log_vol" in name else value[..., _BURN_IN:] if "factors" in name else value

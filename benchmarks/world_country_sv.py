@@ -1,0 +1,88 @@
+"""The measured results of docs/world-country-sv.md."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from measure import measured, run_parts
+
+import macrozoo
+from macrozoo.analysis.posterior import quantiles
+from macrozoo.analysis.world_country_sv import variances
+from macrozoo.models.simulators.world_country_sv import redraw_series
+from macrozoo.report.common import diagnostics
+
+NAME = "world-country-sv"
+ELEVEN = "USA,GBR,CAN,DEU,FRA,ESP,ITA,NLD,SWE,JPN,AUS"
+
+
+def monte_carlo(shared: Path, out: Path) -> None:
+    """Appendix 2.3: the factors and volatilities are drawn once, and the series ten times."""
+    options = {"world_factors": 2, "country_factors": 2, "anchors": "first"}
+    panel, truth = macrozoo.simulate(NAME, options=options)
+    values, index = {str(name): truth[name].values for name in truth}, np.arange(40) // 10
+    parts = variances({name: value[None] for name, value in values.items()}, index)
+    free = np.arange(40) % 10 >= 4  # as in the paper, the anchors are left out
+    true, rows, medians = (parts[0] / sum(parts))[0][:, free], [], []
+    for seed in range(10):
+        data = panel.with_values(redraw_series(values, index, np.random.default_rng(seed)))
+        result = macrozoo.fit(NAME, data, options=options, chains=2, draws=200, warmup=100, thin=5, seed=seed)
+        bands = quantiles(result["world_share"][..., free]).values
+        medians.append(bands[2])
+        rows.append(
+            {
+                "correlation": np.corrcoef(bands[2].ravel(), true.ravel())[0, 1],
+                "68% coverage": ((bands[1] < true) & (true < bands[3])).mean(),
+                "90% coverage": ((bands[0] < true) & (true < bands[4])).mean(),
+                "median R-hat": result.summary["rhat"].median(),
+                "converged": float(result.converged),
+            }
+        )
+    print(pd.DataFrame(rows).agg(["mean", "min", "max"]).round(3).to_string())
+    print(
+        f"correlation of the mean estimate: {np.corrcoef(np.mean(medians, 0).ravel(), true.ravel())[0, 1]:.3f}"
+    )
+
+
+def _eleven(shared: Path, out: Path, variables: str, differenced: str, **settings: object) -> None:
+    panel = macrozoo.read(shared / "data/tidy/gvar2019.csv").select(ELEVEN, variables)
+    panel = panel.transform([f"{name}=diff" for name in differenced.split(",")])
+    with measured(f"{len(panel.series)} series"):
+        result = macrozoo.fit(NAME, panel, out=out, overwrite=True, **settings)  # type: ignore[arg-type]
+    print(result.verdict, result.finding, diagnostics(result.summary).round(3).to_string(), sep="\n")
+    ours = result.bands("world_uncertainty").sel(quantile=0.5).to_series()
+    theirs = macrozoo.read(shared / "data/tidy/jln_uncertainty.csv").select(end="2019").aggregate("quarterly")
+    table = pd.DataFrame(theirs.values, theirs.dates, theirs.series).filter(regex="h1$")
+    print("peaks:", ours.nlargest(4).round(1).to_dict(), "\nJLN:", table.corrwith(ours).round(2).to_dict())
+    print(result.table("variance_shares").xs("Average", level="country")["world"].round(1).to_dict())
+
+
+def eleven(shared: Path, out: Path) -> None:
+    """Output growth, inflation and stock returns."""
+    _eleven(shared, out / "eleven", "y,Dp,eq", "y,eq", thin=120, warmup=30, until_converged=4.5)
+
+
+def eleven_all(shared: Path, out: Path) -> None:
+    """All 65 series, with interest rates in differences."""
+    _eleven(
+        shared,
+        out / "eleven_all",
+        "y,Dp,eq,ep,r,lr",
+        "y,eq,ep,r,lr",
+        thin=120,
+        warmup=30,
+        until_converged=4.5,
+    )
+
+
+def crosscheck(shared: Path, out: Path) -> None:
+    panel = macrozoo.example("oecd").select("USA,DEU,JPN,ITA", "gdp,consumption,investment,exports,imports")
+    with measured("crosscheck"):
+        check = macrozoo.crosscheck(
+            NAME, panel.transform("logdiff,percent"), out=out / "check", overwrite=True
+        )
+    print(check, check.efficiency.round(1).to_string(), sep="\n")
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, monte_carlo, eleven, eleven_all, crosscheck)
