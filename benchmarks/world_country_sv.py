@@ -26,7 +26,9 @@ def monte_carlo(shared: Path, out: Path) -> None:
     true, rows, medians = (parts[0] / sum(parts))[0][:, free], [], []
     for seed in range(10):
         data = panel.with_values(redraw_series(values, index, np.random.default_rng(seed)))
-        result = macrozoo.fit(NAME, data, options=options, chains=2, draws=200, warmup=100, thin=5, seed=seed)
+        result = macrozoo.fit(
+            NAME, data, options=options, chains=2, draws=200, warmup=100, thin=5, seed=seed, workers=1
+        )
         bands = quantiles(result["world_share"][..., free]).values
         medians.append(bands[2])
         rows.append(
@@ -39,16 +41,18 @@ def monte_carlo(shared: Path, out: Path) -> None:
             }
         )
     print(pd.DataFrame(rows).agg(["mean", "min", "max"]).round(3).to_string())
-    print(
-        f"correlation of the mean estimate: {np.corrcoef(np.mean(medians, 0).ravel(), true.ravel())[0, 1]:.3f}"
-    )
+    mean = np.mean(medians, 0)
+    print(f"correlation of the mean estimate: {np.corrcoef(mean.ravel(), true.ravel())[0, 1]:.3f}")
 
 
-def _eleven(shared: Path, out: Path, variables: str, differenced: str, **settings: object) -> None:
+def _eleven(shared: Path, out: Path, variables: str, differenced: str, factors: int, thin: int) -> None:
     panel = macrozoo.read(shared / "data/tidy/gvar2019.csv").select(ELEVEN, variables)
     panel = panel.transform([f"{name}=diff" for name in differenced.split(",")])
     with measured(f"{len(panel.series)} series"):
-        result = macrozoo.fit(NAME, panel, out=out, overwrite=True, **settings)  # type: ignore[arg-type]
+        length = {"thin": thin, "warmup": 10, "draws": 300, "until_converged": 4.6}
+        result = macrozoo.fit(
+            NAME, panel, options={"world_factors": factors}, out=out, overwrite=True, **length
+        )
     print(result.verdict, result.finding, diagnostics(result.summary).round(3).to_string(), sep="\n")
     ours = result.bands("world_uncertainty").sel(quantile=0.5).to_series()
     theirs = macrozoo.read(shared / "data/tidy/jln_uncertainty.csv").select(end="2019").aggregate("quarterly")
@@ -58,21 +62,13 @@ def _eleven(shared: Path, out: Path, variables: str, differenced: str, **setting
 
 
 def eleven(shared: Path, out: Path) -> None:
-    """Output growth, inflation and stock returns."""
-    _eleven(shared, out / "eleven", "y,Dp,eq", "y,eq", thin=120, warmup=30, until_converged=4.5)
+    """Output growth, inflation and stock returns, with two world factors."""
+    _eleven(shared, out / "eleven", "y,Dp,eq", "y,eq", 2, thin=250)
 
 
 def eleven_all(shared: Path, out: Path) -> None:
-    """All 65 series, with interest rates in differences."""
-    _eleven(
-        shared,
-        out / "eleven_all",
-        "y,Dp,eq,ep,r,lr",
-        "y,eq,ep,r,lr",
-        thin=120,
-        warmup=30,
-        until_converged=4.5,
-    )
+    """All 65 series, with interest rates in differences and one world factor."""
+    _eleven(shared, out / "eleven_all", "y,Dp,eq,ep,r,lr", "y,eq,ep,r,lr", 1, thin=150)
 
 
 def crosscheck(shared: Path, out: Path) -> None:
