@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from macrozoo.checking import crosscheck
+    from macrozoo.comparing import compare
     from macrozoo.data import Panel, example, read
     from macrozoo.errors import DataWarning, InputError, SamplingError
     from macrozoo.fitting import fit, resume, simulate
@@ -17,6 +18,7 @@ __all__ = [
     "Panel",
     "Result",
     "SamplingError",
+    "compare",
     "crosscheck",
     "example",
     "fit",
@@ -28,6 +30,7 @@ __all__ = [
 
 _HOMES = {
     "checking": ("crosscheck",),
+    "comparing": ("compare",),
     "data": ("Panel", "example", "read"),
     "errors": ("DataWarning", "InputError", "SamplingError"),
     "fitting": ("fit", "resume", "simulate"),

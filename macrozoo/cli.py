@@ -19,8 +19,9 @@ VERBS = {
     "data": "show what is read from a file",
     "fit": "fit a model and write its report",
     "resume": "finish an interrupted run, or extend a finished one",
-    "report": "write a run's report again, with PDF figures or LaTeX tables",
+    "report": "write a run's report again, with checks, PDF figures or LaTeX tables",
     "crosscheck": "check NUTS against Gibbs",
+    "compare": "rank runs by LOO, WAIC and DIC",
     "simulate": "simulate data from a model",
     "dsge": "solve the two-country economy and write its report",
 }

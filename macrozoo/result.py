@@ -78,8 +78,27 @@ class Result:
         """One of the report's tables."""
         return self._item("table", name, options)
 
-    def report(self, folder: str | Path | None = None, *, pdf: bool = False, latex: bool = False) -> Path:
-        """Write report.html and tables/, by default into the run's folder. Returns the report's path."""
+    def log_likelihood(self, draws: int | None = None, *, progress: bool | None = None) -> xr.DataArray:
+        """Each date's log density given the dates before, with the states integrated out, at some draws.
+
+        It is computed once and kept as the group `log_likelihood` of `tree`, and in the run's folder.
+        """
+        from macrozoo import scoring
+
+        return scoring.log_likelihood(self, draws, progress)
+
+    def report(
+        self,
+        folder: str | Path | None = None,
+        *,
+        pdf: bool = False,
+        latex: bool = False,
+        checks: bool = False,
+    ) -> Path:
+        """Write report.html and tables/, by default into the run's folder. Returns the report's path.
+
+        `checks` adds predictive checks and prior sensitivity.
+        """
         from macrozoo.report.page import Page
 
         folder = folder or self.folder
@@ -87,7 +106,7 @@ class Result:
             raise InputError("This run has no folder. Give one to report(), or call save().")
         title = getattr(catalogue.part(self.model, "report"), "TITLE", Path(self.model).name)
         page = Page(title, self.verdict.text, self.converged, self.finding, self.notes, self._facts())
-        for name, (make, *args) in self._items().items():
+        for name, (make, *args) in self._items(checks).items():
             page.add(name, make, *args)
         with atomic(Path(folder) / "summary.csv") as scratch:
             write_csv(self.summary, scratch, index=True)
@@ -142,7 +161,7 @@ class Result:
             warnings.simplefilter("ignore", DataWarning)  # they are among the notes
             return pose(model, self.panel, self.options, self.priors)
 
-    def _items(self) -> dict[str, tuple[Any, ...]]:
+    def _items(self, checks: bool = False) -> dict[str, tuple[Any, ...]]:
         """Each figure and table: its function and that function's first arguments."""
         from macrozoo.report import common
 
@@ -150,6 +169,10 @@ class Result:
         items: dict[str, tuple[Any, ...]] = {name: (make, self._draws) for name, make in (own or {}).items()}
         if own is None:
             items["estimates"] = (common.estimates, self.summary)
+        if checks:
+            from macrozoo.scoring import check_items
+
+            items |= check_items(self)
         return items | {
             "diagnostics": (common.diagnostics, self.summary),
             "traces": (common.traces, self._draws, self.summary),
@@ -158,9 +181,10 @@ class Result:
     def _item(self, kind: str, name: str, options: dict[str, Any]) -> Any:
         from macrozoo.report.figures import styled
 
-        if name not in self._items():
-            raise unknown(kind, name, self._items())
-        item = styled(*self._items()[name], **options)
+        items = self._items(checks=name not in self._items())
+        if name not in items:
+            raise unknown(kind, name, items)
+        item = styled(*items[name], **options)
         if item is None:
             raise InputError(f"The {kind} {name!r} does not apply to this run.")
         if isinstance(item, pd.DataFrame) != (kind == "table"):

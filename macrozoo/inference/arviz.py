@@ -1,5 +1,6 @@
 """The one module that imports ArviZ, whose three packages speak DataTree in all supported versions."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,3 +12,39 @@ def diagnose(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
     stats: Any = array_stats
     return stats.rhat(draws), stats.ess(draws, method="bulk"), stats.ess(draws, method="mean")
+
+
+def mean_error(draws: np.ndarray) -> float:
+    """The Monte Carlo error of the mean of draws (chain, draw)."""
+    from arviz_stats.base import array_stats
+
+    stats: Any = array_stats
+    return float(stats.mcse(draws, method="mean"))
+
+
+def leave_one_out(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Pareto-smoothed log weights (date, sample) that sum to one, and Pareto k, from (date, chain, draw)."""
+    from arviz_stats.base import array_stats
+    from scipy.special import logsumexp
+
+    stats: Any = array_stats
+    flat = log_likelihood.reshape(len(log_likelihood), -1)
+    efficiency = np.nanmean(stats.ess(log_likelihood, method="mean")) / flat.shape[1]
+    log_weights, pareto_k = -flat - logsumexp(-flat, axis=1, keepdims=True), np.full(len(flat), np.inf)
+    for date, row in enumerate(flat):
+        with suppress(ValueError):  # a stuck chain can fill the whole tail with one value
+            log_weights[date], pareto_k[date] = stats.psislw(row, r_eff=float(np.fmin(efficiency, 1.0)))
+    return log_weights, pareto_k
+
+
+def power_scaling_distance(draws: np.ndarray, log_prior: np.ndarray) -> float:
+    """How far draws (chain, draw) move per doubling of a prior's power, in ArviZ's Jensen-Shannon distance.
+
+    The powers are so near one that the weights need no smoothing.
+    """
+    from arviz_stats.base import array_stats
+
+    stats: Any = array_stats
+    powers = 1 / 1.01, 1.01
+    weights = [np.exp((power - 1) * (log_prior - log_prior.mean())) for power in powers]
+    return float(stats.power_scale_sense(draws, *weights, *powers))

@@ -1,0 +1,127 @@
+"""What a run needs beyond its draws to be compared or checked. Nothing here slows a fit."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from functools import cache
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from macrozoo import catalogue, runs
+from macrozoo.errors import DataWarning, InputError
+from macrozoo.inference.scores import pointwise, predictive, sensitivity
+from macrozoo.inference.scores.draws import parameters, spaced
+from macrozoo.models.spec import Option
+
+if TYPE_CHECKING:
+    from macrozoo.result import Result
+
+FEWEST_DRAWS = 100
+_DRAWS, _DRAWS_WITH_VOLATILITY, _REPLICATES = 1000, 400, 200
+
+
+def _part(result: Result, package: str = "inference.scores") -> ModuleType:
+    model = catalogue.part(result.model, package)
+    if model is None:
+        raise InputError(f"Scores and checks are for the models of the zoo, not for the file {result.model}.")
+    return model
+
+
+def require_posterior(result: Result) -> ModuleType:
+    """The model's module in `inference.scores`, if the run has the draws for it."""
+    model, sizes = _part(result), result.posterior.sizes
+    if result.sampler not in catalogue.CHAIN_SAMPLERS:
+        raise InputError(
+            f"Scores and checks need a posterior, and {result.sampler} gives a point estimate. "
+            f"Fit {result.model} with --sampler gibbs or nuts."
+        )
+    if sizes["chain"] * sizes["draw"] < FEWEST_DRAWS or sizes["draw"] < 4:
+        raise InputError(
+            f"Scores and checks need {FEWEST_DRAWS} draws, at least 4 a chain, and this run has "
+            f"{sizes['chain']} x {sizes['draw']}. Extend it with `macrozoo resume RUN --draws N`."
+        )
+    return model
+
+
+def scored_values(result: Result) -> pd.DataFrame:
+    """The values (date, series) whose density the model gives, NaN elsewhere."""
+    problem = result._draws.problem
+    outcome = require_posterior(result).outcome(problem)
+    frame = pd.DataFrame(outcome.values(problem.data["y"]), outcome.dates, problem.coords["series"])
+    return frame.dropna(how="all").dropna(axis=1, how="all")
+
+
+def log_likelihood(result: Result, draws: int | None = None, progress: bool | None = None) -> xr.DataArray:
+    model, tree, problem = require_posterior(result), result.tree, result._draws.problem
+    stored = "scores" in tree.children and tree["scores"].attrs["method"] == pointwise.METHOD
+    if draws is None and stored:
+        return tree["log_likelihood"].to_dataset()["value"]
+    if draws is None:
+        first = {name: values[0] for name, values in parameters(result.posterior).items()}
+        draws = _DRAWS_WITH_VOLATILITY if len(model.system(problem, first).paths.mu) else _DRAWS
+    count = Option(1, "", minimum=FEWEST_DRAWS).parse("draws", draws)
+    positions = spaced(result.posterior, max(count, 4 * result.posterior.sizes["chain"]))
+    if not stored or tree["log_likelihood"].sizes["draw"] != len(positions):
+        progress = sys.stderr.isatty() if progress is None else progress
+        for name, group in pointwise.score(model, problem, result.posterior, positions, progress).items():
+            tree[name] = xr.DataTree(group)
+        _store(result)
+    return tree["log_likelihood"].to_dataset()["value"]
+
+
+def _store(result: Result) -> None:
+    """Add the scores to the run's file, unless another run has taken its place."""
+    if result.folder is None:
+        return
+    path = result.folder / runs.POSTERIOR
+    try:
+        if not path.is_file():
+            raise InputError(f"There is no {path}.")
+        with runs.locked(result.folder):
+            with xr.open_dataset(path, engine="h5netcdf") as root:
+                if any(root.attrs.get(key) != result.tree.attrs[key] for key in ("request", "cpu_seconds")):
+                    raise InputError(f"{path} now holds other draws.")
+            runs.write_tree(path, result.tree)
+    except (InputError, OSError) as error:
+        warnings.warn(f"The scores were not stored with the run. {error}", DataWarning, stacklevel=4)
+
+
+def check_items(result: Result) -> dict[str, tuple[Any, ...]]:
+    """The figures and tables of `report.checks`. A figure and its table share one set of replicates."""
+    from macrozoo.report import checks
+
+    @cache
+    def replicated(kind: str, replicates: int, seed: int) -> pd.DataFrame:
+        problem = result._draws.problem
+        if kind == "prior":
+            model, simulator = _part(result), _part(result, "models.simulators")
+            data = predictive.from_prior(model, simulator, problem, replicates, np.random.default_rng(seed))
+        else:
+            model, rng = require_posterior(result), np.random.default_rng(seed)
+            data = predictive.from_posterior(model, problem, result.posterior, replicates, rng)
+        return predictive.check(model, problem, data)
+
+    def predicted(kind: str, replicates: int | None, seed: int) -> pd.DataFrame:
+        count = Option(1, "", minimum=20).parse(
+            "replicates", _REPLICATES if replicates is None else replicates
+        )
+        return replicated(kind, count, Option(0, "", minimum=0).parse("seed", seed)).copy()
+
+    def scaled() -> pd.DataFrame:
+        quantities = list(dict.fromkeys(row.partition("[")[0] for row in result.summary.index))
+        model = require_posterior(result)
+        return sensitivity.sensitivity(model, result._draws.problem, result.posterior, quantities)
+
+    makers = (
+        checks.posterior_predictive,
+        checks.posterior_checks,
+        checks.prior_predictive,
+        checks.prior_checks,
+    )
+    items: dict[str, tuple[Any, ...]] = {make.__name__: (make, predicted) for make in makers}
+    return items | {"prior_sensitivity": (checks.prior_sensitivity, scaled)}
