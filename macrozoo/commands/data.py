@@ -57,6 +57,11 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
         help="log, diff, logdiff, growth, percent, annualise, demean, standardise or deseason, for one "
         "variable or for all; repeatable, as in --transform gdp=logdiff,percent",
     )
+    group.add_argument(
+        "--volatility-from",
+        metavar="FILE",
+        help="add the variable volatility: realized volatility from this file's daily prices, one a country",
+    )
     group = parser.add_argument_group("reading files (needed only when a message asks for one)")
     for name, settings in _READER_OPTIONS.items():
         group.add_argument("--" + name.replace("_", "-"), default=None, **settings)
@@ -66,6 +71,12 @@ def _read(args: argparse.Namespace, default: Callable[[], Panel] | None) -> Pane
     from macrozoo.data import Panel, read
 
     options = {name: value for name in _READER_OPTIONS if (value := getattr(args, name, None)) is not None}
+    if prices := getattr(args, "volatility_from", None):
+        from macrozoo.commands.volatility import with_volatility
+
+        if not args.data:
+            raise InputError("--volatility-from adds to the data of a file, and none was named.")
+        return with_volatility(read(args.data, **options), prices, options)
     if args.data or default is None:
         return read(args.data or [], **options)
     if unusable := sorted(options.keys() - {"frequency", "aggregate"}):
