@@ -8,6 +8,7 @@ Prints a Markdown table. A cell is the correlation at n = 0.3, then its change f
 import argparse
 from dataclasses import replace
 
+import jax.numpy as jnp
 import pandas as pd
 
 from macrozoo.dsge import solve, two_country
@@ -25,6 +26,13 @@ def _without_dispersion(lag, now, lead, shock, p):
     return _equations(lag, now, lead, shock, p) | fixed
 
 
+def _rule_on_production(lag, now, lead, shock, p):
+    equations = _equations(lag, now, lead, shock, p)
+    for c in COUNTRIES:
+        equations[f"{c} policy rule"] -= (1 - p.of(c).rho_r) * p.of(c).zeta_y * jnp.log(now.of(c).dispersion)
+    return equations
+
+
 def economy(settings=None, **fields):
     return lambda n: replace(two_country((settings or {}) | {"n": n}), **fields)
 
@@ -37,6 +45,7 @@ ECONOMIES = {
     "`home_currency=1`: the paper's one-sided bond": economy({"home_currency": 1}),
     "`firm_cost=1`": economy({"firm_cost": 1}),
     "`consumption_claim=1`": economy({"consumption_claim": 1}),
+    "Policy responds to production Y, as in equation 64": economy(equations=_rule_on_production),
     "Expansion in levels": economy(logs=()),
     "Both text values and `firm_cost=1`": economy(TEXT_VALUES | {"firm_cost": 1}),
     "Both text values and `xi=0.5`": economy(TEXT_VALUES | {"xi": 0.5}),

@@ -84,6 +84,25 @@ def test_risk_aversion_acts_only_beyond_first_order_and_lowers_the_real_rate():
     assert change["home.rate"] - change["home.inflation"] < -0.001
 
 
+def test_deflation_at_rest_reverses_responses_through_price_dispersion():
+    """Log dispersion is c pi^2 on impact, so around a resting pi it moves by 2 c pi times its change."""
+    solution, size = solve(two_country()), -1e-4
+    linear = solution.truncated(1).response("home.supply", size).iloc[0]
+    full = solution.response("home.supply", size).iloc[0]
+    resting = solution.stochastic_steady_state()["home.producer_inflation"]
+    c = 11 / 2 * (11 / 0.64 - 10) * 0.75 / 0.25
+    expected = 2 * c * resting * linear["home.producer_inflation"]
+    assert full["home.dispersion"] == pytest.approx(expected, rel=1e-3)
+    assert resting == pytest.approx(-0.04, abs=0.005)
+    assert linear["home.output"] < 0 < full["home.output"]
+    for changes in ({"gamma": 0}, {"sd_g": 0}):
+        calm = solve(two_country(changes))
+        assert 0 < calm.stochastic_steady_state()["home.inflation"] < 0.005
+        assert calm.response("home.supply", -1.0)["home.output"][0] < 0
+        financial = calm.response("foreign.financial").iloc[0]
+        assert financial["foreign.inflation"] < 0 < financial["foreign.output"]
+
+
 def test_bond_in_home_currency_yields_the_home_policy_rate():
     solution = solve(two_country({"home_currency": 1}))
     path = solution.simulate(solution.draw_shocks(50))
