@@ -48,17 +48,14 @@ def variants(args):
 
 def real(args):
     fits = {}
-    for world, country in ((1, 1), (2, 1), (1, 2), (2, 2)):
+    for world, country in ((1, 1), (2, 1), (1, 2)):
         name, options = f"world{world}-country{country}", {"world_factors": world, "country_factors": country}
-        out = args.out and args.out / name
-        fits[name] = fit = macrozoo.fit(
-            "world-country-sv", options=options, thin=args.thin, workers=1, out=out
-        )
+        fits[name] = fit = macrozoo.fit("world-country-sv", options=options, thin=args.thin, workers=1)
         began = time.process_time()
         fit.log_likelihood()
         seconds = f"fit {fit.tree.attrs['cpu_seconds']:.0f} CPU s, scores {time.process_time() - began:.0f}"
         print(name, seconds, fit.tree["scores"]["filter_gap"].values.round(1), fit.verdict, flush=True)
-    print(macrozoo.compare(fits, out=args.out and args.out / "comparison"))
+    print(macrozoo.compare(fits, out=args.out))
 
 
 def samplers(args):

@@ -132,6 +132,17 @@ def test_a_state_that_is_unseen_under_a_vague_volatility_does_no_harm():
     assert log_densities(system).sum() == pytest.approx(particles.log_likelihood(system, 5000, rng), abs=1.0)
 
 
+def test_a_series_that_the_factors_explain_almost_exactly_does_no_harm():
+    """Its variance, about exp(-25), is beyond what rounding lets the filter revise."""
+    problem = small_problem("factor-sv", {"factors": 2}, dates=100, series=6)
+    draw = {"loadings": np.random.default_rng(0).normal(size=(6, 2))}
+    draw |= {"factor_phi": np.full(2, 0.8), "factor_sigma": np.full(2, 0.5), "phi": np.full(6, 0.9)}
+    draw |= {"mu": np.r_[-1.0, -25, -1, -1, -1, -1], "sigma": np.r_[0.3, 1.9, 0.3, 0.3, 0.3, 0.3]}
+    system, rng = scores_of("factor-sv").system(problem, draw), np.random.default_rng(1)
+    system.values[:, system.series] = system.simulate(rng)
+    assert log_densities(system).sum() == pytest.approx(particles.log_likelihood(system, 1000, rng), abs=1.0)
+
+
 def test_factor_sv_with_still_volatilities_is_a_static_normal():
     problem = small_problem("factor-sv", {"factors": 2}, gaps=GAPS, dates=24, series=5)
     draw = prior_draw("factor-sv", problem) | {"sigma": np.full(5, STILL), "factor_sigma": np.full(2, STILL)}

@@ -23,8 +23,8 @@ _TOLERANCE = 0.1  # in standard deviations: the root sum of squares of the chang
 _LEAST_CURVATURE = 0.1
 # Where nothing is seen of a shock, its mean variance can be all in the far tail of a vague log variance.
 _MOST_OVER_TYPICAL = 20.0
-# Rows of `sites` (4, row): each shock's normal stand-in, and what all else says that the shock is.
-MEAN, VARIANCE, SEEN, DOUBT = range(4)
+# Rows of `sites` (5, row): each shock's normal stand-in, and what all else says that the shock is.
+MEAN, VARIANCE, FLOOR, SEEN, DOUBT = range(5)
 
 
 def log_densities(system: System) -> np.ndarray:
@@ -38,7 +38,7 @@ def run(rows: Rows, grid: Grid, evidence: np.ndarray) -> np.ndarray:
     """The log densities. `evidence` (date, point), unless empty, receives each date's likelihood of h."""
     dates, paths = len(rows.first) - 1, len(grid.first) - 1
     mean, covariance, link = np.zeros(rows.size), np.zeros((rows.size, rows.size)), np.zeros(rows.size)
-    sites, density = np.zeros((4, len(rows.own))), np.zeros(dates)
+    sites, density = np.zeros((5, len(rows.own))), np.zeros(dates)
     prior, posterior, typical = grid.start.copy(), np.zeros(len(grid.start)), np.zeros(paths + 1)
     span = np.zeros((paths, 2), np.int64)
     for t in range(dates):
@@ -56,7 +56,7 @@ def run(rows: Rows, grid: Grid, evidence: np.ndarray) -> np.ndarray:
             span[k, 0], span[k, 1], typical[k] = low, high, math.exp(moment / total)
         for row in range(rows.first[t], rows.first[t + 1]):
             sites[VARIANCE, row] = rows.variance[row] + rows.scale[row] * typical[rows.path[row]]
-        density[t] = step(rows, t, sites[VARIANCE], mean, covariance, link)
+        density[t] = step(rows, t, sites[VARIANCE], sites[FLOOR], mean, covariance, link)
         density[t] += _settle(rows, t, grid.level, span, prior, posterior, sites, mean, covariance, link)
         for k in range(paths if len(evidence) else 0):
             for point in range(span[k, 0], span[k, 1]):
@@ -176,7 +176,7 @@ def _matched(
         middle += weights[point] * point
     typical = floor + scale * levels[0] * (levels[-1] / levels[0]) ** (middle / max(len(levels) - 1, 1))
     curvature = max(pivot + first - seen**2 * (second - first**2), _LEAST_CURVATURE * (pivot + first))
-    variance = max(min(1 / curvature - doubt, _MOST_OVER_TYPICAL * typical), 1e-6 * old)
+    variance = max(min(1 / curvature - doubt, _MOST_OVER_TYPICAL * typical), 1e-6 * old, sites[FLOOR, row])
     centre = seen * (1 - (pivot + first) * (doubt + variance))
     return 1 / variance - 1 / old, centre / variance - sites[MEAN, row] / old
 

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from macrozoo.inference.gibbs.numerics import kernel
-from macrozoo.inference.scores.system import UNDRAWN, System
+from macrozoo.inference.scores.system import STEADY, UNDRAWN, System
 
 LOG_TAU = math.log(2 * math.pi)
 OBSERVED = -1
+_REVERSIBLE = 3e-7  # rounding leaves an error of 1e-16 over the square of this in the precision
 
 
 class Rows(NamedTuple):
@@ -128,13 +129,27 @@ def shift(mean: np.ndarray, covariance: np.ndarray, link: np.ndarray, pull: floa
 
 @kernel
 def step(
-    rows: Rows, t: int, variances: np.ndarray, mean: np.ndarray, covariance: np.ndarray, link: np.ndarray
+    rows: Rows,
+    t: int,
+    variances: np.ndarray,
+    floors: np.ndarray,
+    mean: np.ndarray,
+    covariance: np.ndarray,
+    link: np.ndarray,
 ) -> float:
-    """Take in date t, whose shocks have these `variances` (row,). Returns the log density of its data."""
+    """Take in date t, whose shocks have these `variances` (row,). Returns the log density of its data.
+
+    `floors`, unless empty, receives the least variance of each volatile shock that could be divided out of
+    the covariance again, and `variances` are raised to it.
+    """
     density = 0.0
     for row in range(rows.first[t], rows.first[t + 1]):
         own, low = rows.own[row], rows.begin[row]
         high = rows.begin[row + 1] - (own != OBSERVED)
+        if len(floors) and rows.path[row] != STEADY:
+            for n in range(low, high):
+                floors[row] += _REVERSIBLE * rows.weight[n] ** 2 * covariance[rows.slot[n], rows.slot[n]]
+            variances[row] = max(variances[row], floors[row])
         error, variance = project(rows.slot[low:high], rows.weight[low:high], mean, covariance, link)
         error, variance = error + rows.offset[row], variance + variances[row]
         if own == OBSERVED:

@@ -98,12 +98,12 @@ def _densities(
     means: np.ndarray,
     covariances: np.ndarray,
 ) -> np.ndarray:
-    logs, link = np.zeros(len(points)), np.zeros(rows.size)
+    logs, link, no_floors = np.zeros(len(points)), np.zeros(rows.size), np.zeros(0)
     for particle in range(len(points)):
         for row in range(rows.first[t], rows.first[t + 1]):
             if rows.path[row] != STEADY:
                 size = level[points[particle, rows.path[row]]]
                 variances[row] = rows.variance[row] + rows.scale[row] * size
                 logs[particle] -= 0.5 * rows.rounding[row] / size
-        logs[particle] += step(rows, t, variances, means[particle], covariances[particle], link)
+        logs[particle] += step(rows, t, variances, no_floors, means[particle], covariances[particle], link)
     return logs
