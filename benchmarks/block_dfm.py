@@ -83,14 +83,14 @@ def peer_log_likelihood(problem: Problem, at: em.Parameters) -> float:
 
 
 def peer(folder: Path) -> None:
-    """From prices to the estimate, for 100 series, each at its own default stopping rule."""
+    """From prices to the estimate, for 100 series. statsmodels is stopped after 30 steps at most."""
     em.maximum(pose(block_dfm, simulated(30)))  # loads the compiled kernels
     for seed in range(3):
         panel = simulated(100, seed=seed)
         problem, prepared, _ = timed(lambda: pose(block_dfm, panel))  # noqa: B023
         ours, climbed, _ = timed(lambda: em.maximum(problem))  # noqa: B023
         model = peer_model(problem)
-        theirs, cpu, _ = timed(lambda: model.fit(disp=False, return_params=True))  # noqa: B023
+        theirs, cpu, _ = timed(lambda: model.fit(disp=False, return_params=True, maxiter=30))  # noqa: B023
         print(
             f"seed {seed}: macrozoo {ours.history[-1]:.3f} in {prepared + climbed:.2f} CPU s; "
             f"statsmodels {model.loglike(theirs):.3f} in {cpu:.1f}; ratio {cpu / (prepared + climbed):.0f}",
