@@ -82,6 +82,13 @@ def test_warns_and_the_named_fix_works(panel, added, message, mend):
         pose(panel_uc, panel.with_values(values).transform(mend[0]), mend[1])
 
 
+def test_seasonality_that_outlasts_deseason_gets_other_advice(panel):
+    values = panel.values
+    values[:, 0] += np.tile([3.0, -3, 2, -2], 15)
+    with pytest.warns(DataWarning, match="Use seasonally adjusted data"):
+        pose(panel_uc, panel.with_values(values, transforms=["deseason"]))
+
+
 def test_series_are_found_by_name_and_others_are_left_out_aloud(panel):
     values = np.column_stack([np.cos(np.arange(60) ** 2), panel.values[:, ::-1]])
     mixed = Panel.from_arrays(values, ["C01", *panel.country_of[::-1]], ["rate", *panel.variable_of[::-1]])

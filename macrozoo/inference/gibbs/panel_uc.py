@@ -15,6 +15,7 @@ from macrozoo.inference.gibbs.priors import FIRST, rows, within
 from macrozoo.inference.gibbs.shrinkage import ScaleMixture
 from macrozoo.inference.gibbs.static_factors import draw_factors
 from macrozoo.inference.gibbs.volatility import VolatilityBlock
+from macrozoo.inference.gibbs.volatility_kernels import SIGMA
 from macrozoo.inference.sweep import Block, State, Sweep, tuning_gain
 from macrozoo.models import panel_uc_layout as layout
 from macrozoo.models.panel_uc_layout import BLOCKS, GROUPS, LAGS, POSITIVE
@@ -53,15 +54,14 @@ class Volatilities:
 
     def update(self, state: State, errors: np.ndarray, rng: np.random.Generator) -> None:
         """Draw them given the shocks (path, date), and the horseshoes' scales before them."""
-        moving, scale = self.moving, self.block.priors[:, 2, FIRST]
+        moving, priors = self.moving, self.block.priors
         if mixture := self.mixtures.get("vol_scale"):
             mixture.update(state, state["sigma"], rng)
-            scale = mixture.precision(state) ** -0.5
+            priors[:, SIGMA, FIRST] = mixture.precision(state) ** -0.5
         if mixture := self.mixtures.get("vol_level"):
             mixture.update(state, np.concatenate([state["mu"], state["steady_log_vol"]]), rng)
             self.level_priors[:, FIRST + 1] = mixture.precision(state) ** -0.5
-            self.block.rescale_priors(self.level_priors[:moving, FIRST + 1], scale)
-        self.block.priors[:, 2, FIRST] = scale
+            self.block.rescale_priors(self.level_priors[:moving, FIRST + 1], priors[:, SIGMA, FIRST])
         squares = errors**2
         squares[:, :LAGS] = np.nan
         self.block.update(state, squares[:moving].T, rng)
