@@ -4,12 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from macrozoo.backtesting import backtest
     from macrozoo.checking import crosscheck
     from macrozoo.comparing import compare
     from macrozoo.data import Panel, example, read
     from macrozoo.errors import DataWarning, InputError, SamplingError
     from macrozoo.fitting import fit, resume, simulate
     from macrozoo.result import Result, load
+    from macrozoo.sweeping import sweep
 
 __version__ = "0.1.0"
 __all__ = [
@@ -18,6 +20,7 @@ __all__ = [
     "Panel",
     "Result",
     "SamplingError",
+    "backtest",
     "compare",
     "crosscheck",
     "example",
@@ -26,15 +29,18 @@ __all__ = [
     "read",
     "resume",
     "simulate",
+    "sweep",
 ]
 
 _HOMES = {
+    "backtesting": ("backtest",),
     "checking": ("crosscheck",),
     "comparing": ("compare",),
     "data": ("Panel", "example", "read"),
     "errors": ("DataWarning", "InputError", "SamplingError"),
     "fitting": ("fit", "resume", "simulate"),
     "result": ("Result", "load"),
+    "sweeping": ("sweep",),
 }
 
 

@@ -22,6 +22,8 @@ VERBS = {
     "report": "write a run's report again, with checks, PDF figures or LaTeX tables",
     "crosscheck": "check NUTS against Gibbs",
     "compare": "rank runs by LOO, WAIC and DIC",
+    "backtest": "refit on expanding windows and score the forecasts",
+    "sweep": "fit several priors or options side by side",
     "simulate": "simulate data from a model",
     "dsge": "solve the two-country economy and write its report",
 }
@@ -82,5 +84,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _how_to_resume(args: argparse.Namespace) -> str:
     folder = getattr(args, "out", None) or getattr(args, "run", None)
+    if folder and hasattr(args, "scheduler"):
+        return " The finished fits are kept: run the same command again, without --overwrite."
     saved = folder and os.path.exists(os.path.join(folder, "checkpoint", "request.json"))
     return f" Go on with `macrozoo resume {folder}`." if saved else ""

@@ -162,7 +162,9 @@ def lags_needed(panel: Panel, spec: Spec) -> int:
     return int(lags.max())
 
 
-def apply(panel: Panel, spec: Spec, start: object = None) -> Panel:
+def apply(
+    panel: Panel, spec: Spec, start: object = None, table: Mapping[str, Callable[[Panel], np.ndarray]] = STEPS
+) -> Panel:
     """Apply `spec` in order. Dates before `start` only supply lags: they enter no mean and are then cut."""
     first = 0 if start is None else len(panel.dates) - len(panel.select(start=start).dates)
     values, record, lags = panel.values, list(panel.transforms), lags_needed(panel, spec)
@@ -174,7 +176,7 @@ def apply(panel: Panel, spec: Spec, start: object = None) -> Panel:
         part = panel.take(columns=columns)
         for step in steps:
             _blank_unneeded(values, first, ahead, panel.frequency)
-            values[:, columns] = STEPS[step](part.with_values(values[:, columns]))
+            values[:, columns] = table[step](part.with_values(values[:, columns]))
             ahead[columns] -= step in DIFFERENCES
         record.append(f"{names}={','.join(steps)}" if names else ",".join(steps))
     if lags >= len(values) and np.isnan(values).all():

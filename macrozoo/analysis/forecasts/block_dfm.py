@@ -1,0 +1,26 @@
+"""Forecasts of the block factor model: of each period's return, where the data are prices."""
+
+import numpy as np
+
+from macrozoo.analysis.forecasts.common import named, of_states
+from macrozoo.analysis.forecasts.mixture import Mixture
+from macrozoo.data import Panel
+from macrozoo.data.transforms import STEPS
+from macrozoo.inference.scores import block_dfm as scores
+from macrozoo.models.block_dfm import volatilities
+from macrozoo.models.block_dfm_returns import transformed_by
+from macrozoo.models.spec import Arrays, Problem
+
+
+def moments(problem: Problem, draws: Arrays, horizon: int, rng: np.random.Generator) -> Mixture:
+    prefixes = [block.prefix for block in volatilities(problem) if block]
+    return of_states(scores, problem, draws, prefixes, horizon, rng)
+
+
+def target(problem: Problem, panel: Panel) -> Panel:
+    """The series that the fit read as prices are differenced, whatever the later dates look like."""
+    panel = named(problem, panel)
+    values, logged = panel.values, transformed_by(panel, ("log",))
+    for j in np.flatnonzero(problem.data["differenced"]):
+        values[:, [j]] = STEPS["diff" if logged[j] else "logdiff"](panel.take(columns=[j]))
+    return panel.with_values(values)

@@ -1,0 +1,110 @@
+"""Forecasts that several models share: of variances, of a VAR, and of a System with hidden states."""
+
+from collections.abc import Sequence
+from copy import copy
+from types import ModuleType
+
+import numpy as np
+
+from macrozoo.analysis.forecasts.mixture import Mixture
+from macrozoo.analysis.var.forecasts import forecast
+from macrozoo.data import Panel
+from macrozoo.data.text import listing
+from macrozoo.errors import InputError
+from macrozoo.inference.scores import kalman
+from macrozoo.inference.scores.system import UNDRAWN, System
+from macrozoo.models.spec import Arrays, Problem
+
+
+def named(problem: Problem, panel: Panel) -> Panel:
+    """The series of `panel` that the problem has, in its order."""
+    position = {name: j for j, name in enumerate(panel.series)}
+    return panel.take(columns=[position[name] for name in problem.coords["series"]])
+
+
+def future_log_vol(draws: Arrays, prefix: str, horizon: int, rng: np.random.Generator) -> np.ndarray:
+    """(draw, horizon, path): a block of `models.volatility`, simulated on from its last date."""
+    now = draws[f"{prefix}log_vol"][:, -1]
+    mu, phi, sigma = draws.get(f"{prefix}mu", 0.0), draws.get(f"{prefix}phi", 1.0), draws[f"{prefix}sigma"]
+    steps = []
+    for _ in range(horizon):
+        now = mu + phi * (now - mu) + sigma * rng.standard_normal(now.shape)
+        steps.append(now.reshape(len(now), -1))
+    return np.stack(steps, axis=1)
+
+
+def require_last_values(problem: Problem, lags: int) -> None:
+    last = named(problem, problem.panel).take(slice(-lags, None))
+    if len(gaps := np.argwhere(np.isnan(last.values))):
+        raise InputError(
+            "This model forecasts from the latest values of every series, and these are missing: "
+            f"{listing((f'{last.series[j]} at {last.dates[t]}' for t, j in gaps), 4)}. "
+            "Leave those series out, or choose other origins."
+        )
+
+
+def of_var(
+    y: np.ndarray,
+    intercept: np.ndarray,
+    lags: np.ndarray,
+    covariance: np.ndarray,
+    scale: np.ndarray,
+    rng: np.random.Generator,
+) -> Mixture:
+    found = forecast(y, intercept, lags, covariance, scale, rng)
+    return Mixture(found.expected, np.einsum("dhii->dhi", found.covariance).copy())
+
+
+def of_states(
+    scores: ModuleType,
+    problem: Problem,
+    draws: Arrays,
+    prefixes: Sequence[str],
+    horizon: int,
+    rng: np.random.Generator,
+) -> Mixture:
+    """From a model's module in `inference.scores`. `prefixes` name its System's volatility blocks."""
+    count, dates = len(next(iter(draws.values()))), len(problem.data["y"])
+    paths = [np.zeros((count, dates + horizon, 0))]
+    for prefix in prefixes:
+        past = draws[f"{prefix}log_vol"].reshape(count, dates, -1)
+        paths.append(np.hstack([past, future_log_vol(draws, prefix, horizon, rng)]))
+    found = [
+        of_system(scores.system(problem, {name: values[i] for name, values in draws.items()}), path, horizon)
+        for i, path in enumerate(np.concatenate(paths, axis=2))
+    ]
+    (mean, variance), units = np.swapaxes(found, 0, 1), scores.outcome(problem)
+    return Mixture(units.centre + units.unit * mean, units.unit**2 * variance)
+
+
+def of_system(system: System, log_vol: np.ndarray, horizon: int) -> tuple[np.ndarray, np.ndarray]:
+    """Means and variances (horizon, series) given `log_vol` (date + horizon, path), by the Kalman filter.
+
+    The states are integrated out, so a run need not hold them, and series may end before the last date.
+    """
+    longer = _continued(system, horizon)
+    rows, dates = kalman.arrange(longer), len(longer.values)
+    levels = np.c_[np.exp(log_vol), np.zeros(dates)]
+    variances = (
+        rows.variance + rows.scale * levels[np.repeat(np.arange(dates), np.diff(rows.first)), rows.path]
+    )
+    mean, covariance, link = np.zeros(rows.size), np.zeros((rows.size, rows.size)), np.zeros(rows.size)
+    means, spreads, no_floors = [], [], np.zeros(0)
+    for t in range(dates):
+        kalman.step(rows, t, variances, no_floors, mean, covariance, link)
+        if t >= dates - horizon:
+            slots = rows.own[rows.first[t] : rows.first[t + 1]][system.series]
+            means.append(mean[slots])
+            spreads.append(covariance[slots, slots])
+    return np.array(means), np.array(spreads)
+
+
+def _continued(system: System, horizon: int) -> System:
+    """With `horizon` more dates, all missing. Each variable goes on by its latest equation."""
+    longer, (dates, size) = copy(system), system.values.shape
+    latest = dates - 1 - (system.regime != UNDRAWN)[::-1].argmax(0)
+    cells = np.minimum(np.arange(dates + horizon)[:, None], latest), np.arange(size)
+    for name in ("regime", "constant", "variance", "scale", "rounding"):
+        setattr(longer, name, np.ascontiguousarray(getattr(system, name)[cells]))
+    longer.values = np.vstack([system.values, np.full((horizon, size), np.nan)])
+    return longer

@@ -1,0 +1,12 @@
+"""Forecasts of the factor stochastic-volatility model."""
+
+import numpy as np
+
+from macrozoo.analysis.forecasts.common import future_log_vol
+from macrozoo.analysis.forecasts.mixture import Mixture
+from macrozoo.models.spec import Arrays, Problem
+
+
+def moments(problem: Problem, draws: Arrays, horizon: int, rng: np.random.Generator) -> Mixture:
+    own, common = (np.exp(future_log_vol(draws, prefix, horizon, rng)) for prefix in ("", "factor_"))
+    return Mixture(np.zeros(own.shape), own + common @ draws["loadings"].mT ** 2)

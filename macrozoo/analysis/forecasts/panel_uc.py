@@ -1,0 +1,18 @@
+"""Forecasts of the panel unobserved-components model."""
+
+import numpy as np
+
+from macrozoo.analysis.forecasts.mixture import Mixture
+from macrozoo.analysis.panel_uc_dynamics import predictive
+from macrozoo.data import Panel
+from macrozoo.models.spec import Arrays, Problem
+
+
+def moments(problem: Problem, draws: Arrays, horizon: int, rng: np.random.Generator) -> Mixture:
+    found = predictive(problem, draws, horizon, rng)
+    assert found.covariance is not None
+    return Mixture(found.mean, np.einsum("dhii->dhi", found.covariance).copy())
+
+
+def target(problem: Problem, panel: Panel) -> Panel:
+    return panel.take(columns=list(problem.data["columns"]))

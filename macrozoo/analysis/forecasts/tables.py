@@ -1,0 +1,67 @@
+"""A backtest's scores, summed and set against a baseline."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from macrozoo.errors import unknown
+
+GROUPS = ("date", "country", "variable", "series")
+_FEWEST_ORIGINS = 8  # for a standard error
+
+
+def against(scores: pd.DataFrame, baseline: str, by: str | Sequence[str] = ()) -> pd.DataFrame:
+    """A row per variant, horizon and group. Log scores are sums; the other columns are averages.
+
+    A positive `gain`, and a ratio below one, are better than the baseline.
+    """
+    groups = list(dict.fromkeys([by] if isinstance(by, str) else by))
+    if strange := [name for name in groups if name not in GROUPS]:
+        raise unknown("grouping", str(strange[0]), GROUPS)
+    if baseline not in (names := scores["variant"].unique().tolist()):
+        raise unknown("baseline", str(baseline), names)
+    rows = scores.assign(
+        square=(scores["actual"] - scores["mean"]) ** 2, inside=scores["pit"].between(0.16, 0.84)
+    )
+    same, keys = ["origin", "horizon", "series"], ["variant", "horizon", *groups]
+    base = rows.loc[rows["variant"] == baseline, [*same, "log_score", "crps", "square"]]
+    rows = rows.merge(base, "left", same, suffixes=("", "_base"))
+    rows["gain"] = rows["log_score"] - rows["log_score_base"]
+    grouped = rows.groupby(keys, sort=False)
+    means = grouped[["crps", "crps_base", "square", "square_base", "inside"]].mean()
+    table = grouped[["log_score", "gain"]].sum()
+    table.insert(0, "forecasts", grouped.size())
+    if "date" not in groups:
+        gains = rows.groupby([*keys, "origin"], sort=False)["gain"].sum().groupby(keys, sort=False)
+        table["gain_se"] = pd.Series({key: standard_error(part.to_numpy(), key[1]) for key, part in gains})
+    table["crps"], table["crps_ratio"] = means["crps"], means["crps"] / means["crps_base"]
+    table["rmse"], table["rmse_ratio"] = (
+        means["square"] ** 0.5,
+        (means["square"] / means["square_base"]) ** 0.5,
+    )
+    table["in_68_band"] = means["inside"]
+    order = pd.Index(names).get_indexer(table.index.get_level_values("variant"))
+    return table.iloc[np.lexsort((table.index.get_level_values("horizon"), order))]
+
+
+def standard_error(gains: np.ndarray, horizon: int) -> float:
+    """Of the sum of gains (origin,), by Newey and West with as many lags as the horizon."""
+    if len(gains) < max(_FEWEST_ORIGINS, 2 * horizon):
+        return np.nan
+    gaps = gains - gains.mean()
+    cross = sum((1 - lag / (horizon + 1)) * gaps[lag:] @ gaps[:-lag] for lag in range(1, horizon + 1))
+    return float(np.sqrt(max(gaps @ gaps + 2 * cross, 0.0)))
+
+
+def finding(table: pd.DataFrame, baseline: str) -> str:
+    """The best rival of the baseline at the shortest horizon, in a sentence."""
+    horizon = table.index.get_level_values("horizon").min()
+    rivals = table.xs(horizon, level="horizon").drop(baseline)
+    name = rivals["gain"].idxmax()
+    row = rivals.loc[name]
+    error = "" if np.isnan(row["gain_se"]) else f" (standard error {row['gain_se']:.1f})"
+    lead = f"{name} has the highest log score, {row['gain']:.1f} above {baseline}"
+    if row["gain"] <= 0:
+        lead = f"{baseline} has the highest log score, {abs(row['gain']):.1f} above {name}"
+    return f"At horizon {horizon}, {lead}{error}, summed over {row['forecasts']:,.0f} forecasts."

@@ -1,0 +1,171 @@
+"""One origin of a backtest as a job: fit the window, forecast, score. And the saved results of many."""
+
+import json
+from collections.abc import Mapping
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from macrozoo.analysis.forecasts import autoregression
+from macrozoo.analysis.forecasts.common import named
+from macrozoo.analysis.forecasts.mixture import Mixture, score
+from macrozoo.data import Panel
+from macrozoo.data.text import listing
+from macrozoo.errors import InputError, SamplingError
+from macrozoo.files import write_text
+from macrozoo.models.spec import Arrays, Problem
+from macrozoo.tasks import Cluster
+from macrozoo.variants import Fit, Variant, labelled, module_of, plan, reseeded
+
+PLAIN = "AR(1)"
+_MOST_DRAWS, _BATCH = 2000, 50
+
+
+@dataclass(frozen=True)
+class Origin:
+    """`target` is what is forecast, over the window and then the dates ahead. Only the scoring sees it."""
+
+    fit: Fit
+    target: Panel
+    horizons: list[int]
+
+    @property
+    def known(self) -> int:
+        return len(self.fit.panel.dates)
+
+    @property
+    def reached(self) -> list[int]:
+        """The horizons that lie within the data."""
+        return [step for step in self.horizons if self.known + step <= len(self.target.dates)]
+
+    @property
+    def actual(self) -> np.ndarray:
+        return self.target.values[self.known - 1 + np.array(self.reached)]
+
+    @property
+    def file(self) -> str:
+        return f"{self.fit.key(self.horizons, self.actual.tolist())}.json"
+
+    def scored(self, mixture: Mixture) -> Arrays:
+        steps = np.array(self.reached) - 1
+        return score(Mixture(mixture.mean[:, steps], mixture.variance[:, steps]), self.actual)
+
+    def __call__(self) -> dict[str, Any]:
+        problem, request = self.fit.problem(), self.fit.request
+        tree, rng = self.fit.sample(problem), np.random.default_rng(request.seed)
+        mixture = forecast(request.model, problem, tree["posterior"].to_dataset(), self.horizons[-1], rng)
+        if not (np.isfinite(mixture).all() and (mixture.variance > 0).all()):
+            raise SamplingError(
+                f"{self.fit.label}: a forecast is not finite. Try a tighter volatility prior."
+            )
+        fit = {
+            "converged": bool(tree.attrs["converged"]),
+            "largest_rhat": float(tree["summary"]["rhat"].max()),
+            "smallest_ess": float(tree["summary"]["ess"].min()),
+            "cpu_seconds": tree.attrs["cpu_seconds"],
+        }
+        return {"fit": fit, "scores": {name: part.tolist() for name, part in self.scored(mixture).items()}}
+
+
+Jobs = dict[tuple[str, str], Origin]  # by variant and origin
+Found = dict[tuple[str, str], dict[str, Any]]
+
+
+def forecast(
+    model: str, problem: Problem, posterior: xr.Dataset, horizon: int, rng: np.random.Generator
+) -> Mixture:
+    """From evenly spaced draws, in batches to bound the memory."""
+    count, moments = posterior.sizes["chain"] * posterior.sizes["draw"], _forecasts(model).moments
+    draws = {str(name): part.values.reshape(count, *part.shape[2:]) for name, part in posterior.items()}
+    chosen = np.linspace(0, count - 1, min(count, _MOST_DRAWS)).round().astype(int)
+    parts = [
+        moments(problem, {name: values[batch] for name, values in draws.items()}, horizon, rng)
+        for batch in np.split(chosen, range(_BATCH, len(chosen), _BATCH))
+    ]
+    return Mixture(*(np.concatenate(batches) for batches in zip(*parts, strict=True)))
+
+
+def _forecasts(model: str) -> Any:
+    return module_of(model, "analysis.forecasts")
+
+
+def plan_origin(
+    variants: Mapping[str, Variant],
+    window: Panel,
+    longer: Panel,
+    horizons: list[int],
+    settings: Mapping[str, Any],
+) -> Jobs:
+    """Each variant's job at the window's last date. All must forecast the same values."""
+    jobs, date, targets = {}, window.dates[-1], {}
+    for name, variant in variants.items():
+        fit, problem = plan(f"{name}, origin {date}", variant, window, settings)
+        forecasts = _forecasts(variant.model)
+        with labelled(fit.label):
+            if hasattr(forecasts, "check"):
+                forecasts.check(problem)
+            targets[name] = getattr(forecasts, "target", named)(problem, longer)
+        jobs[name, date] = Origin(reseeded(fit, date), targets[name], horizons)
+    (first, one), *others = (
+        (name, target.frame.set_axis(target.series, axis=1)) for name, target in targets.items()
+    )
+    for name, other in others:
+        if odd := [s for s in {**one, **other} if not (s in one and s in other and one[s].equals(other[s]))]:
+            raise InputError(
+                f"At origin {date}, {first} and {name} do not forecast the same values of {listing(odd)}. "
+                "Choose series that both use with --countries and --variables, and give returns, not prices."
+            )
+    return jobs
+
+
+def run_all(jobs: Jobs, cluster: Cluster, store: Path | None) -> Found:
+    """Read the results that are saved, and compute and save the others. A damaged file is made again."""
+    found: Found = {}
+    if store is not None:
+        for key, job in jobs.items():
+            with suppress(FileNotFoundError, ValueError):
+                found[key] = json.loads((store / job.file).read_text(encoding="utf-8"))
+    left = {key: job for key, job in jobs.items() if key not in found}
+    with closing(cluster.run(left, any(job.fit.needs_worker for job in left.values()))) as results:
+        for key, result in results:
+            found[key] = result
+            if store is not None:
+                write_text(store / jobs[key].file, json.dumps(result))
+    return found
+
+
+def scores_of(jobs: Jobs, found: Found) -> pd.DataFrame:
+    """A row per forecast whose outcome is known, with the plain forecast as one more variant."""
+    names = list(dict.fromkeys(name for name, _ in jobs))
+    frames = [
+        _rows(*key, jobs[key], found[key]["scores"]) for key in sorted(jobs, key=lambda k: names.index(k[0]))
+    ]
+    for (name, date), job in jobs.items():
+        if name == names[0]:
+            plain = autoregression.moments(job.target.values[: job.known], job.horizons[-1])
+            frames.append(_rows(PLAIN, date, job, job.scored(plain)))
+    scores = pd.concat(frames).dropna(subset="actual").reset_index(drop=True)
+    if scores.empty:
+        raise InputError("Every value that was forecast is missing. Choose other origins.")
+    return scores
+
+
+def _rows(variant: str, origin: str, job: Origin, scores: Mapping[str, Any]) -> pd.DataFrame:
+    target, steps = job.target, job.reached
+    later, count = target.dates[job.known :], len(target.series)
+    columns = {
+        "variant": variant,
+        "origin": origin,
+        "horizon": np.repeat(steps, count),
+        "date": np.repeat([later[step - 1] for step in steps], count),
+        "series": target.series * len(steps),
+        "country": target.country_of * len(steps),
+        "variable": target.variable_of * len(steps),
+        "actual": job.actual.ravel(),
+    }
+    return pd.DataFrame(columns | {name: np.ravel(values) for name, values in scores.items()})
