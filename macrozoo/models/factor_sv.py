@@ -45,7 +45,7 @@ DIMS = {
 }
 SAMPLING = {
     "gibbs": {"draws": 400, "warmup": 100, "thin": 20},
-    "nuts": {"draws": 500, "warmup": 500, "target_accept": 0.9},
+    "nuts": {"draws": 600, "warmup": 400, "target_accept": 0.9},
 }
 EXAMPLE = Example(
     lambda: (

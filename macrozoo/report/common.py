@@ -59,7 +59,7 @@ def traces(posterior: Posterior, summary: pd.DataFrame) -> Figure | None:
     if summary["rhat"].isna().all():
         return None
     slowest = list(by_quantity(summary.dropna(subset="rhat"))["ess"].idxmin())[:9]
-    figure, axes = figures.grid(slowest)
+    figure, axes = figures.grid([figures.wrapped(name) for name in slowest])
     for panel, name in zip(axes, slowest, strict=True):
         for chain, draws in enumerate(entry(posterior.draws, name)):
             panel.plot(draws, linewidth=0.5, alpha=0.8, label=f"chain {chain + 1}")

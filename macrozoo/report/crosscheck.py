@@ -35,7 +35,7 @@ def overlays(table: pd.DataFrame, draws: dict[str, xr.Dataset]) -> Figure | None
     worst = list(by_quantity(table)["share_of_limit"].idxmax())[:12]
     if not worst:
         return None
-    figure, axes = figures.grid(worst)
+    figure, axes = figures.grid([figures.wrapped(name) for name in worst])
     for panel, name in zip(axes, worst, strict=True):
         samples = {sampler: entry(dataset, name).ravel() for sampler, dataset in draws.items()}
         edges = np.linspace(*np.nanquantile(np.concatenate(list(samples.values())), [0.002, 0.998]), 31)

@@ -82,6 +82,11 @@ def grid(
     return figure, axes
 
 
+def wrapped(name: str) -> str:
+    """A long name of the summary on two lines, to fit above a small panel."""
+    return name.replace("[", "\n[", 1) if len(name) > 28 else name
+
+
 def time_axis(axes: Axes, times: np.ndarray) -> None:
     """As many date labels as the panel has room for."""
     if np.issubdtype(np.asarray(times).dtype, np.datetime64):

@@ -10,7 +10,8 @@ import numpy as np
 
 from macrozoo.inference.gibbs.numerics import accept, kernel
 from macrozoo.inference.gibbs.static_factors import condition, forward
-from macrozoo.inference.gibbs.volatility_kernels import propose_from_prior, shock_density, update_noncentred
+from macrozoo.inference.gibbs.volatility_kernels import shock_density, update_noncentred
+from macrozoo.inference.gibbs.volatility_proposals import propose_from_prior
 
 
 @kernel

@@ -58,7 +58,7 @@ def integrate(
 
 
 @kernel
-def _walk_density(priors: np.ndarray, phi: float, sigma: float, first: float) -> float:
+def walk_density(priors: np.ndarray, phi: float, sigma: float, first: float) -> float:
     """The prior density of (atanh phi, log sigma)."""
     jacobian = sigma if first > 0 else sigma * (1 - phi * phi)
     return log_prior(priors[PHI], phi) + log_prior(priors[SIGMA], sigma) + math.log(jacobian)
@@ -80,7 +80,7 @@ def _propose(
     dates, phi, sigma = data.shape[1], theta[PHI], theta[SIGMA]
     factor, spare = np.empty((3, dates)), np.empty((3, dates))
     density, mean, spread = integrate(phi, sigma, first, level, data, factor)
-    density += _walk_density(priors, phi, sigma, first)
+    density += walk_density(priors, phi, sigma, first)
     sd = math.sqrt(walk[2] + 1e-3)
     slope, rest = walk[3] / sd, math.sqrt(walk[4] + 1e-3 - walk[3] ** 2 / sd**2)
     for _ in range(moves):
@@ -88,7 +88,7 @@ def _propose(
         new_phi = phi if first > 0 else math.tanh(math.atanh(phi) + slope * u + rest * v)
         new_sigma = sigma * math.exp(sd * u)
         new, new_mean, new_spread = integrate(new_phi, new_sigma, first, level, data, spare)
-        new += _walk_density(priors, new_phi, new_sigma, first)
+        new += walk_density(priors, new_phi, new_sigma, first)
         if accept(new - density, rng):
             phi, sigma, density, mean, spread = new_phi, new_sigma, new, new_mean, new_spread
             factor, spare = spare, factor
@@ -105,7 +105,7 @@ def _propose(
 
 
 @kernel
-def _level_weight(priors: np.ndarray, level: np.ndarray, mu: float) -> float:
+def level_weight(priors: np.ndarray, level: np.ndarray, mu: float) -> float:
     """The log of mu's prior over the normal that stands in for it."""
     return log_prior(priors[MU], mu) + 0.5 * (mu - level[0]) ** 2 / level[1] if level[1] > 0 else 0.0
 
@@ -129,14 +129,14 @@ def update_path(
     """
     shocks, dates = squares.shape
     data, logs, chosen = np.zeros((2, dates)), np.empty((shocks, dates)), np.empty((shocks, dates), np.uint8)
-    ratio = -_level_weight(priors, level, theta[MU])
+    ratio = -level_weight(priors, level, theta[MU])
     for k in range(shocks):
         for t in range(dates):
             logs[k, t] = log(squares[k, t] + 1e-290)
         mixture.add_observations(logs[k], seen[k], h, chosen[k], data, rng)
         ratio -= mixture.mismatch(logs[k], seen[k], h, chosen[k])
     mu, phi, sigma, path = _propose(theta, priors, first, level, walk, moves, data, rng)
-    ratio += _level_weight(priors, level, mu)
+    ratio += level_weight(priors, level, mu)
     for k in range(shocks):
         ratio += mixture.mismatch(logs[k], seen[k], path, chosen[k])
     if not accept(ratio, rng):
@@ -162,11 +162,11 @@ def update_centred(
 ) -> None:
     """One half of the interweaving (Kastner and Fruehwirth-Schnatter, 2014): theta given h."""
     dates, mu, phi, sigma = len(h), theta[MU], theta[PHI], theta[SIGMA]
-    density = path_density(h, mu, phi, sigma, first) + _walk_density(priors, phi, sigma, first)
+    density = path_density(h, mu, phi, sigma, first) + walk_density(priors, phi, sigma, first)
     step = 1.5 / math.sqrt(dates)
     new_phi = phi if first > 0 else math.tanh(math.atanh(phi) + 2 * step * rng.standard_normal())
     new_sigma = sigma * math.exp(0.7 * step * rng.standard_normal())
-    new = path_density(h, mu, new_phi, new_sigma, first) + _walk_density(priors, new_phi, new_sigma, first)
+    new = path_density(h, mu, new_phi, new_sigma, first) + walk_density(priors, new_phi, new_sigma, first)
     if accept(new - density, rng):
         phi, sigma = new_phi, new_sigma
         theta[PHI], theta[SIGMA] = phi, sigma
@@ -223,74 +223,3 @@ def tune_walk(walk: np.ndarray, theta: np.ndarray, first: float, gain: float) ->
     v = 0.0 if first > 0 else math.atanh(theta[PHI]) - walk[1]
     for j, change in enumerate((u, v, u * u - walk[2], u * v - walk[3], v * v - walk[4])):
         walk[j] += gain * change
-
-
-@kernel
-def propose_from_prior(
-    h: np.ndarray, theta: np.ndarray, priors: np.ndarray, first: float, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """A step of random size that keeps the path's prior: for a path of which the data say little.
-
-    The standardised shocks are partly refreshed, and theta takes a step. Returns the new path, the new
-    theta, and what the Metropolis ratio holds beside the likelihood.
-    """
-    size = math.exp(-3 * rng.random())
-    mu, phi, sigma = theta[MU], theta[PHI], theta[SIGMA]
-    new = theta.copy()
-    if priors[MU, FAMILY] != FIXED:
-        new[MU] += 4 * size * size * rng.standard_normal()
-    if first == 0:
-        new[PHI] = math.tanh(math.atanh(phi) + 0.6 * size * rng.standard_normal())
-    new[SIGMA] *= math.exp(size * rng.standard_normal())
-    keep, path, gap = math.sqrt(1 - size * size), np.empty(len(h)), 0.0
-    for t in range(len(h)):
-        shock = (
-            h[t] - mu - phi * (h[t - 1] - mu) if t else (h[0] - mu) * math.sqrt(start_precision(phi, first))
-        )
-        shock = new[SIGMA] * (keep * shock / sigma + size * rng.standard_normal())
-        gap = new[PHI] * gap + shock if t else shock / math.sqrt(start_precision(new[PHI], first))
-        path[t] = new[MU] + gap
-    ratio = _walk_density(priors, new[PHI], new[SIGMA], first) - _walk_density(priors, phi, sigma, first)
-    return path, new, ratio + log_prior(priors[MU], new[MU]) - log_prior(priors[MU], mu)
-
-
-@kernel
-def integrate_level(h: np.ndarray, phi: float, sigma: float, level: np.ndarray) -> tuple[float, float, float]:
-    """The log density of a stationary path with mu ~ N(level[0], level[1]) integrated out, and mu's
-    conditional mean and variance."""
-    curvature = (1 - phi * phi + (len(h) - 1) * (1 - phi) ** 2) / sigma**2
-    slope = (
-        (1 - phi)
-        * (phi * (h[0] + h[-1] - 2 * level[0]) + (1 - phi) * (h.sum() - len(h) * level[0]))
-        / sigma**2
-    )
-    spread = level[1] / (1 + level[1] * curvature)
-    density = (
-        path_density(h, level[0], phi, sigma, 0.0)
-        + (spread * slope**2 - math.log1p(level[1] * curvature)) / 2
-    )
-    return density, level[0] + spread * slope, spread
-
-
-@kernel
-def propose_reshaping(
-    h: np.ndarray, theta: np.ndarray, priors: np.ndarray, level: np.ndarray, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Shift a stationary path, or stretch it and sigma about a random date; mu is drawn afresh.
-
-    Returns the new path, the new theta, and what the Metropolis ratio holds beside the likelihood.
-    """
-    step, new = rng.standard_normal() * math.exp(-2.3 * rng.random()), theta.copy()
-    shift, stretch = (1.5 * step, 0.0) if rng.random() < 0.4 else (0.0, 0.8 * step)
-    pivot, scale = h[int(len(h) * rng.random())], math.exp(stretch)
-    path = pivot + shift + scale * (h - pivot)
-    new[SIGMA] *= scale
-    if rng.random() < 0.5:  # smaller shocks need more persistence to reach as far
-        new[PHI] = math.tanh(math.atanh(theta[PHI]) - stretch + 0.2 * rng.standard_normal())
-    density, mean, spread = integrate_level(path, new[PHI], new[SIGMA], level)
-    new[MU] = mean + math.sqrt(spread) * rng.standard_normal()
-    ratio = density - integrate_level(h, theta[PHI], theta[SIGMA], level)[0] + (len(h) - 1) * stretch
-    ratio += _walk_density(priors, new[PHI], new[SIGMA], 0.0) - _walk_density(
-        priors, theta[PHI], theta[SIGMA], 0.0
-    )
-    return path, new, ratio + _level_weight(priors, level, new[MU]) - _level_weight(priors, level, theta[MU])

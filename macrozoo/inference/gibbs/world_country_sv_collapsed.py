@@ -17,7 +17,8 @@ from macrozoo.inference.gibbs.factor_var import Groups, group_weights, whitener
 from macrozoo.inference.gibbs.gaussian import weighted_dot
 from macrozoo.inference.gibbs.numerics import accept, exp, kernel
 from macrozoo.inference.gibbs.volatility import Paths
-from macrozoo.inference.gibbs.volatility_kernels import SIGMA, propose_reshaping
+from macrozoo.inference.gibbs.volatility_kernels import SIGMA
+from macrozoo.inference.gibbs.volatility_proposals import propose_reshaping
 from macrozoo.inference.gibbs.world_country_sv_kernels import Series, without
 
 STEPS = 8  # for one series in each group and sweep
