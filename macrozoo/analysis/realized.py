@@ -7,9 +7,8 @@ import pandas as pd
 
 from macrozoo.data import Panel, as_panel, periods
 from macrozoo.data.text import listing
-from macrozoo.data.transforms import STEPS
+from macrozoo.data.transforms import STEPS, require_prices
 from macrozoo.errors import DataWarning, InputError
-from macrozoo.models.block_dfm_returns import transformed_by
 
 LEAST_COVERAGE = 0.5  # share of a period's trading days that must have a return
 
@@ -21,7 +20,7 @@ def realized_variance(prices: Panel | pd.DataFrame | pd.Series, frequency: str =
     part, or in which it has a return on under half of the trading days, is left missing with a warning.
     """
     panel, target = as_panel(prices), periods.require_frequency(frequency)
-    _require_prices(panel, target)
+    _check(panel, target)
     returns = STEPS["logdiff"](panel)
     variance = panel.with_values(returns**2).aggregate(target, "sum")
     with warnings.catch_warnings():
@@ -44,18 +43,14 @@ def realized_volatility(
     return variance.with_values(np.log(root) if log else root, [*variance.transforms[:-1], record])
 
 
-def _require_prices(panel: Panel, target: str) -> None:
+def _check(panel: Panel, target: str) -> None:
     order = periods.FREQUENCIES
     if panel.frequency not in order[: order.index(target)]:
         raise InputError(
             f"A {target} realized variance needs prices at a higher frequency, and these are "
             f"{panel.frequency}. Give daily prices, or choose a lower frequency."
         )
-    if transformed_by(panel).any():
-        raise InputError(
-            f"Realized variance is computed from prices, and these data are already transformed "
-            f"({listing(panel.transforms)}). Leave out the transform."
-        )
+    require_prices(panel, "Realized variance")
 
 
 def _blank(panel: Panel, cells: np.ndarray, what: str) -> Panel:

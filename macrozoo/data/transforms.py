@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from macrozoo.data import periods
-from macrozoo.data.names import rank_by_name
+from macrozoo.data.names import matching, rank_by_name, split_names
 from macrozoo.data.text import listing
 from macrozoo.errors import InputError, unknown
 
@@ -98,6 +98,7 @@ STEPS: dict[str, Callable[[Panel], np.ndarray]] = {
     "deseason": _deseason,
 }
 DIFFERENCES = ("diff", "logdiff", "growth")
+_KEEP_RATIOS = ("none", "percent", "annualise")  # steps after which a price is still a price
 _ALIASES = {
     "annualised": "annualise",
     "standardised": "standardise",
@@ -152,6 +153,37 @@ def columns_named(panel: Panel, names: str | None) -> list[int]:
     if names is None:
         return list(range(len(panel.series)))
     return sorted(rank_by_name("variable", names, panel.variable_of, panel.series, panel.country_of))
+
+
+def steps_applied(panel: Panel) -> list[list[str]]:
+    """Each series' steps in order, from the panel's record. That may name series since left out."""
+    labellings = panel.variable_of, panel.series, panel.country_of
+    known = [label for labelling in labellings for label in labelling]
+    applied: list[list[str]] = [[] for _ in panel.series]
+    for entry in panel.transforms:
+        try:
+            rules = parse(entry)
+        except InputError:  # not a transform: an aggregation, say
+            continue
+        for names, steps in rules:
+            named = {j for name in split_names(names or "", known) for j in matching(name, *labellings)}
+            for column in named if names else range(len(applied)):
+                applied[column] += steps
+    return applied
+
+
+def transformed_by(panel: Panel, steps: Sequence[str] = DIFFERENCES) -> np.ndarray:
+    """Whether the panel's record of transforms shows one of `steps` for each series, (N,)."""
+    return np.array([any(step in steps for step in own) for own in steps_applied(panel)], dtype=bool)
+
+
+def require_prices(panel: Panel, user: str) -> None:
+    """Refuse series whose ratios a transform has changed, such as logs or returns."""
+    if (changed := transformed_by(panel, [step for step in STEPS if step not in _KEEP_RATIOS])).any():
+        raise InputError(
+            f"{user} needs plain prices, and these are already transformed ({listing(panel.transforms)}): "
+            f"{listing(np.array(panel.series)[changed])}. Leave out the transform."
+        )
 
 
 def lags_needed(panel: Panel, spec: Spec) -> int:

@@ -8,23 +8,11 @@ import pandas as pd
 from macrozoo.data import Panel
 from macrozoo.data.checks import OUTLIER_RANGES
 from macrozoo.data.text import listing
-from macrozoo.data.transforms import DIFFERENCES, STEPS, columns_named, parse
+from macrozoo.data.transforms import STEPS, steps_applied, transformed_by
 from macrozoo.errors import DataWarning, InputError
 
 WILD_LOG_RETURN = 1.0
 _LEVELS, _CHANGES = 0.85, 0.5  # the median autocorrelation above, and below, which a panel looks like each
-
-
-def transformed_by(panel: Panel, steps: tuple[str, ...] = DIFFERENCES) -> np.ndarray:
-    """Whether the panel's record of transforms shows one of `steps` for each series, (N,)."""
-    found = np.zeros(len(panel.series), dtype=bool)
-    for entry in panel.transforms:
-        try:
-            for names, applied in parse(entry):
-                found[columns_named(panel, names)] |= any(step in steps for step in applied)
-        except InputError:  # an aggregation, or a series that has since been left out
-            continue
-    return found
 
 
 def to_returns(panel: Panel, kind: str = "auto") -> tuple[Panel, np.ndarray]:
@@ -65,6 +53,17 @@ def _are_prices(panel: Panel) -> bool:
         warnings.warn(f"{message} If they are prices, --set input=prices.", DataWarning, stacklevel=2)
         return False
     return not len(low)
+
+
+def in_log_points(panel: Panel, differenced: np.ndarray) -> np.ndarray:
+    """(N,): which of `to_returns`' series are plain log returns, not in percent or rescaled otherwise."""
+    found = []
+    for steps, here in zip(steps_applied(panel), differenced, strict=True):
+        shaping = [step for step in steps if step not in ("none", "demean", "deseason")]
+        if here:
+            shaping.append("diff" if "log" in steps else "logdiff")
+        found.append(shaping[-1:] == ["logdiff"] or shaping[-2:] == ["log", "diff"])
+    return np.array(found, dtype=bool)
 
 
 def wild_cells(returns: Panel, in_logs: np.ndarray) -> np.ndarray:

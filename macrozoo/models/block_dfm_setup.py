@@ -9,10 +9,10 @@ import pandas as pd
 from macrozoo.data import Panel, as_panel, periods
 from macrozoo.data.checks import OUTLIER_RANGES, require_usable
 from macrozoo.data.text import listing
-from macrozoo.data.transforms import STEPS
+from macrozoo.data.transforms import STEPS, require_prices
 from macrozoo.errors import DataWarning, InputError
 from macrozoo.models.block_dfm_layout import Layout, lay_out
-from macrozoo.models.block_dfm_returns import to_returns, wild_cells, wild_table
+from macrozoo.models.block_dfm_returns import in_log_points, to_returns, wild_cells, wild_table
 from macrozoo.models.components import principal_components
 from macrozoo.models.spec import Arrays, Setup
 from macrozoo.models.volatility import rough_log_variance, rounding_variance
@@ -26,7 +26,8 @@ def prepare(panel: Panel, options: dict[str, Any]) -> Setup:
     panel = _long_enough(panel, options)
     require_usable(panel, max(20, 5 * options["lags"]), 2 * options["global_factors"] + 1)
     returns, differenced = to_returns(panel, options["input"])
-    cells = wild_cells(returns, differenced)
+    in_logs = in_log_points(panel, differenced)
+    cells = wild_cells(returns, in_logs)
     wild = wild_table(returns, cells)
     _warn_of_wild(wild, options["wild"])
     if options["wild"] == "missing":
@@ -43,7 +44,7 @@ def prepare(panel: Panel, options: dict[str, Any]) -> Setup:
     data: dict[str, Any] = {
         **{"y": y, "centre": centre, "scale": scale, "returns": returns, "wild": wild, "layout": layout},
         **{"gap": _gaps(~np.isnan(y)), "rounding": rounding_variance(values) / scale**2},
-        **{"start": _start(y, layout), "differenced": differenced},
+        **{"start": _start(y, layout), "differenced": differenced, "in_logs": in_logs},
     }
     coords = {"series": returns.series, "component": ["global", "block", "idiosyncratic"], **layout.coords()}
     return Setup(data, coords, notes=_notes(differenced, layout))
@@ -151,6 +152,7 @@ def read_market(given: Any) -> dict[str, Any] | None:
     panel = as_panel(given)
     if panel.frequency != "daily":
         raise InputError(f"Option market takes daily prices, and these are {panel.frequency}.")
+    require_prices(panel, "Option market")
     STEPS["log"](panel)  # refuses prices that are not positive
     columns = [[x if np.isfinite(x) else None for x in column] for column in panel.values.T.tolist()]
     days = periods.index_ordinals(panel.frame.index).tolist()

@@ -165,7 +165,7 @@ def betas(posterior: Posterior, break_date: str | None = None) -> Figure | None:
     if table is None:
         return None
     date = break_date or problem.options["break_date"] or analysis.PAPERS_BREAK
-    return beta_figure(table, str(date), problem.data["layout"].block_of, problem.data["differenced"].all())
+    return beta_figure(table, str(date), problem.data["layout"].block_of, problem.data["in_logs"].all())
 
 
 def beta_table(posterior: Posterior, break_date: str | None = None) -> pd.DataFrame | None:

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from macrozoo.analysis.realized import realized_variance, realized_volatility
-from macrozoo.data import example
+from macrozoo.data import as_panel, example
 from macrozoo.errors import DataWarning, InputError
 
 
@@ -29,6 +29,11 @@ def test_volatility_is_the_root_and_ignores_the_unit_of_prices():
     np.testing.assert_allclose(realized_volatility(prices(), log=True).values, np.log(variance) / 2)
 
 
+def test_prices_in_cents_are_still_prices():
+    cents = as_panel(prices()).transform("percent")
+    np.testing.assert_allclose(realized_variance(cents).values, realized_variance(prices()).values)
+
+
 def test_a_thin_period_is_named_and_left_missing():
     frame = prices()
     frame.loc["2020-06-03":"2020-06-19", "b"] = np.nan
@@ -49,6 +54,8 @@ def test_a_peg_has_no_log_volatility():
     [
         (lambda: example("currencies"), "higher frequency"),
         (lambda: example("fx").transform("logdiff"), "already transformed"),
+        (lambda: as_panel(100 * prices()).transform("log"), "already transformed"),
+        (lambda: as_panel(100 * prices()).transform("a,b=log").select(variables="b"), "transformed.*: b"),
         (lambda: prices() - 1, "Cannot take the log of"),
     ],
 )

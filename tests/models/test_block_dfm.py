@@ -41,6 +41,29 @@ def test_prices_are_differenced_once_whatever_the_user_has_done(transform):
     np.testing.assert_allclose(y[-323:], posed().data["y"][1:], atol=1e-9)
 
 
+def test_a_log_is_remembered_after_a_series_it_named_is_left_out():
+    panel = example("currencies").transform("percent,percent,percent")  # so that the logs are positive
+    kept = [j for j, name in enumerate(panel.variable_of) if name != "JPY"]
+    logged = panel.transform("EUR,JPY=log").take(columns=kept)
+    np.testing.assert_allclose(posed(logged).data["y"], posed(panel.take(columns=kept)).data["y"], atol=1e-9)
+
+
+@pytest.mark.parametrize("transform", ["log,percent", "log,standardise", "logdiff,percent"])
+def test_the_unit_of_log_prices_makes_no_return_wild(transform):
+    problem = posed(example("currencies").transform(transform), wild="missing")
+    np.testing.assert_allclose(problem.data["y"][-323:], posed(wild="missing").data["y"][1:], atol=1e-9)
+    assert not problem.data["in_logs"].any()
+
+
+@pytest.mark.parametrize("transform", ["none", "percent", "log", "logdiff", "log,diff"])
+def test_a_tripled_price_is_wild_whoever_takes_the_logs(transform):
+    panel = example("currencies")
+    returns = 0.2 * np.random.default_rng(0).standard_normal(len(panel.dates))
+    returns[100] = 1.1  # well within ten interquartile ranges
+    with pytest.warns(DataWarning, match="Wild.*Europe:CHF at 2007-05"):
+        posed(changed(panel, (slice(None), 2), np.exp(returns.cumsum())).transform(transform))
+
+
 def test_a_file_of_returns_is_not_differenced():
     returns = unrecorded(example("currencies").transform("logdiff"))
     np.testing.assert_allclose(posed(returns).data["y"], posed().data["y"][1:])
@@ -65,6 +88,7 @@ def test_a_file_of_returns_is_not_differenced():
         (lambda p: p, {"break_date": "1999-03"}, "each side"),
         (lambda p: p.select(end="2014"), {"market": example("fx")}, "share over 12 dates"),
         (lambda p: p, {"market": example("currencies")}, "daily prices"),
+        (lambda p: p, {"market": example("fx").transform("percent,percent,percent,log")}, "plain prices"),
     ],
 )
 def test_bad_input_is_named(change, options, message):

@@ -5,10 +5,9 @@ import numpy as np
 from macrozoo.analysis.forecasts.common import named, of_states
 from macrozoo.analysis.forecasts.mixture import Mixture
 from macrozoo.data import Panel
-from macrozoo.data.transforms import STEPS
+from macrozoo.data.transforms import STEPS, transformed_by
 from macrozoo.inference.scores import block_dfm as scores
 from macrozoo.models.block_dfm import volatilities
-from macrozoo.models.block_dfm_returns import transformed_by
 from macrozoo.models.spec import Arrays, Problem
 
 
