@@ -40,7 +40,13 @@ _BATCH = 100
 def derive(problem: Problem, draws: Arrays, rng: np.random.Generator) -> Arrays:
     scheme, horizon = problem.data["scheme"], problem.options["horizon"]
     added = {name: np.full(len(draws["intercept"]), value) for name, value in problem.data["fixed"].items()}
-    added |= structure.identify(problem, scheme, draws | added, rng)
+    try:
+        added |= structure.identify(problem, scheme, draws | added, rng)
+    except InputError as error:  # a failed sign search
+        raise InputError(
+            f"{error} To fit again into the same folder, pass --overwrite: this run cannot be resumed. "
+            "Or fit without signs, and try them on the result with .responses(signs=...)."
+        ) from None
     usable = structure.with_rotations(draws | added)
     return added | {
         "response": structure.responses(scheme, usable, horizon),

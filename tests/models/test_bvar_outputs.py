@@ -72,6 +72,11 @@ def test_a_failed_sign_search_names_what_binds(result):
         result.responses(signs="a: y1>0, y2>0@0-2, y2>0@2-4, y2<0@3", tries=200)
 
 
+def test_a_fit_whose_sign_search_fails_says_how_to_retry(tmp_path):
+    with pytest.raises(InputError, match=r"binds most.*--overwrite"):
+        macrozoo.fit("bvar", PANEL, options={"signs": "a: y1>0, y1<0", "tries": 5}, out=tmp_path, **SHORT)
+
+
 def test_draws_without_a_rotation_are_reported_and_passed_over(result):
     with pytest.warns(DataWarning, match="found no rotation in 1 tries"):
         impact = result.responses(signs=SIGNS, tries=1).sel(horizon=0, shock="tight")
