@@ -118,7 +118,33 @@ def published(folder: Path) -> None:
     print(f"ours {found.history[-1]:.6f}, statsmodels {peer_log_likelihood(problem, found.parameters):.6f}")
 
 
-CASES = {case.__name__: case for case in (size, scaling, peer, published)}
+def shortfall(folder: Path) -> None:
+    """Why the default is far from the published factor: local maxima, or the panel?"""
+    tidy = folder / "data" / "tidy"
+    theirs = pd.read_csv(tidy / "mar_global_factor.csv", index_col="date")["gf_1990_2012"].diff()
+    panel, blocks = macrozoo.read(tidy / "asset_prices_monthly_wide.csv"), tidy / "asset_prices_regions.csv"
+    problem, rng = pose(block_dfm, panel, {"blocks": blocks}), np.random.default_rng(0)
+    steps, at, mask = em.Steps(problem), em.starting_point(problem), problem.data["layout"].mask
+    starts = [at._replace(loadings=rng.normal(0.3, 0.3, mask.shape) * mask) for _ in range(6)]
+    print("random starts:", *(f"{em.climb(steps, start, 1e-4, 3000).history[-1]:.2f}" for start in starts))
+
+    whole, recent = panel.select(end="2012"), panel.select(start="2000", end="2012")
+    rates = macrozoo.example("currencies").frame.droplevel("country", axis=1).loc[recent.frame.index]
+    regions, currency = pd.read_csv(blocks, index_col=0).iloc[:, 0], {"UK": "GBP", "EuroArea": "EUR"}
+    dollars = rates.assign(USD=1.0)[[currency.get(regions[name], "USD") for name in recent.series]]
+    for name, data, fewest in (
+        ("1990-2012", whole, 24),
+        ("1990-2012, balanced", whole, len(whole.dates)),
+        ("2000-2012", recent, 24),
+        ("2000-2012, in dollars", recent.with_values(recent.values * dollars.values), 24),
+    ):
+        options = {"blocks": blocks, "min_dates": fewest}
+        result = macrozoo.fit("block-dfm", data, sampler="em", options=options, draws=10)
+        correlation = result["global_factor"][0, 0].to_series().diff().corr(theirs)
+        print(f"{name}, {len(result.variance_shares())} series: {correlation:.3f}")
+
+
+CASES = {case.__name__: case for case in (size, scaling, peer, published, shortfall)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
