@@ -20,6 +20,6 @@ def target(problem: Problem, panel: Panel) -> Panel:
     """The series that the fit read as prices are differenced, whatever the later dates look like."""
     panel = named(problem, panel)
     values, logged = panel.values, transformed_by(panel, ("log",))
-    for j in np.flatnonzero(problem.data["differenced"]):
+    for j in np.flatnonzero(problem.data["differenced"]).tolist():
         values[:, [j]] = STEPS["diff" if logged[j] else "logdiff"](panel.take(columns=[j]))
     return panel.with_values(values)
