@@ -41,7 +41,8 @@ def build_target(model: Callable[[Problem], Any], problem: Problem) -> Target:
         raise InputError("model(problem) must sample a NumPyro parameter or return a pymc.Model.")
 
     def start(noise: np.ndarray) -> jax.Array:
-        parts, values = _split(noise, shapes), {}
+        parts = _split(noise, shapes)
+        values: dict[str, Any] = {}
         _starting(model, lambda name, shape: parts[name], values)(problem)
         return jnp.concatenate([values[name].ravel() for name in shapes])
 

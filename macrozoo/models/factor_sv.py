@@ -97,7 +97,9 @@ def log_likelihood(y: np.ndarray, loadings: Any, g: Any, h: Any) -> Any:
     seen, y, size = ~np.isnan(y), np.nan_to_num(y), loadings.shape[1]
     weights = seen * jnp.exp(-h)
     gram = weights @ (loadings[:, :, None] * loadings[:, None, :]).reshape(len(loadings), -1)
-    pull, root, solved = (weights * y) @ loadings, {}, []
+    pull = (weights * y) @ loadings
+    root: dict[tuple[int, int], Any] = {}
+    solved: list[Any] = []
     for j in range(size):
         for k in range(j + 1):
             rest = gram[:, j * size + k] - sum(root[j, m] * root[k, m] for m in range(k))

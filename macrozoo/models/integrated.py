@@ -39,7 +39,7 @@ def log_density(terms: Terms, factors: Any) -> Any:
 def log_integral(*terms: Terms) -> Any:
     """The log of the integral over F of exp(-sum of weights x noise^2 / 2), up to a constant."""
     reach, size = max(term.effects.shape[2] for term in terms), terms[0].effects.shape[3]
-    band, linear = (sum(parts) for parts in zip(*(_system(term, reach) for term in terms), strict=True))
+    band, linear = jax.tree.map(lambda *parts: sum(parts), *(_system(term, reach) for term in terms))
     squares = sum((term.weights * term.target**2).sum() for term in terms)
 
     width, zero = reach * size, jnp.zeros(linear.shape[1])

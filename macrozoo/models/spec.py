@@ -60,7 +60,7 @@ class Option:
         except (KeyError, ValueError):
             raise InputError(f"Option {name} must be {_TYPE_NAMES[kind]}, not {given!r}.") from None
         if self.choices and value not in self.choices:
-            raise unknown(f"value of option {name}:", value, self.choices)
+            raise unknown(f"value of option {name}:", text, self.choices)
         if self.minimum is not None and value < self.minimum:
             raise InputError(f"Option {name} must be at least {self.minimum:g}, not {value}.")
         return value

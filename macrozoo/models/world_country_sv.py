@@ -103,7 +103,8 @@ def prepare(panel: Panel, options: dict[str, Any]) -> Setup:
 
 
 def volatility(problem: Problem, group: str) -> Volatility:
-    return Volatility(f"{group}_", *(problem.priors[f"{group}_{name}"] for name in ("mu", "phi", "sigma")))
+    mu, phi, sigma = (problem.priors[f"{group}_{name}"] for name in ("mu", "phi", "sigma"))
+    return Volatility(f"{group}_", mu, phi, sigma)
 
 
 def model(problem: Problem) -> None:

@@ -38,7 +38,8 @@ def overlays(table: pd.DataFrame, draws: dict[str, xr.Dataset]) -> Figure | None
     figure, axes = figures.grid([figures.wrapped(name) for name in worst])
     for panel, name in zip(axes, worst, strict=True):
         samples = {sampler: entry(dataset, name).ravel() for sampler, dataset in draws.items()}
-        edges = np.linspace(*np.nanquantile(np.concatenate(list(samples.values())), [0.002, 0.998]), 31)
+        low, high = np.nanquantile(np.concatenate(list(samples.values())), [0.002, 0.998])
+        edges = np.linspace(low, high, 31)
         for sampler, values in samples.items():
             panel.stairs(np.histogram(values, edges)[0] / len(values), edges, label=sampler, linewidth=1.3)
     figure.supylabel("share of draws")

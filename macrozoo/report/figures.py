@@ -117,7 +117,7 @@ def fan(axes: Axes, x: Any, bands: Any, colour: str = COLOURS[0], centre: str = 
 
 def legend(figure: Figure) -> None:
     """One legend above the panels, with each label once."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))

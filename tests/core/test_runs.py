@@ -75,11 +75,12 @@ def test_an_extended_run_is_the_longer_run(panel, tmp_path, sampler, monkeypatch
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 @pytest.mark.parametrize("sampler", ["gibbs", pytest.param("nuts", marks=pytest.mark.validate)])
 def test_kills_at_random_moments_then_resume_give_the_same_draws(tmp_path, sampler):
-    draws, thin = (200, 100) if sampler == "gibbs" else (600, 1)
+    draws, thin = (200, 200) if sampler == "gibbs" else (600, 1)
     whole = macrozoo.fit("sv", sampler=sampler, draws=draws, warmup=100, thin=thin, chains=2)
     run, rng = tmp_path / "run", np.random.default_rng(0)
     program = (
-        "import sys, macrozoo.cli, macrozoo.inference.chains as chains;"
+        "import signal, sys, macrozoo.cli, macrozoo.inference.chains as chains;"
+        "signal.signal(signal.SIGINT, signal.default_int_handler);"
         "chains.SEGMENT_SECONDS = 0.01; sys.exit(macrozoo.cli.main(sys.argv[1:]))"
     )
     arguments = (
@@ -92,12 +93,7 @@ def test_kills_at_random_moments_then_resume_give_the_same_draws(tmp_path, sampl
     for how, workers in [(signal.SIGKILL, "2"), (signal.SIGINT, "2"), (signal.SIGKILL, "1")]:
         before = progress()
         command = [sys.executable, "-c", program, *arguments, str(run), "--workers", workers]
-        with subprocess.Popen(
-            command,
-            stderr=subprocess.PIPE,
-            text=True,
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-        ) as process:
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
             while progress() == before and process.poll() is None:
                 time.sleep(0.01)
             time.sleep(rng.uniform(0, 0.25))

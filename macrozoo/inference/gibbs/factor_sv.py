@@ -53,8 +53,9 @@ class Gibbs(Sweep):
         state["factors"] = factors = static.draw_factors(self.y, weights, loadings, factor_weights, rng)
         static.draw_loadings(loadings, mask, self.y, weights, factors, *prior, rng)
         static.shear(loadings, mask, factors, factor_weights, *prior, rng)
+        log_vol, mu, phi, sigma = self.common.arrays(state)
         static.interweave_scales(
-            loadings, mask, factors, *self.common.arrays(state), self.common.first, *prior, rng
+            loadings, mask, factors, log_vol, mu, phi, sigma, self.common.first, *prior, rng
         )
 
     def _lone_series(
@@ -67,7 +68,7 @@ class Gibbs(Sweep):
     ) -> None:
         """Visit most often the series that, during warm-up, the factors fitted most closely."""
         exposure, (log_vol, *parameters) = state["exposure"], self.own.arrays(state)
-        for i in np.flatnonzero(rng.random(len(exposure)) < 4 * exposure**2 + 0.3 / len(exposure)):
+        for i in np.flatnonzero(rng.random(len(exposure)) < 4 * exposure**2 + 0.3 / len(exposure)).tolist():
             h, theta = log_vol[:, i].copy(), np.array([values[i] for values in parameters])
             share = update_lone_series(
                 *(i, self.y, self.seen[i], weights, factor_weights, state["loadings"], self.mask, *prior),

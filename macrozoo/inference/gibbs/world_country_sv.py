@@ -64,7 +64,7 @@ class _Kind:
 
     def view(self, state: State) -> Groups:
         own = (state[f"{self.name}_{part}"][self.each] for part in _PARAMETERS)
-        return Groups(*own, self.volatility.view(state), *self.fixed)  # type: ignore[call-arg]
+        return Groups._make([*own, self.volatility.view(state), *self.fixed])
 
     def update(self, state: State, rng: np.random.Generator) -> None:
         self.volatility.update(state, update_dynamics(self.view(state), rng), rng)
@@ -109,14 +109,18 @@ class Gibbs(Sweep):
         self.prior.update(state, state["loadings"], rng)
         weights = precisions(state["idio_log_vol"]) * self.regular + self.initial
         series = kernels.Series(
-            *(self.y, weights, data["first"], self.gaps, state["idio_lags"], *self.lag_prior),
-            *(
-                state["loadings"],
-                data["mask"],
-                data["positive"],
-                self.prior.mean,
-                self.prior.precision(state),
-            ),
+            y=self.y,
+            weights=weights,
+            first=data["first"],
+            gaps=self.gaps,
+            lags=state["idio_lags"],
+            lag_mean=self.lag_prior[0],
+            lag_precision=self.lag_prior[1],
+            loadings=state["loadings"],
+            mask=data["mask"],
+            positive=data["positive"],
+            mean=self.prior.mean,
+            precision=self.prior.precision(state),
         )
         world, countries = self.world.view(state), self.countries.view(state)
         kernels.fill_gaps(series, world, countries, rng)

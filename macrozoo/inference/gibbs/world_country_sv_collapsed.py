@@ -55,7 +55,7 @@ def update_collapsed(
         )
         for i in members:
             if i != chosen:
-                _add_series(rest, series, i, groups, others)
+                _add_series(rest, series, int(i), groups, others)
         _visit(series, shocks, chosen, groups, others, rest, rng)
 
 

@@ -41,7 +41,7 @@ def simulate(
         ("factor_", mask.shape[1], 0, 0.95, 0.25),
     ):
         theta = (mu, phi, sigma) if options["process"] == "ar1" else (mu, None, 0.1)
-        truth[f"{prefix}log_vol"] = draw_path(*theta, (dates, count), rng)
+        truth[f"{prefix}log_vol"] = draw_path(mu, theta[1], theta[2], (dates, count), rng)
         for name, value in zip(("mu", "phi", "sigma"), theta, strict=True):
             if value:  # the factors' level is not a parameter
                 truth[prefix + name] = np.full(count, float(value))
