@@ -64,7 +64,8 @@ def uncertainty(posterior: Posterior, kind: str = "inflation") -> xr.DataArray:
 def band_widths(posterior: Posterior, others: Iterable[Any] = ()) -> xr.DataArray:
     """Widths (variant, block, date, country) of the trends' 68% bands, in this run and in `others`."""
     runs = [(posterior.problem.options["variant"], posterior)]
-    for other in [others] if hasattr(others, "bands") else others:
+    results: Iterable[Any] = [others] if hasattr(others, "bands") else others
+    for other in results:
         if getattr(other, "model", "") != "panel-uc" or other.panel != posterior.problem.panel:
             raise InputError("`others` must be results of panel-uc on the same data.")
         name = other.options["variant"]
@@ -88,7 +89,7 @@ def spillovers(posterior: Posterior, probability: float = 0.95) -> pd.DataFrame:
     samples = ("chain", "draw")
     table = draws.quantile([0.16, 0.5, 0.84], samples).to_series().unstack("quantile")
     table.columns = ["q16", "q50", "q84"]
-    table["probability"] = np.maximum((draws > 0).mean(samples), (draws < 0).mean(samples)).to_series()
+    table["probability"] = xr.concat([draws > 0, draws < 0], "sign").mean(samples).max("sign").to_series()
     table = table.query("country != source and probability >= @probability")
     return table.sort_values("probability", ascending=False, kind="stable")
 
