@@ -1,6 +1,5 @@
 """Outputs of the panel unobserved-components model."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -61,10 +60,10 @@ def uncertainty(posterior: Posterior, kind: str = "inflation") -> xr.DataArray:
     return (np.e ** (posterior.draws[f"{kind}_log_vol"] / 2)).rename(f"{kind}_uncertainty")
 
 
-def band_widths(posterior: Posterior, others: Iterable[Any] = ()) -> xr.DataArray:
+def band_widths(posterior: Posterior, others: Any = ()) -> xr.DataArray:
     """Widths (variant, block, date, country) of the trends' 68% bands, in this run and in `others`."""
     runs = [(posterior.problem.options["variant"], posterior)]
-    results: Iterable[Any] = [others] if hasattr(others, "bands") else others
+    results = [others] if hasattr(others, "bands") else others
     for other in results:
         if getattr(other, "model", "") != "panel-uc" or other.panel != posterior.problem.panel:
             raise InputError("`others` must be results of panel-uc on the same data.")
@@ -88,8 +87,9 @@ def spillovers(posterior: Posterior, probability: float = 0.95) -> pd.DataFrame:
     draws = xr.concat([posterior.draws[name] for name in MATRICES], pd.Index(MATRICES, name="matrix"))
     samples = ("chain", "draw")
     table = draws.quantile([0.16, 0.5, 0.84], samples).to_series().unstack("quantile")
+    signs: xr.DataArray = xr.concat([draws > 0, draws < 0], "sign")
     table.columns = ["q16", "q50", "q84"]
-    table["probability"] = xr.concat([draws > 0, draws < 0], "sign").mean(samples).max("sign").to_series()
+    table["probability"] = signs.mean(samples).max("sign").to_series()
     table = table.query("country != source and probability >= @probability")
     return table.sort_values("probability", ascending=False, kind="stable")
 

@@ -133,8 +133,8 @@ def _shock_index(problem: Problem, shock: str, source: str, factor: int) -> int:
     own, common = block_paths(problem, BLOCKS.index(shock))
     countries, factors = problem.coords["country"], common.stop - common.start
     if source != "global":
-        if not (found := matching(source, countries, [country_code(name) for name in countries])):
-            raise unknown("source", source, ["global", *countries])
+        if not (found := matching(str(source), countries, [country_code(name) for name in countries])):
+            raise unknown("source", str(source), ["global", *countries])
         return own.start + found[0]
     if not factors:
         raise InputError(f"This run has no global {shock} factor. Name a country as the source.")

@@ -10,6 +10,7 @@ from macrozoo.data.checks import level_series, require_usable, seasonal_series
 from macrozoo.data.countries import country_code
 from macrozoo.data.names import rank_by_name
 from macrozoo.data.text import listing
+from macrozoo.data.transforms import transformed_by
 from macrozoo.errors import DataWarning, InputError
 from macrozoo.models.panel_uc_layout import BLOCKS, LAGS
 from macrozoo.models.spec import Setup
@@ -132,11 +133,12 @@ def factor_counts(countries: int, options: dict[str, Any]) -> tuple[int, ...]:
 
 def _warn_of_data(panel: Panel, options: dict[str, Any]) -> None:
     if seasonal := seasonal_series(panel):
-        variables = dict.fromkeys(panel.variable_of[panel.series.index(name)] for name in seasonal)
+        untreated = np.isin(panel.series, seasonal) & ~transformed_by(panel, ("deseason",))
+        variables = dict.fromkeys(np.array(panel.variable_of)[untreated].tolist())
         advice = (
-            "It has outlasted deseason, so it changes over time. Use seasonally adjusted data."
-            if any("deseason" in step for step in panel.transforms)
-            else f"Mend it with --transform '{','.join(variables)}=deseason'."
+            f"Mend it with --transform '{','.join(variables)}=deseason'."
+            if variables
+            else "It has outlasted deseason, so it changes over time. Use seasonally adjusted data."
         )
         _warn(
             f"Seasonal series: {listing(seasonal, 6)}. The model has no seasonal term, so the pattern "

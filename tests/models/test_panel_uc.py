@@ -328,3 +328,10 @@ def test_samplers_agree_with_gaps_two_factors_and_swapped_priors():
         "vol_level": "Normal(0, 0.5)",
     }
     assert macrozoo.crosscheck("panel-uc", data, options=options, priors=priors).outcome == "agree"
+
+
+def test_deseasoning_one_variable_does_not_hide_the_fix_for_the_other(panel):
+    values = panel.values
+    values[:, -1] += np.tile([3.0, -3, 2, -2], 15)
+    with pytest.warns(DataWarning, match="'gdp_growth=deseason'"):
+        pose(panel_uc, panel.with_values(values).transform("inflation=deseason"))
