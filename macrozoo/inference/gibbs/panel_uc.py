@@ -159,10 +159,10 @@ class Gibbs(Sweep):
     def volatilities(self, state: State, rng: np.random.Generator) -> None:
         """Split off the part of each shock that the floor on its variance explains, and fit the rest."""
         floor, errors = self.terms.floor[:, None], state["errors"]
-        share = 1 / (1 + floor * np.exp(-layout.all_log_vol(state).T))
+        share = 1 / (1 + floor / _variances(state))
         rest = share * errors + np.sqrt(share * floor) * rng.standard_normal(errors.shape)
         self.log_variances.update(state, rest, rng)
-        state["weights"] = np.array(1 / (np.exp(layout.all_log_vol(state).T) + floor), order="C")
+        state["weights"] = np.array(1 / (_variances(state) + floor), order="C")
         state["weights"][:, :LAGS] = self.first_weights
 
     def factors(self, state: State, rng: np.random.Generator) -> None:
@@ -207,6 +207,11 @@ class Gibbs(Sweep):
     def shrinkage(self, state: State, rng: np.random.Generator) -> None:
         for mixture in self.mixtures.values():
             mixture.update(state, state["coefficients"], rng)
+
+
+def _variances(state: State) -> np.ndarray:
+    """(shock, date). The horseshoe's tail can take a factor that the data lack below what float64 holds."""
+    return np.exp(np.maximum(layout.all_log_vol(state).T, -600))
 
 
 def _draw_factors(system: equations.Equations, own: slice, common: slice, rng: np.random.Generator) -> None:

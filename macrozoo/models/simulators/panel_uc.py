@@ -111,9 +111,9 @@ def _draw_coefficients(problem: Problem, rng: np.random.Generator) -> Arrays:
                 break
         else:
             raise InputError(
-                f"The priors own and cross have too little mass on stable {BLOCKS[block]} gaps to be simulated "
-                f"from for {len(problem.coords['country'])} countries. Fitting is not affected. Tighter ones, "
-                "such as own=Normal(0, 0.2) and cross=RegularisedHorseshoe(0.01, 0.1), can be simulated."
+                f"The priors own and cross have almost no mass on stable {BLOCKS[block]} gaps, so they "
+                "cannot be simulated. Fitting is not affected. Try tighter ones, such as "
+                "own=Normal(0, 0.2) and cross=Normal(0, 0.02)."
             )
     if not any(name.endswith("_global") for name in state):
         del state["local"]
