@@ -125,7 +125,13 @@ def backtest(
     chosen, cluster = variants_of(model, options, priors, variants), Cluster(workers, scheduler, progress)
     baseline, steps = _baseline(baseline, list(chosen)), _horizons(horizons)
     windows.require_no_hindsight(panel)
-    settings = {"draws": draws, "warmup": warmup, "thin": thin, "chains": chains, "seed": seed}
+    settings: dict[str, Any] = {
+        "draws": draws,
+        "warmup": warmup,
+        "thin": thin,
+        "chains": chains,
+        "seed": seed,
+    }
     settings |= {"memory": memory, "sampler": sampler, "target_accept": target_accept}
     jobs: Jobs = {}
     panel.select(start=start)  # refuses a start beyond the data

@@ -87,7 +87,13 @@ def sweep(
         raise InputError("A sweep needs two or more variants. List values with --vary or --vary-prior.")
     if others := [variant.model for variant in chosen.values() if variant.model != model]:
         raise InputError(f"A sweep varies one model, {model}. To rank it against {others[0]}, use compare.")
-    settings = {"draws": draws, "warmup": warmup, "thin": thin, "chains": chains, "seed": seed}
+    settings: dict[str, Any] = {
+        "draws": draws,
+        "warmup": warmup,
+        "thin": thin,
+        "chains": chains,
+        "seed": seed,
+    }
     settings |= {"memory": memory, "sampler": sampler, "target_accept": target_accept}
     jobs = {name: plan(name, variant, panel, settings)[0] for name, variant in chosen.items()}
     for message in dict.fromkeys(note for fit in jobs.values() for note in fit.warnings):

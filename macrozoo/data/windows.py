@@ -23,7 +23,7 @@ def require_no_hindsight(panel: Panel) -> None:
 
 def split(panel: Panel, known: int, ahead: int, spec: transforms.Spec, start: object) -> tuple[Panel, Panel]:
     """The first `known` rows, transformed alone; and those with up to `ahead` more, in the same units."""
-    table = {**transforms.STEPS, **{step: partial(_as_of, step, known) for step in LOOKING_AHEAD}}
+    table = transforms.STEPS | {step: partial(_as_of, step, known) for step in LOOKING_AHEAD}
     window = panel.take(slice(known)).transform(spec, start)
     return window, transforms.apply(panel.take(slice(known + ahead)), spec, start, table)
 

@@ -1,5 +1,7 @@
 """Figures and tables of a backtest."""
 
+import textwrap
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -94,7 +96,7 @@ def gains_by_date(scores: pd.DataFrame, baseline: str, variable: str | None = No
             panel.plot(dates.get_indexer(line.index), line, label=name, marker="." * (len(line) < 9))
         panel.set_xticks(ticks, dates[ticks])
         panel.set_xlim(-0.5, len(dates) - 0.5)
-    figure.supylabel(f"cumulative {_unit(baseline, variable)}", wrap=True)
+    figure.supylabel(textwrap.fill(f"cumulative {_unit(baseline, variable)}", 36))
     figures.legend(figure)
     return figure
 
