@@ -89,4 +89,4 @@ def _fit_scale(panel: Axes, rows: pd.DataFrame) -> None:
         unit = 10 ** np.ceil(np.log10(data))
         panel.set_yscale("symlog", linthresh=unit, linscale=max(np.log10(bands / unit) / 3, 1))
         panel.yaxis.set_major_formatter("{x:g}")
-        panel.yaxis.get_major_locator().set_params(numticks=6)
+        panel.locator_params("y", numticks=6)

@@ -97,6 +97,6 @@ def test_power_scaling_matches_the_conjugate_normal_and_arviz():
     table = sensitivity.sensitivity(model, problem, posterior, list(draws))
     row = table.loc["tight", "tight"]
     assert row["shift"] == pytest.approx(-np.log(2) * 2 / 2**1.5, abs=3.5 * row["mc_error"])
-    assert list(table.index[table["verdict"] != ""]) == [("tight", "tight")]
+    assert list(table.index[table["verdict"] != "insensitive"]) == [("tight", "tight")]
     tree = xr.DataTree.from_dict({"posterior": posterior, "log_prior": -0.5 * posterior[["tight"]] ** 2})
     assert row["distance"] == pytest.approx(float(arviz_stats.psense(tree, group="prior")["tight"]), rel=0.05)

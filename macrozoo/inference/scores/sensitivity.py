@@ -71,23 +71,23 @@ def sensitivity(
         for name, log_prior in scalable.items():
             slope = (math.log(2) * (log_prior - log_prior.mean())).astype(scores.dtype)
             worst = np.abs(slope @ scores).argmax()
-            row = _assess(
-                *(part.reshape(chains, -1) for part in (scores[:, worst], slope, log_prior)), len(varying)
-            )
+            parts = [part.reshape(chains, -1) for part in (scores[:, worst], slope, log_prior)]
+            row = _assess(len(varying), *parts)
             rows[name, quantity] = [labels[varying[worst]], *row]
     for name, reason in priors.items():
         if name not in scalable:
             text = reason if isinstance(reason, str) else "flat, so a power does not change it"
             rows[name, ""] = ["", np.nan, np.nan, np.nan, text]
     index = pd.MultiIndex.from_tuples(list(rows), names=["prior", "quantity"])
-    return pd.DataFrame(list(rows.values()), index, COLUMNS).sort_values("distance", ascending=False)
+    table = pd.DataFrame(list(rows.values()), index, COLUMNS).sort_values("distance", ascending=False)
+    return table.sort_values("verdict", key=lambda verdict: verdict != "sensitive", kind="stable")
 
 
-def _assess(scores: np.ndarray, slope: np.ndarray, log_prior: np.ndarray, entries: int) -> list[Any]:
+def _assess(entries: int, scores: np.ndarray, slope: np.ndarray, log_prior: np.ndarray) -> list[Any]:
     """The shift, its error, the distance and the verdict, from a standardised entry (chain, draw)."""
     products = (scores * slope).astype(float)
     shift, error = products.mean(), arviz.mean_error(products)
     distance = arviz.power_scaling_distance(scores.astype(float), log_prior)
     clear = abs(shift) > -special.ndtri(_FALSE_ALARM / (2 * entries)) * error
-    verdict = "" if distance < THRESHOLD else "sensitive" if clear else "unclear: too few draws"
+    verdict = "insensitive" if distance < THRESHOLD else "sensitive" if clear else "unclear: too few draws"
     return [shift, error, distance, verdict]
