@@ -104,7 +104,7 @@ def nuts_scores(model, sets, alter=None):
 
 
 @validate
-@pytest.mark.parametrize(("model", "sets"), [("sv", 100), ("factor-sv", 40)])
+@pytest.mark.parametrize(("model", "sets"), [("sv", 100), ("factor-sv", 40), ("block-dfm", 40)])
 def test_nuts_is_calibrated(model, sets):
     assert excess(nuts_scores(model, sets)).empty
 
