@@ -8,13 +8,14 @@ if TYPE_CHECKING:
     from macrozoo.checking import crosscheck
     from macrozoo.comparing import compare
     from macrozoo.data import Panel, example, read
-    from macrozoo.errors import DataWarning, InputError, SamplingError
+    from macrozoo.errors import ConvergenceWarning, DataWarning, InputError, SamplingError
     from macrozoo.fitting import fit, resume, simulate
     from macrozoo.result import Result, load
     from macrozoo.sweeping import sweep
 
 __version__ = "0.1.0"
 __all__ = [
+    "ConvergenceWarning",
     "DataWarning",
     "InputError",
     "Panel",
@@ -37,7 +38,7 @@ _HOMES = {
     "checking": ("crosscheck",),
     "comparing": ("compare",),
     "data": ("Panel", "example", "read"),
-    "errors": ("DataWarning", "InputError", "SamplingError"),
+    "errors": ("ConvergenceWarning", "DataWarning", "InputError", "SamplingError"),
     "fitting": ("fit", "resume", "simulate"),
     "result": ("Result", "load"),
     "sweeping": ("sweep",),

@@ -58,9 +58,9 @@ def fit(
     if sampler not in entry.samplers:
         raise unknown(f"sampler for {Path(entry.name).name}:", sampler, entry.samplers)
     panel, options = data_or_example(entry, data, options)
-    problem, notes = _pose(entry, panel, options, priors)
+    problem, notes = pose_with_notes(entry, panel, options, priors)
     given = {"draws": draws, "warmup": warmup, "thin": thin, "chains": chains, "seed": seed, "memory": memory}
-    request = _request(entry, sampler, problem, given, target_accept)
+    request = make_request(entry, sampler, problem, given, target_accept)
     machine = sampling.Machine(workers, device, progress, _minutes(until_converged))
     if out is not None:
         runs.require_free(Path(out), overwrite)
@@ -112,7 +112,7 @@ def resume(
         )
     if draws is not None:
         request = replace(request, draws=Option(1, "", minimum=1).parse("draws", draws))
-    problem, notes = _pose(entry, panel, request.options, request.priors)
+    problem, notes = pose_with_notes(entry, panel, request.options, request.priors)
     machine = sampling.Machine(workers, device, progress, _minutes(until_converged))
     make = sampling.maker(entry, problem, request, machine)
     if make is None:
@@ -167,7 +167,7 @@ def _minutes(until_converged: bool | float) -> float:
     return DEFAULT_MINUTES if until_converged is True else until_converged or 0.0
 
 
-def _pose(entry: Entry, panel: Panel, options: Any, priors: Any) -> tuple[Problem, list[str]]:
+def pose_with_notes(entry: Entry, panel: Panel, options: Any, priors: Any) -> tuple[Problem, list[str]]:
     """The problem, and the notes for its report, among them the warnings about the data."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
@@ -177,7 +177,7 @@ def _pose(entry: Entry, panel: Panel, options: Any, priors: Any) -> tuple[Proble
     return problem, [str(w.message) for w in caught if w.category is DataWarning] + problem.notes
 
 
-def _request(
+def make_request(
     entry: Entry, sampler: str, problem: Problem, given: dict[str, Any], target_accept: float | None
 ) -> runs.Request:
     defaults = _SAMPLING | getattr(entry.model, "SAMPLING", {}).get(sampler, {})

@@ -142,8 +142,8 @@ def plan(label: str, variant: Variant, panel: Panel, settings: Mapping[str, Any]
         raise InputError(f"Backtests and sweeps need a posterior, from gibbs or nuts, not {sampler!r}.")
     with labelled(label), warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # the caller reports the notes, each once
-        problem, notes = fitting._pose(entry, panel, variant.options, variant.priors)
-        request = fitting._request(entry, sampler, problem, given, target_accept)
+        problem, notes = fitting.pose_with_notes(entry, panel, variant.options, variant.priors)
+        request = fitting.make_request(entry, sampler, problem, given, target_accept)
         request = sampling.thin_to_fit(entry, problem, request, notes)
         if sampler == "gibbs":
             _sweep(entry, problem, request)  # it may refuse a prior
