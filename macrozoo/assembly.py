@@ -14,7 +14,7 @@ from macrozoo.inference.diagnostics import FEWEST_DRAWS, Verdict, judge, summari
 from macrozoo.inference.sweep import Estimate
 from macrozoo.models.spec import Arrays, Dims, Problem
 
-_WORKING_COPIES = 1.5  # peak memory over the size of the draws, while summarising and drawing
+_WORKING_COPIES = 2.0  # peak memory over the size of the draws, reached while they are saved
 
 
 def all_dims(entry: Entry, problem: Problem) -> Dims:

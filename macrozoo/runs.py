@@ -128,8 +128,10 @@ def read_request(folder: Path) -> tuple[Request, Panel]:
 
 
 def write_tree(path: Path, tree: xr.DataTree) -> None:
+    """By way of memory, because HDF5 crashes the process when a disk fills under it."""
+    content = tree.to_netcdf(engine="h5netcdf")
     with atomic(path) as scratch:
-        tree.to_netcdf(scratch, engine="h5netcdf")
+        scratch.write_bytes(content)
 
 
 def read_tree(path: Path) -> xr.DataTree:

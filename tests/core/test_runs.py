@@ -160,7 +160,7 @@ def test_until_converged_samples_on_and_stops_at_its_time_limit(panel, monkeypat
 def test_draws_are_thinned_to_fit_the_memory_and_the_run_says_so(tmp_path):
     whole = macrozoo.fit("sv", **SHORT | {"draws": 240, "warmup": 12})
     with pytest.warns(DataWarning, match="one in 3 is kept"):
-        thinned = macrozoo.fit("sv", memory=0.002, out=tmp_path, **SHORT | {"draws": 240, "warmup": 12})
+        thinned = macrozoo.fit("sv", memory=0.0027, out=tmp_path, **SHORT | {"draws": 240, "warmup": 12})
     assert np.array_equal(thinned["log_vol"], whole["log_vol"][:, 2::3]) and "one in 3" in thinned.notes[0]
     longer = macrozoo.resume(tmp_path, draws=160, workers=1)
     assert np.array_equal(longer["phi"][:, :40], thinned["phi"][:, ::2]) and "one in 2" in longer.notes[0]
