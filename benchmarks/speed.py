@@ -1,5 +1,6 @@
 """The table of docs/speed.md: effective draws per CPU second, cost per sweep, and start-up."""
 
+import gc
 import subprocess
 import sys
 import time
@@ -29,6 +30,8 @@ def _rates(name: str, panel: Panel, quantity: str, **settings: Any) -> None:
             result = macrozoo.fit(name, panel, seed=seed, workers=1, **settings)
         ess, seconds = result.summary["ess"].dropna(), result.tree.attrs["cpu_seconds"]
         chosen = ess[ess.index.str.startswith(quantity)]
+        del result
+        gc.collect()
         rates.append([value / seconds for value in (chosen.min(), chosen.median(), ess.min(), ess.median())])
     for label, column in zip(
         (f"{quantity} slowest", "median", "of all, slowest", "median"), np.array(rates).T, strict=True
@@ -53,10 +56,6 @@ def factor_sv(shared: Path, out: Path) -> None:
         draws=1000,
         warmup=250,
     )
-
-
-def bvar(shared: Path, out: Path) -> None:
-    _rates("bvar", macrozoo.read(shared / "reference/bvar22_data.csv"), "lambda", options={"ybar": "sample"})
 
 
 def _sweep(name: str, panel: Panel, options: dict[str, Any], sweeps: int = 40) -> tuple[float, float]:
@@ -119,4 +118,4 @@ def start_up(shared: Path, out: Path) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run_parts(__doc__, sv, factor_sv, bvar, full_size, growth, start_up)
+    run_parts(__doc__, sv, factor_sv, full_size, growth, start_up)

@@ -1,5 +1,6 @@
 """Run a request's sampler or estimator, and hand back the DataTree of the run."""
 
+import gc
 import math
 import sys
 import time
@@ -127,4 +128,5 @@ def sample(
         if tree.attrs["converged"] or hopeless or time.monotonic() > deadline:
             return tree
         del tree
+        gc.collect()  # a DataTree's nodes refer to each other, so its draws would outlive it
         request = replace(request, draws=math.ceil(1.5 * request.draws))

@@ -1,5 +1,7 @@
 """Criteria, ranks, storage and the command."""
 
+import inspect
+
 import arviz_stats
 import numpy as np
 import pandas as pd
@@ -101,8 +103,9 @@ def test_plain_arviz_gives_the_same_loo_and_standard_errors(panel):
         for value in (0.05, 1)
     }
     ours = compare(runs).table.loc["loo"]
+    exact = {"round_to": "none"} if "round_to" in inspect.signature(arviz_stats.compare).parameters else {}
     theirs = arviz_stats.compare(
-        {name: arviz_stats.loo(run.tree, pointwise=True) for name, run in runs.items()}
+        {name: arviz_stats.loo(run.tree, pointwise=True) for name, run in runs.items()}, **exact
     )
     assert list(theirs.index) == list(ours.index)
     columns = {"elpd": "elpd", "se": "se", "dse": "difference_se", "p": "parameters"}
