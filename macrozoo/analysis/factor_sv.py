@@ -1,5 +1,6 @@
 """Outputs of the factor stochastic-volatility model."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -59,8 +60,8 @@ def correlation(posterior: Posterior, series: Sequence[str] | None = None, date:
 def pair(posterior: Posterior, first: str, second: str) -> xr.Dataset:
     """Draws of the covariance and the correlation of two series, at every date."""
     a, b = (posterior.draws.sel(series=name, drop=True) for name in _known(posterior, [first, second]))
-    common = (a["loadings"] * b["loadings"] * np.e ** a["factor_log_vol"]).sum("factor")
-    path = common + (first == second) * np.e ** a["log_vol"]
+    common = (a["loadings"] * b["loadings"] * math.e ** a["factor_log_vol"]).sum("factor")
+    path = common + (first == second) * math.e ** a["log_vol"]
     return xr.Dataset({"covariance": path, "correlation": path / (a["volatility"] * b["volatility"])})
 
 

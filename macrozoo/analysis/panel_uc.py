@@ -1,5 +1,6 @@
 """Outputs of the panel unobserved-components model."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -57,7 +58,7 @@ def uncertainty(posterior: Posterior, kind: str = "inflation") -> xr.DataArray:
     kinds = [name for name in UNCERTAINTIES if f"{name}_log_vol" in posterior.draws]
     if kind not in kinds:
         raise unknown("kind of uncertainty for this run:", kind, kinds)
-    return (np.e ** (posterior.draws[f"{kind}_log_vol"] / 2)).rename(f"{kind}_uncertainty")
+    return (math.e ** (posterior.draws[f"{kind}_log_vol"] / 2)).rename(f"{kind}_uncertainty")
 
 
 def band_widths(posterior: Posterior, others: Any = ()) -> xr.DataArray:

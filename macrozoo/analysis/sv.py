@@ -1,5 +1,7 @@
 """Outputs of the univariate stochastic-volatility model."""
 
+import math
+
 import numpy as np
 import xarray as xr
 
@@ -16,7 +18,7 @@ def derive(problem: Problem, draws: Arrays, rng: np.random.Generator) -> Arrays:
 
 def volatility(posterior: Posterior) -> xr.DataArray:
     """Draws of the standard deviation at each date, in the data's units."""
-    return (np.e ** (posterior.draws["log_vol"] / 2)).rename("volatility")
+    return (math.e ** (posterior.draws["log_vol"] / 2)).rename("volatility")
 
 
 METHODS = {"volatility": volatility}

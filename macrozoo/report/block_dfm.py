@@ -1,5 +1,6 @@
 """Report of the block factor model."""
 
+import math
 import warnings
 
 import numpy as np
@@ -125,7 +126,7 @@ def factor_volatility(posterior: Posterior) -> Figure | None:
     """
     if "factor_log_vol" not in posterior.draws:
         return None
-    variance = np.e ** posterior.draws["factor_log_vol"]
+    variance = math.e ** posterior.draws["factor_log_vol"]
     bands = quantiles((variance / variance.mean("date")) ** 0.5)
     return figures.fans(
         posterior.problem.panel.times, bands, list(bands["group"].values), "standard deviation"

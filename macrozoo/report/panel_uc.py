@@ -1,5 +1,6 @@
 """Report of the panel unobserved-components model."""
 
+import math
 from collections.abc import Iterable
 from functools import partial
 from typing import Any
@@ -85,7 +86,7 @@ def _uncertainty(posterior: Posterior, block: str) -> Figure:
 
     The standard deviation of each country's own shocks.
     """
-    return _fans(posterior, np.e ** (posterior.bands(f"{block}_log_vol") / 2), block)
+    return _fans(posterior, math.e ** (posterior.bands(f"{block}_log_vol") / 2), block)
 
 
 def global_uncertainty(posterior: Posterior) -> Figure | None:

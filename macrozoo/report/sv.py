@@ -1,5 +1,7 @@
 """Report of the univariate stochastic-volatility model."""
 
+import math
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -52,7 +54,7 @@ def volatility_path(posterior: Posterior) -> pd.DataFrame:
 
     Posterior quantiles of the standard deviation.
     """
-    return band_table(np.e ** (posterior.bands("log_vol") / 2))
+    return band_table(math.e ** (posterior.bands("log_vol") / 2))
 
 
 ITEMS = {"volatility": volatility, "parameters": parameters, "volatility_path": volatility_path}
