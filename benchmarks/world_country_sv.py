@@ -27,7 +27,7 @@ def monte_carlo(shared: Path, out: Path) -> None:
     for seed in range(10):
         data = panel.with_values(redraw_series(values, index, np.random.default_rng(seed)))
         result = macrozoo.fit(
-            NAME, data, options=options, chains=2, draws=200, warmup=100, thin=5, seed=seed, workers=1
+            NAME, data, options=options, chains=2, draws=200, warmup=50, thin=16, seed=seed, workers=1
         )
         bands = quantiles(result["world_share"][..., free]).values
         medians.append(bands[2])

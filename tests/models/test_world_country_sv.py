@@ -217,4 +217,4 @@ def test_impossible_options_are_named(options, message):
 def test_samplers_agree_with_gaps_and_ragged_edges(case):
     options, _, series = CASES[case]
     panel = with_gaps(macrozoo.simulate(NAME, options=options, dates=50, series=series + 8)[0], GAPS)
-    assert macrozoo.crosscheck(NAME, panel, options=options).outcome == "agree"
+    assert macrozoo.crosscheck(NAME, panel, options=options, workers=1).outcome == "agree"
