@@ -15,22 +15,26 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 @contextmanager
 def measured(name: str) -> Iterator[None]:
-    """Print the wall time, and the peak resident memory of this process and its workers together."""
+    """Print the wall time, and the CPU time and peak memory of this process and its workers together."""
     process, peak, done = psutil.Process(), [0], threading.Event()
+    before = {p.pid: sum(p.cpu_times()[:2]) for p in [process, *process.children(recursive=True)]}
+    after = {}
 
     def watch() -> None:
         while not done.wait(0.2):
             with suppress(psutil.NoSuchProcess):
                 family = [process, *process.children(recursive=True)]
-                peak[0] = max(peak[0], sum(member.memory_info().rss for member in family))
+                peak.append(sum(p.memory_info().rss for p in family))
+                after.update({p.pid: sum(p.cpu_times()[:2]) for p in family})
 
-    began = time.perf_counter()
+    began = time.monotonic()
     threading.Thread(target=watch, daemon=True).start()
     try:
         yield
     finally:
         done.set()
-    print(f"{name}: {time.perf_counter() - began:.0f} s, {peak[0] / 1e9:.2f} GB", flush=True)
+    wall, cpu = time.monotonic() - began, sum(value - before.get(pid, 0) for pid, value in after.items())
+    print(f"{name}: {wall:.0f} s wall, {cpu:.0f} CPU s, peak {max(peak) / 1e9:.2f} GB", flush=True)
 
 
 def run_parts(about: str | None, *parts: Callable[[Path, Path], None]) -> None:

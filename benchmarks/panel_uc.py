@@ -5,17 +5,14 @@ python benchmarks/panel_uc.py CASE [DATA_FOLDER] [--out FOLDER]
 
 import argparse
 import tempfile
-import threading
 import time
 import tracemalloc
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import psutil
+from measure import measured
 from threadpoolctl import threadpool_limits
 
 import macrozoo
@@ -32,28 +29,6 @@ SAMPLES = ("chain", "draw")
 
 def real_panel(args: argparse.Namespace) -> macrozoo.Panel:
     return macrozoo.read(args.data / "data" / "tidy" / "wu_like_panel.csv").transform("inflation=deseason")
-
-
-@contextmanager
-def measured(name: str) -> Iterator[None]:
-    """Print the wall time, and the CPU time and peak memory of this process and its workers together."""
-    process, peak, done = psutil.Process(), [0], threading.Event()
-    before = {p.pid: sum(p.cpu_times()[:2]) for p in [process, *process.children(recursive=True)]}
-    after = {}
-
-    def watch() -> None:
-        while not done.wait(0.2):
-            with suppress(psutil.NoSuchProcess):
-                family = [process, *process.children(recursive=True)]
-                peak.append(sum(p.memory_info().rss for p in family))
-                after.update({p.pid: sum(p.cpu_times()[:2]) for p in family})
-
-    began = time.monotonic()
-    threading.Thread(target=watch, daemon=True).start()
-    yield
-    done.set()
-    wall, cpu = time.monotonic() - began, sum(value - before.get(pid, 0) for pid, value in after.items())
-    print(f"{name}: {wall:.0f} s wall, {cpu:.0f} CPU s, peak {max(peak) / 1e9:.2f} GB", flush=True)
 
 
 def describe(result: macrozoo.Result) -> None:
