@@ -1,7 +1,7 @@
 """One origin of a backtest as a job: fit the window, forecast, score. And the saved results of many."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +13,7 @@ import xarray as xr
 
 from macrozoo.analysis.forecasts import autoregression
 from macrozoo.analysis.forecasts.common import named
-from macrozoo.analysis.forecasts.mixture import Mixture, score
+from macrozoo.analysis.forecasts.mixture import Mixture, joint_densities, score, shares
 from macrozoo.data import Panel
 from macrozoo.data.text import listing
 from macrozoo.errors import InputError, SamplingError
@@ -24,6 +24,8 @@ from macrozoo.variants import Fit, Variant, labelled, module_of, plan, reseeded
 
 PLAIN = "AR(1)"
 _MOST_DRAWS, _BATCH = 2000, 50
+_MOST_ENTRIES = 10**7  # of the covariances in a batch
+_SCORES = 2  # saved scores of another version are computed again
 
 
 @dataclass(frozen=True)
@@ -49,27 +51,41 @@ class Origin:
 
     @property
     def file(self) -> str:
-        return f"{self.fit.key(self.horizons, self.actual.tolist())}.json"
+        return f"{self.fit.key(_SCORES, self.horizons, self.actual.tolist())}.json"
 
-    def scored(self, mixture: Mixture) -> Arrays:
-        steps = np.array(self.reached) - 1
-        return score(Mixture(mixture.mean[:, steps], mixture.variance[:, steps]), self.actual)
+    def scored(self, batches: Iterable[Mixture]) -> Arrays:
+        """Each value's own scores, and its share of the joint log scores. No batch's covariances are kept."""
+        actual, countries = self.actual, self.target.country_of
+        groupings, parts = {"country_log_score": countries, "joint_log_score": [""] * len(countries)}, []
+        for batch in batches:
+            part = batch.at(np.array(self.reached) - 1)
+            densities = (joint_densities(part, actual, groups) for groups in groupings.values())
+            parts.append((part.mean, part.variance, *densities))
+        mean, variance, *joint = map(np.concatenate, zip(*parts, strict=True))
+        found = score(Mixture(mean, variance), actual)
+        for (name, groups), values in zip(groupings.items(), joint, strict=True):
+            found[name] = shares(values, actual, groups)
+        return found
+
+    def _finite(self, batch: Mixture) -> Mixture:
+        if not (np.isfinite([batch.mean, batch.variance]).all() and (batch.variance > 0).all()):
+            raise SamplingError(
+                f"{self.fit.label}: a forecast is not finite. Try a tighter volatility prior."
+            )
+        return batch
 
     def __call__(self) -> dict[str, Any]:
         problem, request = self.fit.problem(), self.fit.request
         tree, rng = self.fit.sample(problem), np.random.default_rng(request.seed)
-        mixture = forecast(request.model, problem, tree["posterior"].to_dataset(), self.horizons[-1], rng)
-        if not (np.isfinite(mixture).all() and (mixture.variance > 0).all()):
-            raise SamplingError(
-                f"{self.fit.label}: a forecast is not finite. Try a tighter volatility prior."
-            )
+        batches = forecast(request.model, problem, tree["posterior"].to_dataset(), self.horizons[-1], rng)
+        scores = self.scored(map(self._finite, batches))
         fit = {
             "converged": bool(tree.attrs["converged"]),
             "largest_rhat": float(tree["summary"]["rhat"].max()),
             "smallest_ess": float(tree["summary"]["ess"].min()),
             "cpu_seconds": tree.attrs["cpu_seconds"],
         }
-        return {"fit": fit, "scores": {name: part.tolist() for name, part in self.scored(mixture).items()}}
+        return {"fit": fit, "scores": {name: part.tolist() for name, part in scores.items()}}
 
 
 Jobs = dict[tuple[str, str], Origin]  # by variant and origin
@@ -78,16 +94,14 @@ Found = dict[tuple[str, str], dict[str, Any]]
 
 def forecast(
     model: str, problem: Problem, posterior: xr.Dataset, horizon: int, rng: np.random.Generator
-) -> Mixture:
+) -> Iterator[Mixture]:
     """From evenly spaced draws, in batches to bound the memory."""
     count, moments = posterior.sizes["chain"] * posterior.sizes["draw"], _forecasts(model).moments
     draws = {str(name): part.values.reshape(count, *part.shape[2:]) for name, part in posterior.items()}
     chosen = np.linspace(0, count - 1, min(count, _MOST_DRAWS)).round().astype(int)
-    parts = [
-        moments(problem, {name: values[batch] for name, values in draws.items()}, horizon, rng)
-        for batch in np.split(chosen, range(_BATCH, len(chosen), _BATCH))
-    ]
-    return Mixture(*(np.concatenate(batches) for batches in zip(*parts, strict=True)))
+    size = min(max(_MOST_ENTRIES // (horizon * len(problem.coords["series"]) ** 2), 1), _BATCH)
+    for batch in np.split(chosen, range(size, len(chosen), size)):
+        yield moments(problem, {name: values[batch] for name, values in draws.items()}, horizon, rng)
 
 
 def _forecasts(model: str) -> Any:
@@ -148,7 +162,7 @@ def scores_of(jobs: Jobs, found: Found) -> pd.DataFrame:
     for (name, date), job in jobs.items():
         if name == names[0]:
             plain = autoregression.moments(job.target.values[: job.known], job.horizons[-1])
-            frames.append(_rows(PLAIN, date, job, job.scored(plain)))
+            frames.append(_rows(PLAIN, date, job, job.scored([plain])))
     scores = pd.concat(frames).dropna(subset="actual").reset_index(drop=True)
     if scores.empty:
         raise InputError("Every value that was forecast is missing. Choose other origins.")

@@ -42,7 +42,9 @@ def test_later_data_reach_no_forecast(model):
     )
     near = first["horizon"] == 1
     assert near.sum() == (~near).sum() == 2 * len(panel.series)
-    assert np.isfinite(first[["mean", "log_score", "crps"]]).all(axis=None)
+    assert np.isfinite(first[["mean", "log_score", "crps", "country_log_score", "joint_log_score"]]).all(
+        axis=None
+    )
     assert first["mean"].equals(second["mean"])
     assert first[near].equals(second[near])
     assert (first["log_score"] != second["log_score"])[~near].all()
@@ -92,6 +94,22 @@ def test_scores_are_those_of_a_fit_to_the_window():
         assert found.loc[name, ["actual", "mean", "log_score"]].tolist() == pytest.approx(
             [actual, float(mean.mean()), np.log(density)]
         )
+    outcomes, country = found["actual"], found.index[found["country"] == panel.countries[0]].tolist()
+    for column, names in (("country_log_score", country), ("joint_log_score", panel.series)):
+        parts = forecast.sel(series=names, other=names)
+        normals = zip(parts["mean"].values, parts["covariance"].values, strict=True)
+        density = np.mean([stats.multivariate_normal.pdf(outcomes[names], *normal) for normal in normals])
+        assert found.loc[names, column].sum() == pytest.approx(np.log(density))
+
+
+def test_joint_gains_stand_only_where_their_values_stay_together():
+    result = macrozoo.backtest("panel-uc", with_gaps(simulated("panel-uc"), [(-1, 0)]), origins=2, **QUICK)
+    sums = result.scores.query("horizon == 1").groupby("variant").sum(numeric_only=True)
+    plain, row = sums.loc["AR(1)", "log_score"], result.table().loc["panel-uc", 1]
+    for kind in ("country", "joint"):
+        assert row[f"{kind}_gain"] == pytest.approx(sums.loc["panel-uc", f"{kind}_log_score"] - plain)
+    shown = {by: list(result.table(by).filter(like="_gain")) for by in ("date", "country", "variable")}
+    assert shown == {"date": ["country_gain", "joint_gain"], "country": ["country_gain"], "variable": []}
 
 
 def test_tables_add_up_and_skip_what_is_unknown():

@@ -11,7 +11,7 @@ from scipy import stats
 
 from macrozoo import catalogue
 from macrozoo.analysis.forecasts import autoregression, tables
-from macrozoo.analysis.forecasts.mixture import Mixture, score
+from macrozoo.analysis.forecasts.mixture import Mixture, joint_densities, score, shares
 from tests.helpers import small_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
@@ -48,8 +48,9 @@ def exact(simulate, y):
     root = np.array([simulate(OneShock(i)).ravel() - mean for i in range(none.used)])
     covariance, seen, later = root.T @ root, np.flatnonzero(~np.isnan(y)), slice(y.size, None)
     gain = np.linalg.solve(covariance[np.ix_(seen, seen)], covariance[seen, later]).T
-    spread = np.diag(covariance[later, later] - gain @ covariance[seen, later])
-    return (mean[later] + gain @ (y.ravel()[seen] - mean[seen])).reshape(AHEAD, -1), spread.reshape(AHEAD, -1)
+    mean = (mean[later] + gain @ (y.ravel()[seen] - mean[seen])).reshape(AHEAD, -1)
+    spread = covariance[later, later] - gain @ covariance[seen, later]
+    return mean, np.einsum("hihj->hij", spread.reshape(2 * mean.shape))
 
 
 def without_volatility_shocks(draw):
@@ -63,9 +64,10 @@ def without_volatility_shocks(draw):
     return draw, draw | longer
 
 
-def assert_same(found, mean, variance):
+def assert_same(found, mean, covariance):
     assert found.mean[0] == pytest.approx(mean, rel=1e-6, abs=1e-9)
-    assert found.variance[0] == pytest.approx(variance, rel=1e-6)
+    assert found.variance[0] == pytest.approx(np.einsum("hii->hi", covariance), rel=1e-6)
+    assert found.covariance[0] == pytest.approx(covariance, rel=1e-6, abs=1e-9)
 
 
 def test_world_country_forecasts_need_no_factors_and_are_in_the_units_of_the_data():
@@ -82,11 +84,11 @@ def test_world_country_forecasts_need_no_factors_and_are_in_the_units_of_the_dat
         initial = np.pad(data["initial"], ((0, AHEAD), (0, 0)))
         return _series(longer | paths, data["country_index"], initial, rng)
 
-    mean, variance = exact(simulate, data["y"])
+    mean, covariance = exact(simulate, data["y"])
     seen = ~np.isnan(values)
     unit, centre = np.array([np.polyfit(data["y"][s, j], values[s, j], 1) for j, s in enumerate(seen.T)]).T
     found = moments(model, problem, {name: value for name, value in draw.items() if "factors" not in name})
-    assert_same(found, centre + unit * mean, unit**2 * variance)
+    assert_same(found, centre + unit * mean, np.outer(unit, unit) * covariance)
 
 
 @pytest.mark.parametrize("volatility", ["none", "both"])
@@ -99,7 +101,7 @@ def test_block_factor_forecasts_are_of_returns(volatility):
     draw, longer = without_volatility_shocks(prior_draw("block-dfm", problem))
     lags = list(draw["factor_ar"][layout.ar_mask].reshape(-1, 1, 1, 1))
     log_vol = longer.get("factor_log_vol", np.zeros((len(y) + AHEAD, len(lags))))
-    mean, variance = exact(
+    mean, covariance = exact(
         lambda rng: _returns(
             layout, longer | _factors(layout, lags, log_vol, rng), np.isnan(y).argmin(0), rng
         ),
@@ -109,7 +111,7 @@ def test_block_factor_forecasts_are_of_returns(volatility):
     np.testing.assert_allclose(target(problem, problem.panel).values, returns)
     centre, unit = np.nanmean(returns, axis=0), np.nanstd(returns, axis=0, ddof=1)
     found = moments("block-dfm", problem, draw | {"factor_mix": np.eye(layout.size)})
-    assert_same(found, centre + unit * mean, unit**2 * variance)
+    assert_same(found, centre + unit * mean, np.outer(unit, unit) * covariance)
 
 
 @pytest.mark.parametrize("lags", [0, 2])
@@ -158,6 +160,22 @@ def test_variances_match_the_lognormal_mean(model, series, process):
     found = moments(model, problem, draw, 10_000)
     assert not found.mean.any()
     assert (np.abs(found.variance.mean(0) - variance) < 4 * stats.sem(found.variance)).all()
+    if series > 1:
+        cross, both = found.covariance[..., 0, 2], draw["loadings"][0] * draw["loadings"][2]
+        assert (np.abs(cross.mean(0) - expected("factor_") @ both) < 4 * stats.sem(cross)).all()
+
+
+def test_joint_scores_match_a_mixture_of_multivariate_normals_and_skip_what_is_unknown():
+    rng, groups = np.random.default_rng(0), ["a", "b", "a", "b", "c"]
+    mean, roots, actual = (rng.standard_normal(shape) for shape in ((7, 2, 5), (7, 2, 5, 9), (2, 5)))
+    actual[1, 3:] = np.nan
+    mixture = Mixture.of(mean, roots @ roots.mT)
+    found = shares(joint_densities(mixture, actual, groups), actual, groups)
+    assert (np.isnan(found) == np.isnan(actual)).all()
+    for step, own in ((0, [0, 2]), (0, [1, 3]), (0, [4]), (1, [0, 2]), (1, [1])):
+        parts = zip(mean[:, step, own], roots[:, step, own], strict=True)
+        density = np.mean([stats.multivariate_normal.pdf(actual[step, own], m, r @ r.T) for m, r in parts])
+        assert found[step, own].sum() == pytest.approx(np.log(density))
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)

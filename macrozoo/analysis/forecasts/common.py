@@ -52,7 +52,7 @@ def of_var(
     rng: np.random.Generator,
 ) -> Mixture:
     found = forecast(y, intercept, lags, covariance, scale, rng)
-    return Mixture(found.expected, np.einsum("dhii->dhi", found.covariance).copy())
+    return Mixture.of(found.expected, found.covariance)
 
 
 def of_states(
@@ -73,12 +73,12 @@ def of_states(
         of_system(scores.system(problem, {name: values[i] for name, values in draws.items()}), path, horizon)
         for i, path in enumerate(np.concatenate(paths, axis=2))
     ]
-    (mean, variance), units = np.swapaxes(found, 0, 1), scores.outcome(problem)
-    return Mixture(units.centre + units.unit * mean, units.unit**2 * variance)
+    (mean, covariance), units = map(np.array, zip(*found, strict=True)), scores.outcome(problem)
+    return Mixture.of(units.centre + units.unit * mean, np.outer(units.unit, units.unit) * covariance)
 
 
 def of_system(system: System, log_vol: np.ndarray, horizon: int) -> tuple[np.ndarray, np.ndarray]:
-    """Means and variances (horizon, series) given `log_vol` (date + horizon, path), by the Kalman filter.
+    """Means (horizon, series) and covariances given `log_vol` (date + horizon, path), by the Kalman filter.
 
     The states are integrated out, so a run need not hold them, and series may end before the last date.
     """
@@ -95,7 +95,7 @@ def of_system(system: System, log_vol: np.ndarray, horizon: int) -> tuple[np.nda
         if t >= dates - horizon:
             slots = rows.own[rows.first[t] : rows.first[t + 1]][system.series]
             means.append(mean[slots])
-            spreads.append(covariance[slots, slots])
+            spreads.append(covariance[np.ix_(slots, slots)])
     return np.array(means), np.array(spreads)
 
 

@@ -9,4 +9,6 @@ from macrozoo.models.spec import Arrays, Problem
 
 def moments(problem: Problem, draws: Arrays, horizon: int, rng: np.random.Generator) -> Mixture:
     own, common = (np.exp(future_log_vol(draws, prefix, horizon, rng)) for prefix in ("", "factor_"))
-    return Mixture(np.zeros(own.shape), own + common @ draws["loadings"].mT ** 2)
+    loadings = draws["loadings"][:, None]
+    covariance = (loadings * common[:, :, None]) @ loadings.mT + own[..., None] * np.eye(own.shape[-1])
+    return Mixture.of(np.zeros(own.shape), covariance)

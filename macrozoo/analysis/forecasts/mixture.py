@@ -1,5 +1,6 @@
 """Scores of an equally weighted mixture of normals."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from macrozoo.models.spec import Arrays
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
 _TAIL = 7.0  # standard deviations, beyond which a component adds nothing to the CRPS
+_RIDGE = 1e-10  # added to a correlation matrix, which rounding can leave singular
 
 
 class Mixture(NamedTuple):
@@ -16,6 +18,16 @@ class Mixture(NamedTuple):
 
     mean: np.ndarray  # (draw, horizon, series)
     variance: np.ndarray
+    covariance: np.ndarray | None = None  # (draw, horizon, series, series), or None if that is diagonal
+
+    @classmethod
+    def of(cls, mean: np.ndarray, covariance: np.ndarray) -> "Mixture":
+        return cls(mean, np.einsum("dhii->dhi", covariance).copy(), covariance)
+
+    def at(self, steps: np.ndarray) -> "Mixture":
+        """At these positions among the horizons."""
+        covariance = None if self.covariance is None else self.covariance[:, steps]
+        return Mixture(self.mean[:, steps], self.variance[:, steps], covariance)
 
 
 def score(mixture: Mixture, actual: np.ndarray) -> Arrays:
@@ -34,6 +46,29 @@ def score(mixture: Mixture, actual: np.ndarray) -> Arrays:
         "log_score": special.logsumexp(densities, axis=0),
         "crps": crps,
     }
+
+
+def joint_densities(mixture: Mixture, actual: np.ndarray, groups: Sequence[str]) -> np.ndarray:
+    """(draw, horizon, series): the log density of all known values in each series' group, given the draw."""
+    labels, found = np.array(groups), np.full(mixture.mean.shape, np.nan)
+    for step, values in enumerate(actual):
+        for label in set(groups):
+            if not len(own := np.flatnonzero((labels == label) & ~np.isnan(values))):
+                continue
+            sd = np.sqrt(mixture.variance[:, step, own])
+            z = (values[own] - mixture.mean[:, step, own]) / sd
+            if mixture.covariance is not None:
+                correlation = mixture.covariance[:, step, own[:, None], own] / (sd[:, None] * sd[..., None])
+                root = np.linalg.cholesky(correlation + _RIDGE * np.eye(len(own)))
+                z, sd = np.linalg.solve(root, z[..., None])[..., 0], sd * np.einsum("dii->di", root)
+            found[:, step, own] = (-0.5 * z**2 - np.log(np.sqrt(2 * np.pi) * sd)).sum(1, keepdims=True)
+    return found
+
+
+def shares(densities: np.ndarray, actual: np.ndarray, groups: Sequence[str]) -> np.ndarray:
+    """(horizon, series): each group's log score, from `joint_densities`, split evenly over its values."""
+    counts = 1.0 * ~np.isnan(actual) @ np.equal.outer(groups, groups)
+    return (special.logsumexp(densities, axis=0) - np.log(len(densities))) / np.maximum(counts, 1)
 
 
 def _crps(mean: np.ndarray, sd: np.ndarray, actual: float) -> float:

@@ -11,7 +11,7 @@ from macrozoo.models.spec import Arrays, Problem
 def moments(problem: Problem, draws: Arrays, horizon: int, rng: np.random.Generator) -> Mixture:
     found = predictive(problem, draws, horizon, rng)
     assert found.covariance is not None
-    return Mixture(found.mean, np.einsum("dhii->dhi", found.covariance).copy())
+    return Mixture.of(found.mean, found.covariance)
 
 
 def target(problem: Problem, panel: Panel) -> Panel:

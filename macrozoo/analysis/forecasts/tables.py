@@ -8,13 +8,19 @@ import pandas as pd
 from macrozoo.errors import unknown
 
 GROUPS = ("date", "country", "variable", "series")
+# Each joint gain, its column among the scores, and the groupings that keep its values together.
+_JOINT = {
+    "country_gain": ("country_log_score", {"date", "country"}),
+    "joint_gain": ("joint_log_score", {"date"}),
+}
 _FEWEST_ORIGINS = 8  # for a standard error
 
 
 def against(scores: pd.DataFrame, baseline: str, by: str | Sequence[str] = ()) -> pd.DataFrame:
     """A row per variant, horizon and group. Log scores are sums; the other columns are averages.
 
-    A positive `gain`, and a ratio below one, are better than the baseline.
+    A positive `gain`, and a ratio below one, are better than the baseline. `gain` scores each value on its
+    own, `country_gain` each country's values at a date together, and `joint_gain` all of a date's.
     """
     groups = list(dict.fromkeys([by] if isinstance(by, str) else by))
     if strange := [name for name in groups if name not in GROUPS]:
@@ -25,9 +31,11 @@ def against(scores: pd.DataFrame, baseline: str, by: str | Sequence[str] = ()) -
         square=(scores["actual"] - scores["mean"]) ** 2, inside=scores["pit"].between(0.16, 0.84)
     )
     same, keys = ["origin", "horizon", "series"], ["variant", "horizon", *groups]
-    base = rows.loc[rows["variant"] == baseline, [*same, "log_score", "crps", "square"]]
+    joint = {gain: column for gain, (column, whole) in _JOINT.items() if whole.issuperset(groups)}
+    base = rows.loc[rows["variant"] == baseline, [*same, "log_score", "crps", "square", *joint.values()]]
     rows = rows.merge(base, "left", same, suffixes=("", "_base"))
-    rows["gain"] = rows["log_score"] - rows["log_score_base"]
+    for gain, column in {"gain": "log_score", **joint}.items():
+        rows[gain] = rows[column] - rows[f"{column}_base"]
     grouped = rows.groupby(keys, sort=False)
     means = grouped[["crps", "crps_base", "square", "square_base", "inside"]].mean()
     table = grouped[["log_score", "gain"]].sum()
@@ -41,6 +49,8 @@ def against(scores: pd.DataFrame, baseline: str, by: str | Sequence[str] = ()) -
         (means["square"] / means["square_base"]) ** 0.5,
     )
     table["in_68_band"] = means["inside"]
+    for gain in joint:
+        table[gain] = grouped[gain].sum()
     order = pd.Index(names).get_indexer(table.index.get_level_values("variant"))
     return table.iloc[np.lexsort((table.index.get_level_values("horizon"), order))]
 
