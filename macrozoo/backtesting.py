@@ -13,6 +13,7 @@ import pandas as pd
 from macrozoo import __version__, catalogue
 from macrozoo.analysis.forecasts import tables
 from macrozoo.data import Panel, windows
+from macrozoo.display import card
 from macrozoo.errors import ConvergenceWarning, DataWarning, InputError, unknown
 from macrozoo.fitting import data_or_example
 from macrozoo.models.spec import Option
@@ -61,15 +62,20 @@ class Backtest:
         """Scores by variant and horizon: in total, or by date, country, variable or series, or several."""
         return tables.against(self.scores, self.baseline if baseline is None else baseline, by)
 
-    def figure(self, by: str = "date", variable: str | None = None) -> Figure:
-        """The gain in log score over the baseline, by date or by country, for all variables or one."""
+    def figure(self, by: str = "date", variable: str | None = None, score: str = "gain") -> Figure:
+        """The gain in log score over the baseline, by date or by country, for all variables or one.
+
+        `score` is a column of `table`: gain, country_gain or joint_gain.
+        """
         from macrozoo.report import backtest, figures
 
         if by not in ("date", "country"):
             raise unknown("figure", by, ("date", "country"))
-        return figures.styled(getattr(backtest, f"gains_by_{by}"), self.scores, self.baseline, variable)
+        return figures.styled(
+            getattr(backtest, f"gains_by_{by}"), self.scores, self.baseline, variable, score
+        )
 
-    def report(self, folder: str | Path) -> Path:
+    def report(self, folder: str | Path, *, pdf: bool = False, latex: bool = False) -> Path:
         """Write report.html and tables/. Returns the report's path."""
         from macrozoo.report import backtest
         from macrozoo.report.page import Page
@@ -78,11 +84,15 @@ class Backtest:
         good = bool(self.fits["converged"].all())
         page = Page("Backtest", self.verdict, good, self.finding, self.notes, self.facts)
         backtest.fill(page, self.scores, self.fits, self.baseline)
-        return page.write(Path(folder))
+        return page.write(Path(folder), pdf, latex)
 
     def __repr__(self) -> str:
         table = self.table().to_string(float_format="{:.2f}".format, na_rep="")
         return "\n".join([self.verdict, self.finding, "", table])
+
+    def _repr_html_(self) -> str:
+        good = bool(self.fits["converged"].all())
+        return card("Backtest", self.verdict, good, self.finding, table=self.table(), notes=self.notes)
 
 
 def backtest(

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from macrozoo import catalogue, runs
+from macrozoo.display import card
 from macrozoo.errors import ConvergenceWarning, InputError
 from macrozoo.fitting import data_or_example, fit
 from macrozoo.inference.crosscheck import differences
@@ -32,6 +33,17 @@ class Crosscheck:
     def __repr__(self) -> str:
         return self.text
 
+    def _repr_html_(self) -> str:
+        return card(
+            self._title(), self.text, self.outcome == "agree", table=self.efficiency, notes=self._notes()
+        )
+
+    def _title(self) -> str:
+        return f"NUTS against Gibbs: {self.gibbs.model}"
+
+    def _notes(self) -> list[str]:
+        return [f"Gibbs: {self.gibbs.verdict}", f"NUTS: {self.nuts.verdict}"]
+
     @property
     def efficiency(self) -> pd.DataFrame:
         """Effective draws per CPU second, for the slowest and the median quantity."""
@@ -48,19 +60,16 @@ class Crosscheck:
 
         return figures.styled(crosscheck.overlays, self.differences, self._draws())
 
-    def report(self, folder: str | Path) -> Path:
+    def report(self, folder: str | Path, *, pdf: bool = False, latex: bool = False) -> Path:
         from macrozoo.report import crosscheck
         from macrozoo.report.page import Page
 
-        notes = [f"Gibbs: {self.gibbs.verdict}", f"NUTS: {self.nuts.verdict}"]
-        page = Page(
-            f"NUTS against Gibbs: {self.gibbs.model}", self.text, self.outcome == "agree", notes=notes
-        )
+        page = Page(self._title(), self.text, self.outcome == "agree", notes=self._notes())
         page.add("overlays", crosscheck.overlays, self.differences, self._draws())
         page.add("gaps", crosscheck.gaps, self.differences)
         page.add("efficiency", crosscheck.efficiency, self.efficiency)
         page.add("differences", crosscheck.differences, self.differences)
-        return page.write(Path(folder))
+        return page.write(Path(folder), pdf, latex)
 
     def _draws(self) -> dict[str, Any]:
         return {"Gibbs": self.gibbs.posterior, "NUTS": self.nuts.posterior}

@@ -15,6 +15,7 @@ import pandas as pd
 from macrozoo import runs as run_folders
 from macrozoo import scoring
 from macrozoo.data.text import listing
+from macrozoo.display import card
 from macrozoo.errors import InputError
 from macrozoo.inference.scores import criteria
 from macrozoo.inference.scores.criteria import CRITERIA, MARGIN
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FEWEST_DATES = 10
+_TITLE, _MAY_CHANGE = "Model comparison", "Their scores may change with more draws."
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,24 +45,36 @@ class Comparison:
         table = self.table.to_string(float_format="{:.1f}".format, na_rep="")
         return "\n".join([self.text, "", table, "", *self.notes]).rstrip()
 
+    def _repr_html_(self) -> str:
+        return card(*self._heading(), table=self.table, notes=self.notes)
+
+    def _heading(self) -> tuple[str, str, bool, str]:
+        """The title, the verdict, whether that is good, and the finding."""
+        warning, _, ranking = self.text.rpartition(_MAY_CHANGE)
+        if warning:
+            return _TITLE, warning + _MAY_CHANGE, False, ranking.strip()
+        if self.best is None:
+            return _TITLE, self.text, False, ""
+        return _TITLE, "All runs converged.", True, self.text
+
     def figure(self) -> Figure:
         """Each run's distance from the first, with its errors."""
         from macrozoo.report import compare, figures
 
         return figures.styled(compare.differences, self.table)
 
-    def report(self, folder: str | Path) -> Path:
+    def report(self, folder: str | Path, *, pdf: bool = False, latex: bool = False) -> Path:
         """Write report.html and tables/. Returns the report's path."""
         from macrozoo.report import compare
         from macrozoo.report.page import Page
 
         _require_no_run(Path(folder))
-        page = Page("Model comparison", self.text, self.best is not None, notes=self.notes)
+        page = Page(*self._heading(), notes=self.notes)
         page.add("differences", compare.differences, self.table)
         page.add("scores", compare.scores, self.table)
         page.add("by_date", compare.by_date, self.pointwise)
         page.add("pointwise", compare.pointwise, self.pointwise)
-        return page.write(Path(folder))
+        return page.write(Path(folder), pdf, latex)
 
 
 def compare(
@@ -95,7 +109,7 @@ def compare(
     pointwise = pd.concat({name: frames[name] for name in rankings["loo"].index}, names=["run", "date"])
     best, text = _verdict(rankings)
     if failed := [name for name, result in results.items() if not result.converged]:
-        text = f"NOT CONVERGED: {listing(failed)}. Their scores may change with more draws. {text}"
+        text = f"NOT CONVERGED: {listing(failed)}. {_MAY_CHANGE} {text}"
     if not pointwise["reliable"].all():
         text += " Some Pareto k are high: see the notes."
     notes += [note for name in results for note in _cautions(name, frames[name])]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import json
 import warnings
 from collections.abc import Callable
@@ -17,6 +16,7 @@ from macrozoo import catalogue, runs
 from macrozoo.analysis.posterior import Posterior
 from macrozoo.data import Panel
 from macrozoo.data.text import write_csv
+from macrozoo.display import card
 from macrozoo.errors import DataWarning, InputError, unknown
 from macrozoo.files import atomic
 from macrozoo.inference.diagnostics import COLUMNS, Verdict
@@ -104,8 +104,7 @@ class Result:
         folder = folder or self.folder
         if folder is None:
             raise InputError("This run has no folder. Give one to report(), or call save().")
-        title = getattr(catalogue.part(self.model, "report"), "TITLE", Path(self.model).name)
-        page = Page(title, self.verdict.text, self.converged, self.finding, self.notes, self._facts())
+        page = Page(self._title(), self.verdict.text, self.converged, self.finding, self.notes, self._facts())
         for name, (make, *args) in self._items(checks).items():
             page.add(name, make, *args)
         with atomic(Path(folder) / "summary.csv") as scratch:
@@ -134,10 +133,23 @@ class Result:
         return f"<Result of {self.model} by {self.sampler}. {self.verdict}>"
 
     def _repr_html_(self) -> str:
-        lines = [self.verdict.text, self.finding, f"Quantities: {', '.join(map(str, self.posterior))}."]
-        lines.append(f"Figures and tables: {', '.join(self._items())}.")
-        body = "".join(f"<p>{html.escape(line)}</p>" for line in lines)
-        return f"<div><b>{html.escape(f'{self.model} by {self.sampler}')}</b>{body}</div>"
+        from macrozoo.report.page import kind_of
+
+        kinds = {name: kind_of(make) for name, (make, *_) in self._items().items()}
+        facts = {
+            "Data": self._facts()["Data"],
+            **{
+                f".{k}(name)": ", ".join(name for name in kinds if kinds[name] == k)
+                for k in ("figure", "table")
+            },
+            "Methods": ", ".join(self._methods()),
+            "Draws": ", ".join(map(str, self.posterior)),
+        }
+        title = f"{self._title()} ({self.model} by {self.sampler})"
+        return card(title, self.verdict.text, self.converged, self.finding, facts=facts, notes=self.notes)
+
+    def _title(self) -> str:
+        return getattr(catalogue.part(self.model, "report"), "TITLE", Path(self.model).name)
 
     def _methods(self) -> dict[str, Callable[..., Any]]:
         return getattr(catalogue.part(vars(self).get("model", ""), "analysis"), "METHODS", {})
@@ -179,19 +191,9 @@ class Result:
         }
 
     def _item(self, kind: str, name: str, options: dict[str, Any]) -> Any:
-        from macrozoo.report.figures import styled
+        from macrozoo.report.page import pick
 
-        items = self._items(checks=name not in self._items())
-        if name not in items:
-            raise unknown(kind, name, items)
-        item = styled(*items[name], **options)
-        if item is None:
-            raise InputError(f"The {kind} {name!r} does not apply to this run.")
-        if isinstance(item, pd.DataFrame) != (kind == "table"):
-            raise InputError(
-                f"{name!r} is not a {kind}. Use {'figure' if kind == 'table' else 'table'}({name!r})."
-            )
-        return item
+        return pick(self._items(checks=name not in self._items()), kind, name, options)
 
     def _facts(self) -> dict[str, str]:
         request, panel, attrs = self._request, self.panel, self.tree.attrs
@@ -208,7 +210,10 @@ class Result:
             "Model": request.model,
             "Data": f"{len(panel.series)} series, {panel.dates[0]} to {panel.dates[-1]}. {panel.source}",
             "Transforms": "; ".join(panel.transforms) or "none",
-            "Options": ", ".join(f"{name}={value}" for name, value in options.items()) or "none",
+            "Options": ", ".join(
+                f"{name}={value}" for name, value in options.items() if value not in ("", None)
+            )
+            or "none",
             "Priors": "; ".join(f"{name} ~ {text}" for name, text in request.priors.items())
             or "in the model file",
             "Sampler": sampling,

@@ -12,6 +12,7 @@ import xarray as xr
 
 from macrozoo import catalogue, runs
 from macrozoo.data.text import listing, write_csv
+from macrozoo.display import card
 from macrozoo.errors import ConvergenceWarning, DataWarning, InputError
 from macrozoo.files import atomic
 from macrozoo.fitting import data_or_example
@@ -41,17 +42,25 @@ class Sweep:
         return f"All {len(self.results)} fits converged."
 
     def __repr__(self) -> str:
-        first, *others = self.results
+        caption, shifts = self._largest_shifts()
         lines = [
-            self.verdict,
-            f"The largest shift of a mean from {first}, in its posterior standard deviations:",
+            f"  {name}: {shift:+.2f} (error {error:.2f}) in {where}"
+            for name, where, shift, error in shifts.itertuples()
         ]
-        for name in others:
-            rows = self.table.loc[name].dropna(subset="shift")
-            if not rows.empty:
-                row = rows.loc[rows["shift"].abs().idxmax()]
-                lines.append(f"  {name}: {row['shift']:+.2f} (error {row['shift_error']:.2f}) in {row.name}")
-        return "\n".join(lines)
+        return "\n".join([self.verdict, caption, *lines])
+
+    def _repr_html_(self) -> str:
+        caption, shifts = self._largest_shifts()
+        good = all(result.converged for result in self.results.values())
+        notes = [f"{name}: {result.verdict}" for name, result in self.results.items()]
+        return card("Sweep", self.verdict, good, caption, table=shifts, notes=notes)
+
+    def _largest_shifts(self) -> tuple[str, pd.DataFrame]:
+        first, *others = self.results
+        sizes = {name: self.table.loc[name, "shift"].abs().dropna() for name in others}
+        rows = self.table.loc[[(name, size.idxmax()) for name, size in sizes.items() if len(size)]]
+        caption = f"The largest shift of a mean from {first}, in its posterior standard deviations:"
+        return caption, rows[["shift", "shift_error"]].reset_index(level=1)
 
 
 def sweep(

@@ -61,20 +61,25 @@ def uncertainty(posterior: Posterior, kind: str = "inflation") -> xr.DataArray:
     return (math.e ** (posterior.draws[f"{kind}_log_vol"] / 2)).rename(f"{kind}_uncertainty")
 
 
-def band_widths(posterior: Posterior, others: Any = ()) -> xr.DataArray:
-    """Widths (variant, block, date, country) of the trends' 68% bands, in this run and in `others`."""
-    runs = [(posterior.problem.options["variant"], posterior)]
-    results = [others] if hasattr(others, "bands") else others
-    for other in results:
+def variants(posterior: Posterior, others: Any = ()) -> dict[str, Any]:
+    """This run and then the results in `others`, each under the name of its variant."""
+    runs = {posterior.problem.options["variant"]: posterior}
+    for other in [others] if hasattr(others, "bands") else others:
         if getattr(other, "model", "") != "panel-uc" or other.panel != posterior.problem.panel:
             raise InputError("`others` must be results of panel-uc on the same data.")
         name = other.options["variant"]
-        runs.append((f"{name} (run {len(runs) + 1})" if name in dict(runs) else name, other))
+        runs[f"{name} (run {len(runs) + 1})" if name in runs else name] = other
+    return runs
+
+
+def band_widths(posterior: Posterior, others: Any = ()) -> xr.DataArray:
+    """Widths (variant, block, date, country) of the trends' 68% bands, in this run and in `others`."""
+    runs = variants(posterior, others)
     widths = [
         xr.concat([_width(run.bands(f"trend_{block}")) for block in BLOCKS], pd.Index(BLOCKS, name="block"))
-        for _, run in runs
+        for run in runs.values()
     ]
-    return xr.concat(widths, pd.Index([name for name, _ in runs], name="variant")).rename("band_width")
+    return xr.concat(widths, pd.Index(list(runs), name="variant")).rename("band_width")
 
 
 def _width(bands: xr.DataArray) -> xr.DataArray:

@@ -16,6 +16,7 @@ from macrozoo.data.countries import country_code
 from macrozoo.data.dates import parse_dates, span
 from macrozoo.data.names import rank_by_name, series_name
 from macrozoo.data.text import listing
+from macrozoo.display import card
 from macrozoo.errors import InputError
 
 if TYPE_CHECKING:
@@ -271,6 +272,13 @@ class Panel:
     def __repr__(self) -> str:
         size = f"{len(self._keys)} series, {len(self._ordinals)} {self._frequency} rows"
         return f"<Panel of {size}, {self._sample()}: {listing(self.series, 4)}>"
+
+    def _repr_html_(self) -> str:
+        from macrozoo.data.overview import coverage
+
+        title = f"Panel of {len(self._keys):,} {self._frequency} series, {self._sample()}"
+        facts = {"Source": self._source, "Transforms": "; ".join(self._transforms)}
+        return card(title, table=coverage(self).rename_axis("series"), facts=facts)
 
     def _sample(self) -> str:
         return " to ".join(periods.labels(self._ordinals[[0, -1]], self._frequency))

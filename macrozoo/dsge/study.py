@@ -5,15 +5,26 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from macrozoo.display import card, words
 from macrozoo.dsge import experiments
 from macrozoo.dsge.calibration import calibrate
 from macrozoo.dsge.economy import two_country
-from macrozoo.dsge.experiments import CALIBRATIONS, LEAST_PERIODS, OPENNESS, PAPER, with_changes, with_error
+from macrozoo.dsge.experiments import (
+    CALIBRATIONS,
+    LEAST_PERIODS,
+    OPENNESS,
+    PAPER,
+    SERIES,
+    with_changes,
+    with_error,
+)
 from macrozoo.dsge.model import SolutionError
 from macrozoo.dsge.perturbation import solve
 from macrozoo.dsge.solution import Solution, require_count
 
 OPEN, CLOSED = 0.3, CALIBRATIONS["strong_home_bias"]["n"]  # the two economies of the paper's claim
+TITLE = "The two-country Epstein-Zin economy"
+LABELS = dict(zip(SERIES, ("output", "inflation", "policy rate", "equity return"), strict=True))
 
 
 @dataclass(frozen=True)
@@ -30,7 +41,7 @@ class Outcome:
         return bool((self.spread["third"] > self.spread["first"] + 1e-9).any())
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Study:
     """All calibrations share their shocks. `unsolved` gives the reason for each that is missing."""
 
@@ -41,6 +52,36 @@ class Study:
     calibrations: dict[str, Outcome]
     openness: dict[float, Outcome]
     unsolved: dict[str, str]
+
+    @property
+    def sound(self) -> bool:
+        """Whether the expansion does not diverge at the benchmark."""
+        return not self.calibrations["benchmark"].diverges
+
+    @property
+    def verdict(self) -> str:
+        return _verdict(self)
+
+    @property
+    def finding(self) -> str:
+        return _finding(self)
+
+    @property
+    def notes(self) -> list[str]:
+        return [f"No solution for {name}. {reason}" for name, reason in self.unsolved.items()]
+
+    def __repr__(self) -> str:
+        table = self.correlations().to_string(float_format="{:.2f}".format, index_names=False)
+        return "\n".join(filter(None, [self.verdict, *self.notes, self.finding, table]))
+
+    def _repr_html_(self) -> str:
+        return card(
+            TITLE, self.verdict, self.sound, self.finding, table=self.correlations(), notes=self.notes
+        )
+
+    def correlations(self) -> pd.DataFrame:
+        """Table 5, by series and calibration."""
+        return self.table()["correlation"].unstack("calibration").reindex_like(PAPER)
 
     def table(self) -> pd.DataFrame:
         """Table 5 in long form, beside the paper's."""
@@ -64,9 +105,13 @@ class Study:
 
 
 def run_study(
-    settings: Mapping[str, float], periods: int, seed: int, progress: Callable = lambda items: items
+    settings: Mapping[str, float] | None = None,
+    periods: int = 100_000,
+    seed: int = 0,
+    progress: Callable = lambda items: items,
 ) -> Study:
     """Solve and simulate the four calibrations and the openness curve, each on top of `settings`."""
+    settings = settings or {}
     require_count("periods", periods, LEAST_PERIODS)
     require_count("seed", seed, 0)
     solution = solve(two_country(settings))
@@ -96,3 +141,37 @@ def measure(solution: Solution, periods: int, seed: int) -> Outcome:
 def _summary(outcome: Outcome) -> pd.DataFrame:
     summary = with_error(outcome.third).rename(columns={"estimate": "correlation"})
     return summary.assign(first_order=outcome.first.iloc[0])
+
+
+def _verdict(study: Study) -> str:
+    benchmark = study.calibrations["benchmark"]
+    others = [words(name) for name, outcome in study.calibrations.items() if outcome.diverges]
+    if not benchmark.diverges:
+        text = "Third-order terms are smaller than first-order terms at this calibration."
+        return text + (
+            f" They are larger, and the results unreliable, under: {', '.join(others)}." * bool(others)
+        )
+    ratio = benchmark.spread["third"] / benchmark.spread["first"]
+    return (
+        f"The expansion diverges at this calibration: the third-order part of {LABELS[ratio.idxmax()]} "
+        f"moves {ratio.max():.1f} times as much as its first-order part. The results describe the pruned "
+        "solution, which is the paper's method, and not the exact economy. Price dispersion is the usual "
+        "cause; --set epsilon=6 --set zeta_y=0.125 --set xi=0.5 keeps it much smaller."
+    )
+
+
+def _finding(study: Study) -> str:
+    effect = study.effect_of_openness()
+    if effect is None:
+        return ""
+    z = effect["change"] / effect["se"]
+    groups = {"raises it for": z > 2, "lowers it for": z < -2, "has no clear effect for": ~(z.abs() > 2)}
+    parts = [
+        f"{verb} " + ", ".join(f"{LABELS[x]} ({effect['change'][x]:+.2f})" for x in effect.index[chosen])
+        for verb, chosen in groups.items()
+        if chosen.any()
+    ]
+    return (
+        f"Correlation of volatility across countries: lifting the share of imports from {CLOSED:.0%} to "
+        f"{OPEN:.0%} {'; it '.join(parts)}."
+    )

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,11 @@ from macrozoo.analysis import block_dfm as analysis
 from macrozoo.analysis.posterior import Posterior, quantiles
 from macrozoo.errors import DataWarning, InputError
 from macrozoo.report import figures
-from macrozoo.report.common import band_table
+from macrozoo.report.common import band_table, centre, path_figure
 from macrozoo.report.risk import beta_figure, split_figure
 
 TITLE = "Global and block factors"
-_UNIT = "shock standard deviations"
+_UNIT = "standard deviations of a shock"
 _DEPENDENT = 0.3  # a correlation between blocks' factors that the finding warns of, if it is also significant
 _MOST_BARS = 40
 
@@ -49,23 +50,13 @@ def _dependence(posterior: Posterior) -> str:
     )
 
 
-def _centre(posterior: Posterior) -> str:
-    return "estimate" if posterior.sampler == "em" else "median"
-
-
-def global_factor(posterior: Posterior) -> Figure:
+def global_factor(posterior: Posterior, others: Any = None) -> Figure:
     """The global factor.
 
     Its changes, cumulated, so that it rises with prices. It has no trend, as returns are demeaned, and
     its mean is set to zero. Under EM the bands take the estimated parameters as known.
     """
-    figure, axes = figures.single()
-    figures.fan(
-        axes, posterior.problem.panel.times, posterior.bands("global_factor"), centre=_centre(posterior)
-    )
-    axes.set_ylabel(_UNIT)
-    figures.legend(figure)
-    return figure
+    return path_figure(posterior, "global_factor", _UNIT, others)
 
 
 def block_factors(posterior: Posterior) -> Figure | None:
@@ -80,11 +71,9 @@ def block_factors(posterior: Posterior) -> Figure | None:
     figure, panels = figures.grid(list(bands["block"].values))
     times, covered = posterior.problem.panel.times, analysis.coverage(posterior.problem)[:, 1:]
     for axes, own, rows in zip(panels, np.moveaxis(bands.values, 2, 0), covered.T, strict=True):
-        figures.fan(axes, times[rows], own[:, rows], centre=_centre(posterior))
+        figures.fan(axes, times[rows], own[:, rows], centre=centre(posterior))
         axes.set_xlim(times[0], times[-1])
-    figure.supylabel(_UNIT)
-    figures.legend(figure)
-    return figure
+    return figures.finish(figure, y=_UNIT)
 
 
 def shares(posterior: Posterior) -> Figure:
@@ -95,22 +84,15 @@ def shares(posterior: Posterior) -> Figure:
     table = analysis.variance_shares(posterior).drop(columns="member_of")
     if len(table) > _MOST_BARS:
         table = block_shares(posterior).drop(columns="series")
-    figure, axes = figures.single(1.2 + 0.2 * len(table))
-    left = np.zeros(len(table))
-    for name, colour in zip(table, (*figures.COLOURS[:2], figures.GREY), strict=True):
-        if table[name].any():
-            axes.barh(np.arange(len(table)), 100 * table[name], left=left, color=colour, label=name)
-        left += 100 * table[name].values
-    axes.set_yticks(range(len(table)), table.index)
-    axes.set(xlabel="percent of variance", xlim=(0, 100), ylim=(len(table) - 0.5, -0.5))
-    figures.legend(figure)
-    return figure
+    figure, (axes,) = figures.rows([""], list(table.index), 0.2)
+    figures.bars(axes, 100 * table, (*figures.COLOURS[:2], figures.REST))
+    return figures.finish(figure)
 
 
 def block_shares(posterior: Posterior) -> pd.DataFrame:
     """Variance shares by block.
 
-    The averages over each block's series.
+    The averages over each block's series, as fractions of one.
     """
     table = analysis.variance_shares(posterior)
     blocks = table.pop("member_of").replace("", "no block")
@@ -129,7 +111,7 @@ def factor_volatility(posterior: Posterior) -> Figure | None:
     variance = math.e ** posterior.draws["factor_log_vol"]
     bands = quantiles((variance / variance.mean("date")) ** 0.5)
     return figures.fans(
-        posterior.problem.panel.times, bands, list(bands["group"].values), "standard deviation"
+        posterior.problem.panel.times, bands, list(bands["group"].values), "typical level = 1"
     )
 
 
@@ -140,9 +122,8 @@ def risk_aversion(posterior: Posterior, market: object = None, variance: object 
     """
     if market is None and variance is None and posterior.problem.options["market"] is None:
         return None
-    return split_figure(
-        posterior.problem.panel.times, analysis.risk_aversion(posterior, market, variance), _UNIT
-    )
+    split = analysis.risk_aversion(posterior, market, variance)
+    return split_figure(posterior.problem.panel.times, split, "s.d. of a shock", centre(posterior))
 
 
 def risk_aversion_path(posterior: Posterior) -> pd.DataFrame | None:
@@ -221,14 +202,17 @@ def wild_returns(posterior: Posterior) -> pd.DataFrame | None:
 
 
 def variance_shares(posterior: Posterior) -> pd.DataFrame:
-    """Variance shares by series."""
+    """Variance shares by series.
+
+    As fractions of one.
+    """
     return analysis.variance_shares(posterior)
 
 
 def global_factor_path(posterior: Posterior) -> pd.DataFrame:
     """The global factor by date.
 
-    Quantiles. Under EM, q50 is the estimate.
+    Quantiles. Under EM, the estimate stands in the median's place.
     """
     return band_table(posterior.bands("global_factor"))
 

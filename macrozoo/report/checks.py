@@ -10,10 +10,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from macrozoo.display import words
 from macrozoo.report import figures
 
 Table = Callable[..., pd.DataFrame]
-_MOST_NAMED = 30  # series
+_MOST_NAMED = 35  # series
 
 
 def posterior_predictive(predicted: Table, replicates: int | None = None, seed: int = 0) -> Figure:
@@ -28,7 +29,7 @@ def posterior_predictive(predicted: Table, replicates: int | None = None, seed: 
 def posterior_checks(predicted: Table, replicates: int | None = None, seed: int = 0) -> pd.DataFrame:
     """Posterior predictive statistics.
 
-    `below` is the share of simulated data sets with a smaller value than the data.
+    "Below" is the share of simulated data sets with a smaller value than the data.
     """
     return predicted("posterior", replicates, seed)
 
@@ -44,7 +45,7 @@ def prior_predictive(predicted: Table, replicates: int | None = None, seed: int 
 def prior_checks(predicted: Table, replicates: int | None = None, seed: int = 0) -> pd.DataFrame:
     """Prior predictive statistics.
 
-    `usable` counts the simulated data sets that did not overflow.
+    "Usable" counts the simulated data sets that did not overflow.
     """
     return predicted("prior", replicates, seed)
 
@@ -52,9 +53,9 @@ def prior_checks(predicted: Table, replicates: int | None = None, seed: int = 0)
 def prior_sensitivity(scaled: Table) -> pd.DataFrame:
     """Prior sensitivity.
 
-    For each prior and quantity, the entry that reacts most when the prior is raised to a power. `shift` is
-    the move of its mean, in posterior standard deviations per doubling of the power. It is sensitive if
-    `distance` exceeds 0.05 and the shift is more than Monte Carlo error.
+    For each prior and quantity, the entry that reacts most when the prior is raised to a power. The shift
+    is the move of its mean, in posterior standard deviations per doubling of the power. It is sensitive if
+    the distance exceeds 0.05 and the shift is more than Monte Carlo error.
     """
     return scaled()
 
@@ -62,24 +63,26 @@ def prior_sensitivity(scaled: Table) -> pd.DataFrame:
 def _bands(table: pd.DataFrame) -> Figure:
     statistics, series = list(table.index.unique("statistic")), table.index.unique("series")
     named, places = len(series) <= _MOST_NAMED, np.arange(len(series))
-    figure, axes = figures.grid(statistics, 2, height=2.6 if named and len(series) > 4 else 1.7)
+    figure, axes = figures.grid(
+        list(map(words, statistics)), 2, height=2.6 if named and len(series) > 4 else 1.7
+    )
     for panel, statistic in zip(axes, statistics, strict=True):
         rows = table.loc[statistic].reindex(series)
         outside, size = (rows["observed"] < rows["q05"]) | (rows["observed"] > rows["q95"]), 4 if named else 2
         panel.vlines(
             places, rows["q05"], rows["q95"], figures.GREY, linewidth=size, label="simulated, 90% band"
         )
-        for which, colour, label in ((~outside, 0, "data"), (outside, 3, "data, outside the band")):
+        for which, colour, shape, label in (
+            (~outside, 0, "o", "data"),
+            (outside, 3, "D", "data, outside the band"),
+        ):
             observed = rows["observed"].where(which)
-            panel.plot(places, observed, "o", color=figures.COLOURS[colour], markersize=size, label=label)
+            panel.plot(places, observed, shape, color=figures.COLOURS[colour], markersize=size, label=label)
         _fit_scale(panel, rows)
         panel.set_xlim(-0.6, len(series) - 0.4)
         if named:
             panel.set_xticks(places, series, rotation=90 if len(series) > 4 else 0, fontsize=7)
-    if not named:
-        figure.supxlabel("series, in the order of the data")
-    figures.legend(figure)
-    return figure
+    return figures.finish(figure, "" if named else "series, in the order of the data")
 
 
 def _fit_scale(panel: Axes, rows: pd.DataFrame) -> None:

@@ -4,6 +4,9 @@ A model's module in `report` has TITLE, `finding(posterior)`, and ITEMS: {name: 
 each returning a figure, a table, or None where it does not apply. Keyword arguments are the user's.
 """
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -11,8 +14,10 @@ from matplotlib.figure import Figure
 from pandas.api.typing import DataFrameGroupBy
 
 from macrozoo.analysis.posterior import Posterior
+from macrozoo.data import Panel, as_panel
+from macrozoo.errors import InputError
 from macrozoo.inference.diagnostics import names
-from macrozoo.report import figures
+from macrozoo.report import figures, ticks
 
 
 def band_table(bands: xr.DataArray) -> pd.DataFrame:
@@ -22,6 +27,63 @@ def band_table(bands: xr.DataArray) -> pd.DataFrame:
     values = bands.transpose(*rest, "quantile").values.reshape(len(index), -1)
     columns = [f"q{round(100 * q):02d}" for q in bands["quantile"].values]
     return pd.DataFrame(values, index if len(rest) > 1 else index.get_level_values(0), columns)
+
+
+def parameter_table(posterior: Posterior, scalars: Sequence[str]) -> pd.DataFrame:
+    bands = xr.concat([posterior.bands(name) for name in scalars], "parameter")
+    return band_table(bands.assign_coords(parameter=list(scalars)))
+
+
+def centre(posterior: Posterior) -> str:
+    """What the line in the middle of `Posterior.bands` is."""
+    return "estimate" if posterior.draws.sizes["chain"] * posterior.draws.sizes["draw"] == 1 else "median"
+
+
+def path_figure(posterior: Posterior, name: str, unit: str, others: Any = None) -> Figure:
+    """One quantity over time. `others` maps labels to results, or to data, which get an axis of their own."""
+    if others is not None and not isinstance(others, Mapping):
+        raise InputError('`others` maps labels to results or to dated series, as in {"VIX": vix}.')
+    figure, axes = figures.single()
+    panel, right = posterior.problem.panel, None
+    figures.fan(axes, panel.times, posterior.bands(name), centre=centre(posterior))
+    for index, (label, other) in enumerate((others or {}).items()):
+        if hasattr(other, "bands"):
+            times = _times_beside(panel, other.panel, label)
+            figures.rival(axes, times, other.bands(name).sel(quantile=0.5), label, index)
+            continue
+        data, right = as_panel(other), right or axes.twinx()
+        if len(data.series) != 1:
+            raise InputError(f"{label} must be one series, not {len(data.series)}. Choose one with select().")
+        times = _times_beside(panel, data, label)
+        shown = (times >= panel.times[0]) & (times <= panel.times[-1])
+        figures.rival(right, times[shown], data.values[shown, 0], f"{label} (right axis)", index)
+        right.spines["right"].set_visible(True)
+    ticks.time_axis(axes, panel.times)
+    return figures.finish(figure, y=unit)
+
+
+def _times_beside(panel: Panel, other: Panel, label: str) -> np.ndarray:
+    own, times = panel.times, other.times
+    if own.dtype.kind != times.dtype.kind or not ((times >= own[0]) & (times <= own[-1])).any():
+        raise InputError(f"{label} has no dates within the sample, {panel.dates[0]} to {panel.dates[-1]}.")
+    return times
+
+
+def forecast_figure(
+    history: Panel, bands: xr.DataArray, titles: Sequence[str], unit: str, plain: xr.DataArray | None = None
+) -> Figure:
+    """The last of each series, continued by bands (quantile, date, series). `plain` adds its median."""
+    count = bands.sizes["date"]
+    past = history.take(slice(-max(2 * count, 12), None))
+    ahead = ticks.times([past.dates[-1], *history.future_dates(count)])
+    times = ticks.times(past.dates)
+    figure, axes = figures.grid(titles)
+    for j, (panel, data) in enumerate(zip(axes, past.values.T, strict=True)):
+        panel.plot(times, data, color="black", linewidth=1, label="data")
+        if plain is not None:
+            figures.rival(panel, ahead, np.r_[data[-1], plain.values[2, :, j]], "without conditions")
+        figures.fan(panel, ahead, np.insert(bands.values[:, :, j], 0, data[-1], axis=1))
+    return figures.finish(figure, y=unit)
 
 
 def entry(draws: xr.Dataset, name: str) -> np.ndarray:
@@ -51,21 +113,22 @@ def diagnostics(summary: pd.DataFrame) -> pd.DataFrame | None:
     return table.rename_axis("quantity")
 
 
-def traces(posterior: Posterior, summary: pd.DataFrame) -> Figure | None:
+def traces(posterior: Posterior, summary: pd.DataFrame, running_mean: bool = False) -> Figure | None:
     """The slowest chains.
 
-    For each quantity, the entry with the smallest effective sample size. The chains should overlap.
+    The quantities with the smallest effective sample sizes, each by its worst entry. The chains should
+    overlap.
     """
     if summary["rhat"].isna().all():
         return None
-    slowest = list(by_quantity(summary.dropna(subset="rhat"))["ess"].idxmin())[:9]
-    figure, axes = figures.grid([figures.wrapped(name) for name in slowest])
+    worst = by_quantity(summary.dropna(subset="rhat"))["ess"].idxmin()
+    slowest = list(summary.loc[worst, "ess"].nsmallest(9).index)
+    figure, axes = figures.grid([figures.entry_title(name) for name in slowest])
     for panel, name in zip(axes, slowest, strict=True):
         for chain, draws in enumerate(entry(posterior.draws, name)):
-            panel.plot(draws, linewidth=0.5, alpha=0.8, label=f"chain {chain + 1}")
-    figure.supxlabel("draw")
-    figures.legend(figure)
-    return figure
+            line = draws.cumsum() / np.arange(1, len(draws) + 1) if running_mean else draws
+            panel.plot(line, linewidth=1 if running_mean else 0.5, alpha=0.8, label=f"chain {chain + 1}")
+    return figures.finish(figure, "draw", "mean of the draws so far" * running_mean)
 
 
 def estimates(summary: pd.DataFrame) -> pd.DataFrame:

@@ -1,13 +1,11 @@
 """Figures and tables that set the scores of several runs side by side."""
 
-import textwrap
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from macrozoo.inference.scores.criteria import CRITERIA, MARGIN, numerical_error
-from macrozoo.report import figures
+from macrozoo.report import figures, ticks
 
 
 def differences(table: pd.DataFrame) -> Figure:
@@ -17,8 +15,8 @@ def differences(table: pd.DataFrame) -> Figure:
     change, and the thick one what the computation could.
     """
     names = list(table.loc["loo"].index)
-    figure = figures.canvas(1.4 + 0.45 * len(names))
-    axes, places = figure.subplots(1, len(CRITERIA), sharey=True), np.arange(len(names))
+    figure, axes = figures.rows([criterion.upper() for criterion in CRITERIA], names, 0.45)
+    places = np.arange(len(names))
     for panel, criterion in zip(axes, CRITERIA, strict=True):
         rows = table.loc[criterion]
         errors = numerical_error(rows)
@@ -34,20 +32,16 @@ def differences(table: pd.DataFrame) -> Figure:
             panel.hlines(places, *ends, colors=colour, linewidth=width, label=label)
         panel.axvline(0, color=figures.GREY, linewidth=0.8, zorder=0)
         panel.plot(rows["difference"], places, "o", color="black", markersize=4)
-        panel.set(title=criterion.upper(), xmargin=0.06)
-    axes[0].set_yticks(places, [textwrap.fill(name, 34) for name in names])
-    axes[0].set_ylim(len(names) - 0.5, -0.5)
-    figure.supxlabel("log predictive density, less that of the best run")
-    figures.legend(figure)
-    return figure
+        panel.set_xmargin(0.06)
+    return figures.finish(figure, "log predictive density, less that of the best run")
 
 
 def scores(table: pd.DataFrame) -> pd.DataFrame:
     """Scores.
 
-    A higher elpd (expected log predictive density) is better; the deviance is minus twice that. Runs
-    share a rank unless they differ by more than twice the error from the draws (mc_error) and from the
-    filter (filter_error).
+    A higher ELPD (expected log predictive density) is better; the deviance is minus twice that. Runs
+    share a rank unless they differ by more than twice the error from the draws (MC error) and from the
+    filter.
     """
     return table
 
@@ -61,17 +55,17 @@ def by_date(table: pd.DataFrame) -> Figure:
     figure, (gaps, shapes) = figures.grid(["cumulative LOO, less the best run's", "Pareto k"], 1, height=2.3)
     names = table.index.unique("run")
     first = table.loc[names[0]]
+    places = ticks.times(list(first.index))
     for name in names:
-        rows, places = table.loc[name], np.arange(len(first))
+        rows = table.loc[name]
         colour = gaps.plot(places, (rows["loo"] - first["loo"]).cumsum(), label=name)[0].get_color()
         for reliable, marker in ((True, "."), (False, "x")):
             which = (rows["reliable"] == reliable).to_numpy()
             shapes.plot(places[which], rows["pareto_k"][which], marker, color=colour, markersize=4)
-    ticks = np.unique(np.linspace(0, len(first) - 1, 7).astype(int))
+    gaps.set_ylabel("log predictive density")
     for panel in (gaps, shapes):
-        panel.set_xticks(ticks, first.index[ticks])
-    figure.legend(loc="outside upper right", ncols=max(110 // (max(map(len, names)) + 8), 1))
-    return figure
+        ticks.time_axis(panel, places)
+    return figures.finish(figure)
 
 
 def pointwise(table: pd.DataFrame) -> pd.DataFrame:

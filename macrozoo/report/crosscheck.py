@@ -13,7 +13,7 @@ def gaps(table: pd.DataFrame) -> pd.DataFrame:
     """Differences by quantity.
 
     In Monte Carlo errors. The limit allows for the number of entries compared; the samplers
-    differ where a gap is more than 1 times its limit.
+    differ where a gap is more than its limit.
     """
     return (
         by_quantity(table.abs())
@@ -35,16 +35,15 @@ def overlays(table: pd.DataFrame, draws: dict[str, xr.Dataset]) -> Figure | None
     worst = list(by_quantity(table)["share_of_limit"].idxmax())[:12]
     if not worst:
         return None
-    figure, axes = figures.grid([figures.wrapped(name) for name in worst])
+    figure, axes = figures.grid([figures.entry_title(name) for name in worst])
     for panel, name in zip(axes, worst, strict=True):
         samples = {sampler: entry(dataset, name).ravel() for sampler, dataset in draws.items()}
         low, high = np.nanquantile(np.concatenate(list(samples.values())), [0.002, 0.998])
         edges = np.linspace(low, high, 31)
         for sampler, values in samples.items():
             panel.stairs(np.histogram(values, edges)[0] / len(values), edges, label=sampler, linewidth=1.3)
-    figure.supylabel("share of draws")
-    figures.legend(figure)
-    return figure
+        panel.locator_params("x", nbins=4)
+    return figures.finish(figure, y="share of draws")
 
 
 def efficiency(table: pd.DataFrame) -> pd.DataFrame:

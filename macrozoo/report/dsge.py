@@ -1,134 +1,118 @@
-"""The report on the two-country economy. Figure and table numbers are Mumtaz and Theodoridis's (2017)."""
+"""The report on the two-country economy of Mumtaz and Theodoridis (2017)."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from macrozoo.display import words
 from macrozoo.dsge import Solution, experiments
 from macrozoo.dsge.calibration import COUNTRIES, PARAMETERS
 from macrozoo.dsge.experiments import CALIBRATIONS, PAPER, SERIES
 from macrozoo.dsge.model import Values
-from macrozoo.dsge.study import CLOSED, OPEN, Study
-from macrozoo.report import figures
-from macrozoo.report.page import Page
+from macrozoo.dsge.study import LABELS, OPEN, TITLE, Study
+from macrozoo.report import figures, ticks
+from macrozoo.report.page import Page, pick
 
-_LABELS = dict(zip(SERIES, ("output", "inflation", "policy rate", "equity return"), strict=True))
 _ADVERSE = {"financial": ("foreign.financial", 1.0), "supply": ("home.supply", -1.0)}
 _QUARTERS_SHOWN = 1000
 
 
 def page(study: Study) -> Page:
-    diverges = study.calibrations["benchmark"].diverges
-    report = Page("The two-country Epstein-Zin economy", _verdict(study), not diverges, _finding(study))
-    report.notes = [f"No solution for {name}. {reason}" for name, reason in study.unsolved.items()]
+    report = Page(TITLE, study.verdict, study.sound, study.finding, study.notes)
     report.facts = {
         "Solution": "third-order perturbation in logs, with pruning",
         "Simulation": f"{study.periods:,} quarters, the first half discarded; seed {study.seed}",
         "Changed parameters": _listed(study.settings) or "none",
-        **{_words(name): _listed(changes) for name, changes in CALIBRATIONS.items() if changes},
+        **{words(name): _listed(changes) for name, changes in CALIBRATIONS.items() if changes},
+        "Paper": "Mumtaz and Theodoridis (2017)",
     }
-    report.add("volatility_correlations", volatility_correlations, study)
-    report.add("paper_comparison", paper_comparison, study)
-    if study.openness:
-        report.add("openness_curve", openness_curve, study.curve())
-        report.add("openness", openness_table, study)
-        report.add("openness_effect", openness_effect, study)
-    report.add("accuracy", accuracy, study)
-    for kind in _ADVERSE:
-        _add_shock(report, study, kind)
-    path = experiments.long_run(study.solution, study.periods, study.seed)
-    report.add("rolling_volatility", rolling_volatility, path, "all shocks")
-    report.add("steady_state", steady_state, study.solution)
-    report.add("parameters", parameters, study.solution)
+    for name, (make, *args) in _items(study).items():
+        kind = name.rpartition("_")[2]
+        report.add(name, make, *args, about=_label(kind) if kind in _ADVERSE else "")
     return report
 
 
-def _add_shock(report: Page, study: Study, kind: str) -> None:
-    shock, size = _ADVERSE[kind]
-    label = f"the {_words(shock)} shock"
-    paths = {
-        scale: experiments.under_one_shock(study.solution, shock, scale, study.periods // 2, study.seed)
-        for scale in (0.5, 1.0)
+def figure(study: Study, name: str) -> Figure:
+    """One of the report's figures."""
+    return pick(_items(study), "figure", name, {})
+
+
+def table(study: Study, name: str) -> pd.DataFrame:
+    """One of the report's tables."""
+    return pick(_items(study), "table", name, {})
+
+
+def _items(study: Study) -> dict[str, tuple[Any, ...]]:
+    items: dict[str, tuple[Any, ...]] = {
+        "volatility_correlations": (volatility_correlations, study),
+        "paper_comparison": (paper_comparison, study),
     }
-    responses = experiments.responses(study.solution, shock, size)
-    report.add(f"output_distribution_{kind}", output_distribution, paths, f"only {label}")
-    report.add(f"response_paths_{kind}", response_paths, responses, label)
-    report.add(f"responses_{kind}", response_table, responses)
-    if kind == "supply":
-        report.add("rolling_volatility_supply", rolling_volatility, paths[1.0], f"only {label}")
+    if study.openness:
+        items["openness_curve"] = (openness_curve, study)
+        items["openness"] = (openness_table, study)
+        items["openness_effect"] = (openness_effect, study)
+    items["accuracy"] = (accuracy, study)
+    for kind in _ADVERSE:
+        items[f"output_distribution_{kind}"] = (output_distribution, study, kind)
+        items[f"response_paths_{kind}"] = (response_paths, study, kind)
+        items[f"responses_{kind}"] = (response_table, study, kind)
+    return items | {
+        "rolling_volatility_supply": (rolling_volatility, study, "supply"),
+        "rolling_volatility": (rolling_volatility, study, None),
+        "steady_state": (steady_state, study.solution),
+        "parameters": (parameters, study.solution),
+    }
 
 
-def _verdict(study: Study) -> str:
-    benchmark = study.calibrations["benchmark"]
-    others = [_words(name) for name, outcome in study.calibrations.items() if outcome.diverges]
-    if not benchmark.diverges:
-        text = "Third-order terms are smaller than first-order terms at this calibration."
-        return text + (
-            f" They are larger, and the results unreliable, under: {', '.join(others)}." * bool(others)
-        )
-    ratio = benchmark.spread["third"] / benchmark.spread["first"]
-    return (
-        f"The expansion diverges at this calibration: the third-order part of {_LABELS[ratio.idxmax()]} "
-        f"moves {ratio.max():.1f} times as much as its first-order part. The results describe the pruned "
-        "solution, which is the paper's method, and not the exact economy. Price dispersion is the usual "
-        "cause; --set epsilon=6 --set zeta_y=0.125 --set xi=0.5 keeps it much smaller."
-    )
+def _label(kind: str) -> str:
+    return f"the {_ADVERSE[kind][0].replace('.', ' ')} shock"
 
 
-def _finding(study: Study) -> str:
-    effect = study.effect_of_openness()
-    if effect is None:
-        return ""
-    z = effect["change"] / effect["se"]
-    groups = {"raises it for": z > 2, "lowers it for": z < -2, "has no clear effect for": ~(z.abs() > 2)}
-    parts = [
-        f"{verb} " + ", ".join(f"{_LABELS[x]} ({effect['change'][x]:+.2f})" for x in effect.index[chosen])
-        for verb, chosen in groups.items()
-        if chosen.any()
-    ]
-    return (
-        f"Correlation of volatility across countries: opening trade from n = {CLOSED} to {OPEN} "
-        f"{'; it '.join(parts)}."
+def _under(study: Study, kind: str, scale: float) -> pd.DataFrame:
+    return experiments.under_one_shock(
+        study.solution, _ADVERSE[kind][0], scale, study.periods // 2, study.seed
     )
 
 
 def volatility_correlations(study: Study) -> pd.DataFrame:
-    """Volatility correlations across countries (Table 5).
+    """Volatility correlations across countries.
 
     The correlation between the two countries' 40-quarter rolling standard deviations.
     """
-    return study.table()["correlation"].unstack("calibration").reindex_like(PAPER)
+    return study.correlations()
 
 
 def paper_comparison(study: Study) -> pd.DataFrame:
-    """Table 5 beside the paper's.
+    """The correlations beside the paper's Table 5.
 
-    se is the simulation error, by a block jackknife. first_order is the same statistic in the linear
+    s.e. is the simulation error, by a block jackknife. First order is the same statistic in the linear
     solution, whose true volatility is constant: correlated series have correlated rolling volatilities
     anyway. The paper's values are for its own parameters, whatever was set here.
     """
     return study.table()
 
 
-def openness_curve(curve: pd.DataFrame) -> Figure:
+def openness_curve(study: Study) -> Figure:
     """Volatility correlation against trade openness.
 
-    Bands reach two simulation errors each way. At n = 0.5 there is no home bias.
+    At n = 0.5 there is no home bias.
     """
-    figure, axes = figures.grid(list(_LABELS.values()), sharey=True, height=2.2)
+    figure, axes = figures.grid(list(LABELS.values()), sharey=True, height=2.2)
     for panel, name in zip(axes, SERIES, strict=True):
-        rows = curve.xs(name, level="variable")
+        rows = study.curve().xs(name, level="variable")
         centre, error = rows["correlation"], 2 * rows["se"]
-        panel.fill_between(rows.index, centre - error, centre + error, alpha=0.25, linewidth=0)
+        panel.fill_between(
+            rows.index, centre - error, centre + error, alpha=0.25, linewidth=0, label="± 2 simulation errors"
+        )
         panel.plot(centre, marker="o", markersize=3, label="third order")
         panel.plot(rows["first_order"], "--", label="first order (constant volatility)")
         panel.plot(OPEN, PAPER["benchmark"][name], "k*", markersize=8, label="the paper's benchmark")
-    figure.supxlabel("trade openness n, the share of imports in consumption")
-    figure.supylabel("correlation across countries")
-    figures.legend(figure)
-    return figure
+    return figures.finish(
+        figure, "trade openness n, the share of imports in consumption", "correlation across countries"
+    )
 
 
 def openness_table(study: Study) -> pd.DataFrame:
@@ -153,12 +137,13 @@ def accuracy(study: Study) -> pd.DataFrame:
     return pd.concat({name: x.spread for name, x in study.calibrations.items()}, names=["calibration"])
 
 
-def output_distribution(paths: dict[float, pd.DataFrame], label: str) -> Figure:
-    """The distribution of output under one shock (Figure 4).
+def output_distribution(study: Study, kind: str) -> Figure:
+    """The distribution of output.
 
     Agents expect every shock, but only one strikes. Negative skewness is downside risk. The outer 0.1% on
     each side is not drawn.
     """
+    paths = {scale: _under(study, kind, scale) for scale in (0.5, 1.0)}
     cases = [(country, scale) for country in COUNTRIES for scale in paths]
     figure, axes = figures.grid([f"{c}, shock of {scale:g} s.d." for c, scale in cases], height=2.1)
     for panel, (country, scale) in zip(axes, cases, strict=True):
@@ -166,53 +151,57 @@ def output_distribution(paths: dict[float, pd.DataFrame], label: str) -> Figure:
         panel.hist(output, bins=60, range=tuple(output.quantile([0.001, 0.999])), density=True, alpha=0.7)
         panel.axvline(output.mean(), color="black", linewidth=1, label="mean")
         panel.set_title(f"skewness {output.skew():.2f}", loc="right")
-    figure.supxlabel(f"output with {label}, percent from its stochastic steady state")
-    figure.supylabel("density")
-    figures.legend(figure)
-    return figure
+    return figures.finish(
+        figure, f"output with only {_label(kind)}, percent from its stochastic steady state", "density"
+    )
 
 
-def response_paths(responses: pd.DataFrame, label: str) -> Figure:
-    """Responses of level and volatility to an adverse shock (Figure 5).
+def response_paths(study: Study, kind: str) -> Figure:
+    """Responses of level and volatility.
 
-    Volatility is the conditional variance of next quarter's value (equation 13). The shock is one standard
+    Volatility is the conditional variance of next quarter's value. The shock is adverse and of one standard
     deviation; rates are quarterly. Distrust a response that is far from its first-order part.
     """
+    responses = response_table(study, kind)
     cases = [(measure, name) for measure in ("level", "volatility") for name in SERIES]
-    figure, axes = figures.grid([f"{_LABELS[name]}: {m}" for m, name in cases], columns=4, height=2.1)
+    figure, axes = figures.grid([f"{LABELS[name]}: {m}" for m, name in cases], columns=4, height=2.1)
     for panel, (measure, name) in zip(axes, cases, strict=True):
-        panel.axhline(0, color=figures.GREY, linewidth=0.8)
+        figures.zero_line(panel)
+        ticks.horizon_axis(panel, responses.index[-1][1])
         for country, colour in zip(COUNTRIES, figures.COLOURS, strict=False):
             paths = responses[f"{country}.{name}"]
             panel.plot(paths[measure], color=colour, label=country)
             if measure == "level":
                 panel.plot(paths["first_order"], ":", color=colour, label=f"{country}, first order")
-    figure.supxlabel(f"quarters after {label}")
-    figure.supylabel("percent from the stochastic steady state")
-    figures.legend(figure)
-    return figure
+    return figures.finish(
+        figure, f"quarters after {_label(kind)}", "percent from the stochastic steady state"
+    )
 
 
-def response_table(responses: pd.DataFrame) -> pd.DataFrame:
-    """The same responses in numbers."""
-    return responses
+def response_table(study: Study, kind: str) -> pd.DataFrame:
+    """Responses in numbers."""
+    return experiments.responses(study.solution, *_ADVERSE[kind])
 
 
-def rolling_volatility(path: pd.DataFrame, label: str) -> Figure:
-    """Realised volatility (Figure 6).
+def rolling_volatility(study: Study, kind: str | None) -> Figure:
+    """Realised volatility.
 
     Standard deviations over 40 quarters, in the last 1,000 quarters simulated. The shocks' own variances
     are constant.
     """
+    path = (
+        _under(study, kind, 1.0) if kind else experiments.long_run(study.solution, study.periods, study.seed)
+    )
     volatility = experiments.rolling_volatility(path).tail(_QUARTERS_SHOWN)
-    figure, axes = figures.grid(list(_LABELS.values()), height=2.1)
+    figure, axes = figures.grid(list(LABELS.values()), height=2.1)
     for panel, name in zip(axes, SERIES, strict=True):
         for country in COUNTRIES:
             panel.plot(volatility[f"{country}.{name}"].to_numpy(), linewidth=1, label=country)
-    figure.supxlabel(f"quarters, with {label}")
-    figure.supylabel("standard deviation, percent")
-    figures.legend(figure)
-    return figure
+    return figures.finish(
+        figure,
+        f"quarters, with {f'only {_label(kind)}' if kind else 'all shocks'}",
+        "standard deviation, percent",
+    )
 
 
 def steady_state(solution: Solution) -> pd.DataFrame:
@@ -220,11 +209,13 @@ def steady_state(solution: Solution) -> pd.DataFrame:
 
     In levels, with gross quarterly rates. At the stochastic one, agents expect shocks and none arrives.
     """
-    table = pd.DataFrame({"deterministic": solution.steady, "stochastic": solution.stochastic_steady_state()})
+    levels = pd.DataFrame(
+        {"deterministic": solution.steady, "stochastic": solution.stochastic_steady_state()}
+    )
     logs = list(solution.model.logs)
     with np.errstate(over="ignore"):
-        table.loc[logs] = np.exp(table.loc[logs])
-    return table.rename_axis("variable")
+        levels.loc[logs] = np.exp(levels.loc[logs])
+    return levels.rename_axis("variable")
 
 
 def parameters(solution: Solution) -> pd.DataFrame:
@@ -233,12 +224,8 @@ def parameters(solution: Solution) -> pd.DataFrame:
     Change one for both countries with --set xi=0.5, or for one with --set home.xi=0.5.
     """
     values = Values("parameter", solution.model.parameters)
-    table = pd.DataFrame({c: {name: values.of(c)[name] for name in PARAMETERS} for c in COUNTRIES})
-    return table.assign(meaning=[p.meaning for p in PARAMETERS.values()]).rename_axis("parameter")
-
-
-def _words(name: str) -> str:
-    return name.replace("_", " ").replace(".", " ")
+    both = pd.DataFrame({c: {name: values.of(c)[name] for name in PARAMETERS} for c in COUNTRIES})
+    return both.assign(meaning=[p.meaning for p in PARAMETERS.values()]).rename_axis("parameter")
 
 
 def _listed(settings: Mapping[str, float]) -> str:

@@ -1,5 +1,6 @@
 """Report of the factor stochastic-volatility model."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,11 +9,12 @@ from matplotlib.figure import Figure
 
 from macrozoo.analysis import factor_sv as analysis
 from macrozoo.analysis.posterior import Posterior, quantiles
-from macrozoo.report import figures
+from macrozoo.errors import unknown
+from macrozoo.report import figures, units
 from macrozoo.report.common import band_table
 
 TITLE = "Factor stochastic volatility"
-_MOST_PANELS = 36
+_MOST_PANELS = 35
 
 
 def finding(posterior: Posterior) -> str:
@@ -25,13 +27,16 @@ def finding(posterior: Posterior) -> str:
     )
 
 
-def _by_series(
-    posterior: Posterior, name: str, series: Sequence[str] | None, unit: str, scale: int
-) -> Figure:
+def _by_series(posterior: Posterior, name: str, series: Sequence[str] | None, share: bool) -> Figure:
     panel = posterior.problem.panel
-    names = list(series or panel.series[:_MOST_PANELS])
-    bands = scale * quantiles(posterior.draws[name].sel(series=names))
-    figure = figures.fans(panel.times, bands, names, unit, sharey=scale == 100)
+    names = [series] if isinstance(series, str) else list(series or panel.series[:_MOST_PANELS])
+    if strange := [name for name in names if name not in panel.series]:
+        raise unknown("series", strange[0], panel.series)
+    bands = quantiles(posterior.draws[name].sel(series=names))
+    if share:
+        figure = figures.fans(panel.times, 100 * bands, names, "percent of variance", sharey=True)
+    else:
+        figure = figures.fans(panel.times, bands, units.titles(panel, names), units.shared(panel, names))
     if not series and len(names) < len(panel.series):
         figure.supxlabel(f"The first {len(names)} of {len(panel.series)} series")
     return figure
@@ -42,7 +47,7 @@ def communality(posterior: Posterior, series: Sequence[str] | None = None) -> Fi
 
     The factors' share of the variance at each date.
     """
-    return _by_series(posterior, "communality", series, "% of variance", 100)
+    return _by_series(posterior, "communality", series, share=True)
 
 
 def volatility(posterior: Posterior, series: Sequence[str] | None = None) -> Figure:
@@ -50,7 +55,7 @@ def volatility(posterior: Posterior, series: Sequence[str] | None = None) -> Fig
 
     The standard deviation of one period's value, from factors and own shocks together.
     """
-    return _by_series(posterior, "volatility", series, "units of the series", 1)
+    return _by_series(posterior, "volatility", series, share=False)
 
 
 def factor_volatility(posterior: Posterior) -> Figure | None:
@@ -62,9 +67,8 @@ def factor_volatility(posterior: Posterior) -> Figure | None:
         return None
     paths = posterior.draws["factor_log_vol"]
     bands = np.exp(quantiles(paths - paths.mean("date")) / 2)
-    return figures.fans(
-        posterior.problem.panel.times, bands, list(paths["factor"].values), "typical level = 1"
-    )
+    titles = [re.sub(r"^f(\d+)$", r"Factor \1", name) for name in paths["factor"].values]
+    return figures.fans(posterior.problem.panel.times, bands, titles, "typical level = 1")
 
 
 def correlation_paths(posterior: Posterior, series: Sequence[str] | None = None) -> Figure:

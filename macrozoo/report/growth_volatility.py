@@ -8,16 +8,15 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from macrozoo.analysis import growth_volatility as outputs
 from macrozoo.analysis.growth_volatility_system import System, weighted_average
 from macrozoo.analysis.posterior import Posterior
 from macrozoo.errors import unknown
 from macrozoo.models.growth_volatility_design import SHOCKS, observed_factors
-from macrozoo.report import figures
+from macrozoo.report import figures, units
 from macrozoo.report import growth_volatility_evidence as evidence
-from macrozoo.report.common import band_table
+from macrozoo.report.common import band_table, centre
 
 TITLE = "Real and financial factors behind growth and volatility"
 _MOST_DRAWS = 400  # for what is computed afresh from the stacked system
@@ -28,8 +27,9 @@ _FORMS = {"plain": False, "generalised": True}
 def finding(posterior: Posterior) -> str:
     shares = posterior.mean("average_share").isel(horizon=-1).values
     growth, volatility = shares.T
+    horizon = units.span(posterior.problem.panel, posterior.problem.options["horizon"])
     text = (
-        f"At horizon {posterior.problem.options['horizon']}, on average over countries, the real factor "
+        f"At a horizon of {horizon}, on average over countries, the real factor "
         f"explains {growth[0]:.0%} of the variance of growth and {volatility[0]:.0%} of that of volatility; "
         f"the financial factor explains {growth[1]:.0%} and {volatility[1]:.0%}."
     )
@@ -65,26 +65,21 @@ def _thinned(posterior: Posterior, most: int = _MOST_DRAWS) -> Posterior:
     return replace(posterior, draws=thin(posterior.draws), replicates=replicates)
 
 
-def _centre(posterior: Posterior) -> str:
-    return "estimate" if posterior.sampler == "ols" else "median"
+def _require_country(posterior: Posterior, country: str | None) -> None:
+    if country is not None and country not in posterior.problem.coords["country"]:
+        raise unknown("country", country, posterior.problem.coords["country"])
 
 
 def _response_grid(posterior: Posterior, shocks: list[str]) -> tuple[Figure, list[tuple[Axes, int, int]]]:
     """Four panels, each with the positions of its shock and its variable."""
-    variables = posterior.problem.coords["variable"]
-    figure, axes = figures.grid(
-        [f"{name} after {shock}" for shock in shocks for name in variables], height=2.3
-    )
+    data = posterior.problem.data["panel"]
+    titles = [f"{name} after {shock}" for shock in shocks for name in evidence.VARIABLES]
+    figure, axes = figures.grid(titles, height=2.3)
     for index, panel in enumerate(axes):
-        panel.axhline(0, color="black", linewidth=0.6)
-        panel.set_ylabel(f"units of {variables[index % 2]}")
-        _horizon_axis(panel)
-    figure.supxlabel("periods after the shock")
+        unit = units.shared(data, data.series[index % 2 :: 2], change=True)
+        panel.set_ylabel(f"units of {data.variable_of[index % 2]}" if unit == units.UNKNOWN else unit)
+    figure.supxlabel(f"{units.period(data)}s after the shock")
     return figure, [(panel, *divmod(index, 2)) for index, panel in enumerate(axes)]
-
-
-def _horizon_axis(axes: Axes) -> None:
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
 
 
 def factors(posterior: Posterior) -> Figure:
@@ -97,24 +92,22 @@ def factors(posterior: Posterior) -> Figure:
     times = data["panel"].times[data["design"].rows]
     figure, axes = figures.grid(["Real factor", "Financial factor"], columns=1, height=2.2)
     for panel, shock, least_squares in zip(axes, SHOCKS, _least_squares(posterior).T, strict=True):
-        panel.axhline(0, color="black", linewidth=0.6)
-        figures.fan(panel, times, posterior.bands(f"{shock}_factor"), centre=_centre(posterior))
+        figures.zero_line(panel)
+        figures.fan(panel, times, posterior.bands(f"{shock}_factor"), centre=centre(posterior))
         if posterior.sampler != "ols":
-            panel.plot(times, least_squares, color=figures.COLOURS[1], linewidth=0.8, label="least squares")
-    figure.supylabel("standard deviations")
-    figures.legend(figure)
-    return figure
+            figures.rival(panel, times, least_squares, "least squares")
+    return figures.finish(figure, y="standard deviations")
 
 
 def responses(posterior: Posterior, country: str | None = None) -> Figure:
     """Responses to the common shocks.
 
     One standard deviation of each factor. The line is the weighted average over countries, and the
-    bands show its uncertainty. Dashed lines lie two dispersions (equation B.13) from it.
+    bands show its uncertainty. Dashed lines show how much the countries differ, by the dispersion of
+    Cesa-Bianchi, Pesaran and Rebucci (2017, equation B.13).
     """
-    countries, irf = posterior.problem.coords["country"], posterior.mean("irf").values
-    if country is not None and country not in countries:
-        raise unknown("country", country, countries)
+    _require_country(posterior, country)
+    irf = posterior.mean("irf").values
     bands = posterior.bands("average_irf") if country is None else posterior.bands("irf").sel(country=country)
     dispersion, x = (
         weighted_average(irf, posterior.problem.data["report_weights"])[1],
@@ -124,12 +117,11 @@ def responses(posterior: Posterior, country: str | None = None) -> Figure:
     for panel, s, v in panels:
         lines = panel.plot(x, irf[s, :, v].T, color=figures.GREY, linewidth=0.5, zorder=0)
         lines[0].set_label("countries")
-        figures.fan(panel, x, bands[:, s, v], centre=country or "weighted average")
+        figures.response(panel, bands[:, s, v], country or "weighted average")
         for sign in (-2, 2) if country is None else ():
             edge = bands[2, s, v] + sign * dispersion[s, v]
-            panel.plot(x, edge, "--", color=figures.COLOURS[3], linewidth=0.8, label="two dispersions")
-    figures.legend(figure)
-    return figure
+            figures.rival(panel, x, edge, "± 2 dispersions over countries")
+    return figures.finish(figure)
 
 
 def own_responses(posterior: Posterior) -> Figure:
@@ -150,30 +142,31 @@ def own_responses(posterior: Posterior) -> Figure:
     )
     figure, panels = _response_grid(posterior, ["its own growth shock", "its own volatility shock"])
     for panel, s, v in panels:
-        figures.fan(panel, x, plain[:, s, v], centre="plain")
-        panel.plot(x, generalised[2, s, v], "--", color=figures.COLOURS[3], label="generalised")
-    figures.legend(figure)
-    return figure
+        figures.response(panel, plain[:, s, v], "plain")
+        figures.rival(panel, x, generalised[2, s, v], "generalised")
+    return figures.finish(figure)
 
 
-def decomposition(posterior: Posterior) -> Figure:
+def decomposition(posterior: Posterior, country: str | None = None) -> Figure:
     """Variance decomposition by horizon.
 
     Shares of the forecast error variance, averaged over countries with their weights. Country errors
     are treated as uncorrelated. "Others" are the shocks of all other countries.
     """
-    shares = 100 * posterior.mean("average_share")
-    figure, axes = figures.grid(list(shares["variable"].values), sharey=True, height=3)
+    shares = posterior.mean("average_share")
+    if country is not None:
+        _require_country(posterior, country)
+        every = outputs.variance_shares(_thinned(posterior))
+        shares = every.sel(country=country).mean(("chain", "draw"))
+    figure, axes = figures.grid(evidence.VARIABLES, sharey=True, height=3)
     for v, panel in enumerate(axes):
-        panel.stackplot(
-            shares["horizon"], shares[:, v], labels=shares["source"].values, colors=figures.COLOURS
-        )
-        panel.set(ylim=(0, 100), xmargin=0)
-        _horizon_axis(panel)
-    figure.supxlabel("horizon")
-    figure.supylabel("percent of variance")
-    figures.legend(figure)
-    return figure
+        figures.areas(panel, _percent(shares.isel(variable=v)))
+    ahead = f"{units.period(posterior.problem.panel)}s ahead"
+    return figures.finish(figure, ahead, "percent of variance", country or "")
+
+
+def _percent(shares: xr.DataArray) -> pd.DataFrame:
+    return 100 * pd.DataFrame(shares.transpose(..., "source").to_pandas())
 
 
 def country_decomposition(posterior: Posterior) -> Figure:
@@ -181,24 +174,17 @@ def country_decomposition(posterior: Posterior) -> Figure:
 
     At the last horizon.
     """
-    shares = 100 * posterior.mean("variance_share")
-    figure, axes = evidence.country_rows(list(shares["variable"].values), list(shares["country"].values))
+    shares = posterior.mean("variance_share")
+    figure, axes = figures.rows(evidence.VARIABLES, list(shares["country"].values))
     for v, panel in enumerate(axes):
-        left = shares[..., v].cumsum("source") - shares[..., v]
-        for s, source in enumerate(shares["source"].values):
-            panel.barh(
-                range(left.shape[1]), shares[s, :, v], left=left[s], color=figures.COLOURS[s], label=source
-            )
-        panel.set_xlim(0, 100)
-    figure.supxlabel("percent of variance")
-    figures.legend(figure)
-    return figure
+        figures.bars(panel, _percent(shares.isel(variable=v)))
+    return figures.finish(figure)
 
 
 def average_shares(posterior: Posterior) -> pd.DataFrame:
     """Average variance shares.
 
-    At the last horizon, with quantiles and the dispersion over countries (equation B.13). Plain shares
+    At the last horizon, with quantiles and the dispersion over countries. Plain shares
     sum to one. Generalised shares overlap, so they are also given rescaled to one. Under least squares,
     chance correlations between country errors inflate the generalised share of others.
     """
@@ -227,8 +213,8 @@ def country_shares(posterior: Posterior) -> pd.DataFrame:
 def average_responses(posterior: Posterior) -> pd.DataFrame:
     """Average responses to the common shocks.
 
-    Quantiles of the weighted average, and the dispersion over countries. Under least squares, q50 is
-    the estimate and the other quantiles are the bootstrap's.
+    Quantiles of the weighted average, and the dispersion over countries. Under least squares, the
+    estimate stands in the median's place, and the other quantiles are the bootstrap's.
     """
     table = band_table(posterior.bands("average_irf"))
     return table.assign(dispersion=posterior.mean("irf_dispersion").values.ravel())

@@ -10,17 +10,14 @@ from macrozoo.analysis.posterior import Posterior
 from macrozoo.report import figures
 
 _TITLES = ("Data", "Residuals given the real factor", "Residuals given both factors")
+VARIABLES = ("Growth", "Volatility")
 
 
-def country_rows(titles: list[str], countries: list[str]) -> tuple[Figure, list[Axes]]:
-    """Panels side by side, with a line for each country and the first at the top."""
-    figure = figures.canvas(max(0.17 * len(countries) + 1.2, 2.2))
-    axes = list(figure.subplots(1, len(titles), sharex=True, sharey=True))
-    axes[0].set_yticks(range(len(countries)), countries, fontsize=8)
-    axes[0].set_ylim(len(countries) - 0.4, -0.6)
-    for panel, title in zip(axes, titles, strict=True):
-        panel.set_title(title)
-        panel.axvline(0, color="black", linewidth=0.6)
+def _by_stage(countries: list[str]) -> tuple[Figure, list[Axes]]:
+    figure, axes = figures.rows(_TITLES, countries)
+    for panel in axes:
+        panel.sharex(axes[0])
+        panel.axvline(0, color="black", linewidth=0.5)
     return figure, axes
 
 
@@ -30,9 +27,9 @@ def dependence(posterior: Posterior) -> pd.DataFrame:
     The identification needs weak dependence in growth given the real factor, and in volatility only
     given both. CD is standard normal under weak dependence. An exponent of 1 means a factor that
     moves all countries; its interval is at 90%, and it says little unless CD is large and positive.
-    pc1 to pc3 are the shares of the principal components. With equal weights, least-squares residuals
+    PC1 to PC3 are the shares of the principal components. With equal weights, least-squares residuals
     nearly sum to zero across countries, which pushes their CD below zero: a small negative CD is
-    no sign of a missed factor, and pc1 is then the better guide.
+    no sign of a missed factor, and PC1 is then the better guide.
     """
     return evidence.dependence(posterior).drop(columns=["series", "lm", "scaled_lm", "absolute_correlation"])
 
@@ -44,16 +41,18 @@ def comovement(posterior: Posterior) -> Figure:
     financial factor. Dotted lines are means over countries.
     """
     table = evidence.pairwise_correlations(posterior)
-    figure, axes = country_rows(list(_TITLES), list(posterior.problem.coords["country"]))
+    figure, axes = _by_stage(list(posterior.problem.coords["country"]))
     for panel, stage in zip(axes, evidence.STAGES, strict=True):
-        for j, (name, values) in enumerate(table.loc[stage].items()):
+        for j, (name, values) in enumerate(zip(VARIABLES, table.loc[stage].values.T, strict=True)):
             panel.barh(
-                np.arange(len(values)) + 0.4 * j - 0.2, values, 0.4, color=figures.COLOURS[j], label=name
+                np.arange(len(values)) + 0.4 * j - 0.2,
+                values,
+                0.4,
+                color=figures.COLOURS[j],
+                label=name.lower(),
             )
-            panel.axvline(values.mean(), color=figures.COLOURS[j], linestyle=":")
-    figure.supxlabel("average pairwise correlation")
-    figures.legend(figure)
-    return figure
+            panel.axvline(np.nanmean(values), color=figures.COLOURS[j], linestyle=":")
+    return figures.finish(figure, "average pairwise correlation")
 
 
 def countercyclicality(posterior: Posterior) -> Figure:
@@ -63,14 +62,12 @@ def countercyclicality(posterior: Posterior) -> Figure:
     """
     table = evidence.correlations(posterior)
     order = list(table.loc["data", "correlation"].sort_values().index)
-    figure, axes = country_rows(list(_TITLES), order)
+    figure, axes = _by_stage(order)
     for panel, stage in zip(axes, evidence.STAGES, strict=True):
         rows = table.loc[stage].loc[order]
         panel.hlines(range(len(order)), rows["low"], rows["high"], color=figures.GREY, label="95% interval")
         panel.plot(rows["correlation"], range(len(order)), "o", markersize=3.5, label="correlation")
-    figure.supxlabel("correlation of growth with volatility")
-    figures.legend(figure)
-    return figure
+    return figures.finish(figure, "correlation of growth with volatility")
 
 
 def pairwise_correlations(posterior: Posterior) -> pd.DataFrame:
@@ -93,7 +90,7 @@ def persistence(posterior: Posterior) -> pd.DataFrame:
     """Persistence.
 
     The augmented Dickey-Fuller test, with a constant and four lags, rejects a unit root at 5% where
-    adf is below adf_critical. Residuals should have little autocorrelation.
+    ADF is below its critical value. Residuals should have little autocorrelation.
     """
     return evidence.persistence(posterior)
 

@@ -2,7 +2,7 @@
 
 import base64
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
@@ -12,11 +12,16 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
+from macrozoo import display
 from macrozoo.data.text import write_csv
+from macrozoo.errors import InputError, unknown
 from macrozoo.files import atomic, write_text
 from macrozoo.report.figures import png, styled
+from macrozoo.report.latex import latex_table
 
 _ROWS_SHOWN = 300
+_ROWS_OPEN = 20  # a longer table is folded
+_NOTES_OPEN = 700  # characters, likewise
 
 
 @dataclass
@@ -31,15 +36,17 @@ class Page:
     facts: dict[str, str] = field(default_factory=dict)
     items: list[tuple[str, str, str, Figure | pd.DataFrame]] = field(default_factory=list)
 
-    def add(self, name: str, make: Callable[..., Any], *args: Any, **kwargs: Any) -> None:
+    def add(self, name: str, make: Callable[..., Any], *args: Any, about: str = "") -> None:
         """Add the figure or table that `make` returns, unless it returns None.
 
-        The first line of its docstring is the heading, and the rest is the caption.
+        The first line of its docstring is the heading, and the rest is the caption. `about` ends the
+        heading, where one function makes several items.
         """
-        content = styled(make, *args, **kwargs)
+        content = styled(make, *args)
         if content is not None:
             heading, _, caption = (inspect.getdoc(make) or name).partition("\n")
-            self.items.append((name, heading.rstrip("."), " ".join(caption.split()), content))
+            heading = heading.rstrip(".") + f": {about}" * bool(about)
+            self.items.append((name, heading, " ".join(caption.split()), content))
 
     def write(self, folder: Path, pdf: bool = False, latex: bool = False) -> Path:
         """Write report.html and tables/*.csv; on request also figures/*.pdf and tables/*.tex."""
@@ -52,31 +59,49 @@ class Page:
             )
             shown.append({"name": name, "heading": heading, "caption": caption, **save})
         source = files("macrozoo.report").joinpath("page.html").read_text(encoding="utf-8")
-        write_text(
-            folder / "report.html", jinja2.Template(source, autoescape=True).render(page=self, items=shown)
-        )
+        brief = sum(map(len, self.notes)) <= _NOTES_OPEN
+        template = jinja2.Template(source, autoescape=True)
+        write_text(folder / "report.html", template.render(page=self, items=shown, brief=brief, show=display))
         return folder / "report.html"
 
 
-def _save_figure(figure: Figure, folder: Path, name: str, pdf: bool) -> dict[str, str]:
+def pick(items: Mapping[str, tuple[Any, ...]], kind: str, name: str, options: Mapping[str, Any]) -> Any:
+    """Make the figure or table that a user asks for. `items` holds each one's function and arguments."""
+    if name not in items:
+        raise unknown(kind, name, items)
+    make, *args = items[name]
+    try:
+        inspect.signature(make).bind(*args, **options)
+    except TypeError:
+        taken = ", ".join(list(inspect.signature(make).parameters)[len(args) :]) or "no options"
+        raise InputError(f"{name!r} takes {taken}, and was given {', '.join(options)}.") from None
+    item = styled(make, *args, **options)
+    if item is None:
+        raise InputError(f"The {kind} {name!r} does not apply to this run.")
+    if isinstance(item, pd.DataFrame) != (kind == "table"):
+        raise InputError(
+            f"{name!r} is not a {kind}. Use {'figure' if kind == 'table' else 'table'}({name!r})."
+        )
+    return item
+
+
+def kind_of(make: Callable[..., Any]) -> str:
+    """Whether the function is annotated to return a figure or a table."""
+    return "figure" if "Figure" in str(inspect.signature(make).return_annotation) else "table"
+
+
+def _save_figure(figure: Figure, folder: Path, name: str, pdf: bool) -> dict[str, Any]:
     if pdf:
         with atomic(folder / "figures" / f"{name}.pdf") as scratch:
             figure.savefig(scratch)
     return {"kind": "figure", "content": base64.b64encode(png(figure)).decode()}
 
 
-def _save_table(table: pd.DataFrame, folder: Path, name: str, latex: bool) -> dict[str, str]:
-    labelled = not isinstance(table.index, pd.RangeIndex) or table.index.name is not None
+def _save_table(table: pd.DataFrame, folder: Path, name: str, latex: bool) -> dict[str, Any]:
     with atomic(folder / "tables" / f"{name}.csv") as scratch:
-        write_csv(table, scratch, index=labelled)
+        write_csv(table, scratch, index=display.labelled(table))
     if latex:
-        text = table.to_latex(index=labelled, escape=True, na_rep="", float_format=_number, multirow=False)
-        write_text(folder / "tables" / f"{name}.tex", text)
-    shown = table.head(_ROWS_SHOWN).rename(columns=lambda name: str(name).replace("_", " "))
-    html = shown.to_html(index=labelled, border=0, na_rep="", float_format=_number)
-    cut = f"The first {_ROWS_SHOWN} of {len(table):,} rows. " if len(table) > _ROWS_SHOWN else ""
-    return {"kind": "table", "content": html, "cut": cut}
-
-
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:#.3g}".rstrip(".")
+        write_text(folder / "tables" / f"{name}.tex", latex_table(table))
+    count = f"all {len(table)}" if len(table) <= _ROWS_SHOWN else f"the first {_ROWS_SHOWN} of {len(table):,}"
+    folded = f"Show {count} rows" if len(table) > _ROWS_OPEN else ""
+    return {"kind": "table", "content": display.html_table(table.head(_ROWS_SHOWN)), "folded": folded}

@@ -1,7 +1,7 @@
 """Report of the panel unobserved-components model."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from macrozoo.analysis import panel_uc as analysis
 from macrozoo.analysis.posterior import Posterior, quantiles
 from macrozoo.data import Panel
+from macrozoo.errors import InputError
 from macrozoo.models.panel_uc_layout import BLOCKS, MATRICES
-from macrozoo.report import figures
-from macrozoo.report.common import band_table
+from macrozoo.report import figures, ticks, units
+from macrozoo.report.common import band_table, forecast_figure
 
 TITLE = "Trend inflation and spillovers"
 _WORDS = {"inflation": "inflation", "output": "output growth"}
@@ -30,66 +30,83 @@ _MATRIX_TITLES = {
 
 def finding(posterior: Posterior) -> str:
     last = posterior.draws["trend_inflation"].isel(date=-1).median(("chain", "draw")).to_series()
-    span = f"runs from {last.min():.1f} ({last.idxmin()}) to {last.max():.1f} ({last.idxmax()})"
-    text = f"In {posterior.problem.panel.dates[-1]}, trend inflation "
-    text += f"{span}." if len(last) > 1 else f"is {last.iloc[0]:.1f}."
+    top = units.amount(f"{last.max():.1f}", _unit(posterior, "inflation"))
+    span = f"runs from {last.min():.1f} ({last.idxmin()}) to {top} ({last.idxmax()})"
+    text = (
+        f"In {posterior.problem.panel.dates[-1]}, trend inflation {span if len(last) > 1 else f'is {top}'}."
+    )
     if posterior.problem.data["reach"] > 1:
         found, possible = len(analysis.spillovers(posterior)), 4 * len(last) * (len(last) - 1)
-        text += (
-            f" Of {possible:,} possible spillovers between countries, {found} have a sign that is 95% sure."
-        )
+        count = f"{found or 'none'} {'have' if found > 1 else 'has'}"
+        text += f" Of {possible:,} possible spillovers between countries, {count} a sign that is 95% sure."
     return text
 
 
-def _unit(posterior: Posterior, block: str) -> str:
-    steps = posterior.problem.panel.transforms
-    if any("=" not in step and "percent" in step and "annualise" in step for step in steps):
-        return "percent a year"
-    return f"units of {posterior.problem.options[block]}"
+def _data(posterior: Posterior, block: str) -> Panel:
+    analysis.observed(posterior.problem, block)  # refuses an unknown block
+    columns = np.split(posterior.problem.data["columns"], 2)[BLOCKS.index(block)]
+    return posterior.problem.panel.take(columns=list(columns))
+
+
+def _unit(posterior: Posterior, block: str, change: bool = False) -> str:
+    data = _data(posterior, block)
+    return units.shared(data, data.series, change)
 
 
 def _countries(posterior: Posterior) -> list[str]:
     return list(posterior.problem.coords["country"])
 
 
-def _fans(posterior: Posterior, bands: xr.DataArray, block: str) -> Figure:
-    return figures.fans(posterior.problem.panel.times, bands, _countries(posterior), _unit(posterior, block))
+def _fans(posterior: Posterior, bands: xr.DataArray, unit: str, rivals: Any = None) -> Figure:
+    return figures.fans(posterior.problem.panel.times, bands, _countries(posterior), unit, rivals=rivals)
 
 
-def _trends(posterior: Posterior, block: str) -> Figure:
+def _medians(posterior: Posterior, others: Any, bands: Callable[[Any], xr.DataArray]) -> dict[str, Any]:
+    """The median of `bands(run)` in each of the other runs, by variant."""
+    return {name: bands(run)[2] for name, run in list(analysis.variants(posterior, others).items())[1:]}
+
+
+def _trends(posterior: Posterior, others: Iterable[Any] = (), *, block: str) -> Figure:
     """Trend {words}.
 
     Where {words} would settle without further shocks. The axes leave out the most extreme data.
     """
-    times, bands = posterior.problem.panel.times, posterior.bands(f"trend_{block}").values
+    data, bands = _data(posterior, block), posterior.bands(f"trend_{block}").values
+    rivals = _medians(posterior, others, lambda run: run.bands(f"trend_{block}"))
     figure, axes = figures.grid(_countries(posterior))
-    for i, (panel, data) in enumerate(zip(axes, analysis.observed(posterior.problem, block).T, strict=True)):
-        panel.plot(times, data, color=figures.GREY, linewidth=0.6, label="data", zorder=0)
-        figures.fan(panel, times, bands[:, :, i])
-        extent = np.r_[np.nanpercentile(data, [7, 93]), bands[:, :, i].ravel()]
+    for i, (panel, own) in enumerate(zip(axes, data.values.T, strict=True)):
+        panel.plot(data.times, own, color=figures.GREY, linewidth=0.6, label="data", zorder=0)
+        figures.fan(panel, data.times, bands[:, :, i])
+        for k, (name, lines) in enumerate(rivals.items()):
+            figures.rival(panel, data.times, lines[:, i], name, k)
+        drawn = [bands[:, :, i].ravel(), *(lines[:, i] for lines in rivals.values())]
+        extent = np.concatenate([np.nanpercentile(own, [7, 93]), *drawn])
         panel.set_ylim(extent.min() - 0.1 * np.ptp(extent), extent.max() + 0.1 * np.ptp(extent))
-    figure.supylabel(_unit(posterior, block))
-    figures.legend(figure)
-    return figure
+    return figures.finish(figure, y=_unit(posterior, block))
 
 
-def _gaps(posterior: Posterior, block: str) -> Figure:
+def _gaps(posterior: Posterior, *, block: str) -> Figure:
     """Gaps in {words}.
 
     The data less the trend. Where the data are missing, the model's estimate.
     """
-    return _fans(posterior, quantiles(analysis.gap(posterior, block)), block)
+    return _fans(posterior, quantiles(analysis.gap(posterior, block)), _unit(posterior, block, change=True))
 
 
-def _uncertainty(posterior: Posterior, block: str) -> Figure:
+def _uncertainty(posterior: Posterior, others: Iterable[Any] = (), *, block: str) -> Figure:
     """Uncertainty about {words}, by country.
 
     The standard deviation of each country's own shocks.
     """
-    return _fans(posterior, math.e ** (posterior.bands(f"{block}_log_vol") / 2), block)
+
+    def bands(run: Any) -> xr.DataArray:
+        return math.e ** (run.bands(f"{block}_log_vol") / 2)
+
+    unit = _unit(posterior, block, change=True)
+    return _fans(posterior, bands(posterior), unit, _medians(posterior, others, bands))
 
 
-def global_uncertainty(posterior: Posterior) -> Figure | None:
+def global_uncertainty(posterior: Posterior, others: Iterable[Any] = ()) -> Figure | None:
     """Global uncertainty.
 
     The standard deviation of each global factor, in the units of the country whose loading is one.
@@ -97,27 +114,46 @@ def global_uncertainty(posterior: Posterior) -> Figure | None:
     names = [name for block in BLOCKS if (name := f"global_{block}_log_vol") in posterior.draws]
     if not names:
         return None
-    bands = np.exp(np.concatenate([posterior.bands(name) for name in names], axis=2) / 2)
-    titles = list(posterior.problem.coords["shock"][-bands.shape[2] :])
-    return figures.fans(posterior.problem.panel.times, bands, titles, "standard deviation")
+
+    def bands(run: Any) -> xr.DataArray:
+        own = [run.bands(name).rename({run.bands(name).dims[2]: "factor"}) for name in names]
+        return math.e ** (xr.concat(own, "factor") / 2)
+
+    own, rivals = bands(posterior), _medians(posterior, others, bands)
+    if any(lines.shape != own.shape[1:] for lines in rivals.values()):
+        raise InputError("`others` must have as many global factors as this run.")
+    shocks = posterior.problem.coords["shock"][-own.shape[2] :]
+    titles = [" factor ".join(shock.capitalize().rsplit(" ", 1)) for shock in shocks]
+    return figures.fans(posterior.problem.panel.times, own, titles, "standard deviation", rivals=rivals)
 
 
-def band_widths(posterior: Posterior, others: Iterable[Any] = ()) -> Figure:
+def band_widths(posterior: Posterior, others: Iterable[Any] = (), block: str | None = None) -> Figure:
     """How well the trends are known.
 
     The width of each trend's 68% band, averaged over dates.
     """
-    widths, countries = analysis.band_widths(posterior, others).mean("date"), _countries(posterior)
-    figure, axes = figures.grid([f"Trend {_WORDS[b]}" for b in BLOCKS], height=1 + 0.2 * len(countries))
-    for panel, block in zip(axes, BLOCKS, strict=True):
-        for k, row in enumerate(widths.sel(block=block)):
-            panel.plot(row, range(len(countries)), "osD^v"[k % 5], markersize=4, label=row["variant"].item())
-        panel.set_yticks(range(len(countries)), countries)
-        panel.set(xlabel=_unit(posterior, block), ylim=(len(countries) - 0.5, -0.5))
-        panel.set_xlim(0, 1.05 * float(widths.sel(block=block).max()))
-        panel.grid(axis="y", linewidth=0.3)
-    figures.legend(figure)
-    return figure
+    widths = analysis.band_widths(posterior, others)
+    if block is not None:
+        return _widths_over_time(posterior, widths, block)
+    figure, axes = figures.rows([f"Trend {_WORDS[name]}" for name in BLOCKS], _countries(posterior))
+    for panel, name in zip(axes, BLOCKS, strict=True):
+        means = pd.DataFrame(widths.sel(block=name).mean("date").T.to_pandas())
+        figures.dots(panel, means)
+        panel.set(xlabel=_unit(posterior, name, change=True), xlim=(0, 1.05 * means.values.max()))
+    return figures.finish(figure)
+
+
+def _widths_over_time(posterior: Posterior, widths: xr.DataArray, block: str) -> Figure:
+    unit, times = _unit(posterior, block, change=True), posterior.problem.panel.times
+    (first, *others), lines = widths["variant"].values, widths.sel(block=block).values
+    figure, axes = figures.grid(_countries(posterior))
+    for i, panel in enumerate(axes):
+        panel.plot(times, lines[0, :, i], label=first)
+        for k, name in enumerate(others):
+            figures.rival(panel, times, lines[k + 1, :, i], name, k)
+        panel.set_ylim(0, 1.1 * lines[..., i].max())
+        ticks.time_axis(panel, times)
+    return figures.finish(figure, y=f"width of the 68% band, {unit}")
 
 
 def matrices(posterior: Posterior) -> Figure:
@@ -138,7 +174,8 @@ def matrices(posterior: Posterior) -> Figure:
 def spillovers(posterior: Posterior, probability: float = 0.84) -> pd.DataFrame | None:
     """The clearest spillovers.
 
-    Cross-country coefficients whose 68% band excludes zero, with the probability of their sign.
+    Cross-country coefficients whose 68% band excludes zero, with the probability of their sign. P and A
+    act on inflation, from inflation and output abroad; Phi and Theta act on output, from its lags.
     """
     table = analysis.spillovers(posterior, probability)
     return table if len(table) else None
@@ -171,41 +208,30 @@ def _responses(
     Generalised impulse responses to a shock of one standard deviation.
     """
     problem, response = posterior.problem, response or shock
-    analysis.observed(problem, response)  # refuses an unknown block
+    unit = _unit(posterior, response, change=True)
     if source is None:
         source = "global" if f"{shock}_loadings" in posterior.draws else _countries(posterior)[0]
     draws = analysis.impulse_responses(posterior, shock, source, date, horizon, factor).sel(block=response)
-    unit = f"response, {_unit(posterior, response)}"
-    figure = figures.fans(draws["horizon"].values, quantiles(draws), _countries(posterior), unit)
-    for panel in figure.axes:
-        panel.axhline(0, color=figures.GREY, linewidth=0.6, zorder=0)
-        panel.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+    figure, axes = figures.grid(_countries(posterior))
+    for panel, bands in zip(axes, np.moveaxis(quantiles(draws).values, 2, 0), strict=True):
+        figures.response(panel, bands)
     when = problem.panel.dates[-1 if date is None else problem.panel.position(date)]
-    figure.supxlabel(f"periods after the {source} {shock} shock of {when}")
-    return figure
+    title = f"{_WORDS[response].capitalize()} after the {source} {shock} shock of {when}"
+    return figures.finish(figure, f"{units.period(problem.panel)}s after the shock", unit, title)
 
 
 def _forecast_bands(posterior: Posterior, horizon: int) -> xr.DataArray:
     return quantiles(analysis.forecast(posterior, horizon)["path"])
 
 
-def _forecasts(posterior: Posterior, block: str, horizon: int = 8) -> Figure:
+def _forecasts(posterior: Posterior, horizon: int = 8, *, block: str) -> Figure:
     """Forecasts of {words}.
 
     The bands cover uncertainty about parameters, trends, future volatility and future shocks.
     """
-    panel, data = posterior.problem.panel, analysis.observed(posterior.problem, block)[-20:]
-    bands = np.split(_forecast_bands(posterior, horizon).values, 2, axis=2)[BLOCKS.index(block)]
-    future = Panel.from_arrays(np.zeros(horizon), "", "y", start=panel.future_dates(1)[0]).times
-    if future.dtype != panel.times.dtype:  # undated rows
-        future = panel.times[-1] + np.arange(1, horizon + 1)
-    figure, axes = figures.grid(_countries(posterior))
-    for i, each in enumerate(axes):
-        each.plot(panel.times[-20:], data[:, i], color="black", linewidth=0.8, label="data")
-        figures.fan(each, future, bands[:, :, i])
-    figure.supylabel(_unit(posterior, block))
-    figures.legend(figure)
-    return figure
+    data = _data(posterior, block)
+    bands = _forecast_bands(posterior, horizon).sel(series=data.series)
+    return forecast_figure(data, bands, _countries(posterior), _unit(posterior, block))
 
 
 def forecast_table(posterior: Posterior, horizon: int = 8) -> pd.DataFrame:

@@ -8,22 +8,21 @@ import xarray as xr
 from matplotlib.figure import Figure
 from scipy.stats import theilslopes
 
-from macrozoo.report import figures
+from macrozoo.report import figures, ticks
 
 
-def split_figure(times: np.ndarray, split: xr.Dataset, unit: str) -> Figure:
+def split_figure(times: np.ndarray, split: xr.Dataset, unit: str, centre: str) -> Figure:
     """The variance, the part of a factor that moves with it, and risk aversion, one above the other."""
     titles = ["Realized variance", "Part of the factor that moves with it", "Risk aversion"]
     figure, (top, *rest) = figures.grid(titles, columns=1, height=2.0)
     top.plot(times, 1e4 * split["variance"], color="black")
     top.set_ylabel("percent squared")
-    figures.time_axis(top, times)
+    ticks.time_axis(top, times)
     for axes, name in zip(rest, ("volatility", "risk_aversion"), strict=True):
-        figures.fan(axes, times, split[name], centre="estimate")
-        axes.axhline(0, color=figures.GREY, linewidth=0.8)
+        figures.fan(axes, times, split[name], centre=centre)
+        figures.zero_line(axes)
         axes.set(ylabel=unit, xlim=top.get_xlim())
-    figures.legend(figure)
-    return figure
+    return figures.finish(figure)
 
 
 def beta_figure(
@@ -37,19 +36,16 @@ def beta_figure(
     figure, panels = figures.grid([f"Before {break_date}", f"From {break_date} on"], sharey=True, height=3.4)
     for axes, side in zip(panels, ("before", "after"), strict=True):
         x, y = table["beta_before"], table[f"return_{side}"] * (100 if percent else 1)
-        for name in names:
-            axes.plot(
-                x[labels == name], y[labels == name], "o", markersize=3.5, alpha=0.8, label=name or "series"
-            )
+        for name, marker in zip(names, figures.MARKERS, strict=False):
+            own = labels == name
+            axes.plot(x[own], y[own], marker, markersize=3.5, alpha=0.8, label=name or "series")
         both = x.notna() & y.notna()
         if x[both].nunique() > 2:
             ends = np.array([x.min(), x.max()])
             slope = theilslopes(y[both], x[both]).slope
-            axes.plot(ends, (y - slope * x).median() + slope * ends, color="black")
+            axes.plot(ends, (y - slope * x).median() + slope * ends, color="black", label="median slope")
             axes.set_title(f"{axes.get_title('left')}: rank correlation {x.corr(y, 'spearman'):.2f}")
-        axes.axhline(0, color=figures.GREY, linewidth=0.8)
+        figures.zero_line(axes)
         axes.margins(x=0.04)
-    figure.supxlabel(f"beta before {break_date}")
-    figure.supylabel("mean return, percent a year" if percent else "mean return a year, in the data's units")
-    figures.legend(figure)
-    return figure
+    unit = "mean return, percent a year" if percent else "mean return a year, in the data's units"
+    return figures.finish(figure, f"beta before {break_date}", unit)

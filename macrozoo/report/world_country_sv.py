@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from macrozoo.analysis import world_country_sv as analysis
 from macrozoo.analysis.posterior import Posterior, quantiles
-from macrozoo.report import figures
-from macrozoo.report.common import band_table
+from macrozoo.report import figures, ticks
+from macrozoo.report.common import band_table, path_figure
 
 TITLE = "World and country uncertainty"
 _RELATIVE = "typical level = 1"
@@ -35,53 +35,41 @@ def finding(posterior: Posterior) -> str:
 def decomposition(posterior: Posterior) -> Figure:
     """How much of each country's volatility is global.
 
-    Mean shares of variance, over the country's series and all dates. The line is the 68% band of the
-    world's share.
+    Mean shares of variance, over the country's series and all dates.
     """
     shares = 100 * _by_country(posterior, analysis.mean_shares(posterior))
-    shares = shares.sortby(shares.sel(source="world", drop=True).mean(("chain", "draw")))
-    means, names = shares.mean(("chain", "draw")).to_pandas(), list(shares["country"].values)
-    figure, axes = figures.single(1.2 + 0.26 * len(names))
-    for source, colour in zip(
-        analysis.SOURCES, (figures.COLOURS[5], figures.COLOURS[1], figures.GREY), strict=True
-    ):
-        axes.barh(
-            names,
-            means[source],
-            left=means.cumsum(axis=1)[source] - means[source],
-            color=colour,
-            label=source,
-        )
-    axes.hlines(names, *quantiles(shares.sel(source="world")).values[[1, 3]], color="black", label="68% band")
-    axes.set(xlabel="% of variance", xlim=(0, 100), ymargin=0.02)
-    figures.legend(figure)
-    return figure
+    shares = shares.sortby(shares.sel(source="world", drop=True).mean(("chain", "draw")), ascending=False)
+    means = shares.mean(("chain", "draw")).transpose("country", "source").to_pandas()
+    figure, (axes,) = figures.rows([""], list(means.index), 0.22)
+    figures.bars(axes, pd.DataFrame(means), (figures.COLOURS[5], figures.COLOURS[1], figures.REST))
+    band = quantiles(shares.sel(source="world")).values[[1, 3]]
+    axes.hlines(range(len(means)), *band, color="black", label="68% band of the world's share")
+    return figures.finish(figure)
 
 
 def _relative_scale(figure: Figure, bands: xr.DataArray) -> Figure:
-    """A log scale where one crisis would otherwise flatten all the rest."""
-    for axes in figure.axes if bands.max() > 15 * bands.min() else ():
-        figures.log_scale(axes)
+    """A log scale where one crisis would otherwise flatten all the rest. `bands` fill the first axes."""
+    low, high = float(bands.min()), float(bands.max())
+    for axes in figure.axes[: bands[0, 0].size] if high > 15 * low else ():
+        ticks.log_scale(axes, low, high)
+        figure.supylabel(f"{_RELATIVE}, log scale")
     return figure
 
 
-def world_uncertainty(posterior: Posterior) -> Figure:
+def world_uncertainty(posterior: Posterior, others: Any = None) -> Figure:
     """World uncertainty.
 
     The common standard deviation of the shocks to the world factors, relative to its geometric mean.
     """
-    figure, axes = figures.single()
-    bands = posterior.bands("world_uncertainty")
-    figures.fan(axes, posterior.problem.panel.times, bands)
-    axes.set_ylabel(_RELATIVE)
-    figures.legend(figure)
-    return _relative_scale(figure, bands)
+    figure = path_figure(posterior, "world_uncertainty", _RELATIVE, others)
+    return _relative_scale(figure, posterior.bands("world_uncertainty"))
 
 
 def country_uncertainty(posterior: Posterior) -> Figure:
     """Country uncertainty.
 
-    The same for the shocks to each country's own factors.
+    The common standard deviation of the shocks to each country's own factors, relative to its
+    geometric mean.
     """
     panel, bands = posterior.problem.panel, posterior.bands("country_uncertainty")
     return _relative_scale(figures.fans(panel.times, bands, panel.countries, _RELATIVE, sharey=True), bands)
@@ -101,7 +89,7 @@ def world_share(posterior: Posterior, variable: str | None = None) -> Figure:
     )
     bands = 100 * quantiles(analysis.average_by(share, chosen.country_of, "country"))
     return figures.fans(
-        panel.times, bands.transpose(..., "country"), chosen.countries, "% of variance", sharey=True
+        panel.times, bands.transpose(..., "country"), chosen.countries, "percent of variance", sharey=True
     )
 
 
@@ -121,10 +109,8 @@ def rolling_volatility(posterior: Posterior, window: int | None = None) -> Figur
             panel.times, rolling, color=figures.GREY, linewidth=0.7, label=["a country"] * rolling.shape[1]
         )
     axes.plot(panel.times, rolling.mean(axis=1), color="black", linewidth=1.8, label="average")
-    figures.time_axis(axes, panel.times)
-    axes.set_ylabel("full-sample standard deviations")
-    figures.legend(figure)
-    return figure
+    ticks.time_axis(axes, panel.times)
+    return figures.finish(figure, y="full-sample standard deviations")
 
 
 def _by_series(posterior: Posterior, draws: xr.DataArray) -> pd.DataFrame:
