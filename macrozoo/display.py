@@ -16,6 +16,7 @@ _WORDS = {
     **{f"q{q:02d}": f"{q}%" for q in (5, 16, 84, 95)},
     **{word: word.capitalize() for word in ("gibbs", "onatski", "pareto")},
     **{"q50": "median", "rhat": "R-hat", "sd": "s.d.", "se": "s.e.", "mcse": "MC error", "68": "68%"},
+    "irf": "response",
     "vol": "volatility",
     "ml": "marginal likelihood",
 }
@@ -24,7 +25,7 @@ _OWN_SCALE = ("name", "parameter")  # rows that share no unit
 _MOST_DECIMALS = 6
 _ROWS_IN_NOTEBOOK = 30
 _LEAD = re.compile(r"^(Converged|NOT [A-Z]+|AGREE|DIFFER|INCONCLUSIVE)")
-_COMMAND = re.compile(r"`([^`]+)`|(?<![\w-])(--[a-z][a-z-]*(?: [\w.]+=[\w.]*\w)?)")
+_COMMAND = re.compile(r"`([^`]+)`|(?<![\w-])(--[a-z][a-z-]*(?: [\w.]+=[\w.,]*\w)?)")
 
 
 def words(name: str) -> str:
@@ -75,13 +76,17 @@ def _decimals(table: pd.DataFrame, name: Any) -> int | None:
     values = table[banded if name in banded else [name]].astype(float)
     if ((values == values.round()) | values.isna()).all(axis=None):
         return 0
-    decimals = max(_places(values, 3), _places(values.max(axis=1) - values.min(axis=1), 2))
+    fractions = 0.1 <= values.abs().max().max() <= 1
+    decimals = max(
+        3 if fractions else _places(values, 3), _places(values.max(axis=1) - values.min(axis=1), 2)
+    )
     return None if table.index.name in _OWN_SCALE or decimals > _MOST_DECIMALS else decimals
 
 
 def _places(values: pd.DataFrame | pd.Series, digits: int) -> int:
     sizes = np.abs(values.to_numpy()).ravel()
-    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    sizes = sizes[np.isfinite(sizes)]
+    sizes = sizes[sizes > 1e-9 * sizes.max(initial=0)]  # the rest is rounding error
     return (
         max(digits - 1 - math.floor(math.log10(np.quantile(sizes, 0.5, method="lower"))), 0)
         if len(sizes)

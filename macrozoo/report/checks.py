@@ -88,7 +88,7 @@ def _bands(table: pd.DataFrame) -> Figure:
 def _fit_scale(panel: Axes, rows: pd.DataFrame) -> None:
     """Where the bands dwarf the data, the axis is logarithmic beyond the data's size."""
     data, bands = rows["observed"].abs().max(), rows[["q05", "q95"]].abs().max(axis=None)
-    if bands > 30 * data > 0:
+    if bands > 30 * data and data > 1e-10 * min(bands, 1):  # not for a mean that is zero by construction
         unit = 10 ** np.ceil(np.log10(data))
         panel.set_yscale("symlog", linthresh=unit, linscale=max(np.log10(bands / unit) / 3, 1))
         panel.yaxis.set_major_formatter("{x:g}")

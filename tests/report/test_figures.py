@@ -10,7 +10,7 @@ from matplotlib.colors import to_rgb
 
 import macrozoo
 from macrozoo import InputError, Panel, catalogue
-from macrozoo.report import bvar_shocks, figures, ticks, units
+from macrozoo.report import bvar_shocks, checks, figures, ticks, units
 from tests.report.layout import faults
 
 # Machado, Oliveira and Fernandes (2009), at full severity, on linear RGB.
@@ -169,6 +169,13 @@ def test_a_backtests_figure_sums_its_table_over_real_dates(backtested):
     for options in ({"by": "country"}, {"variable": "gdp"}):
         with pytest.raises(InputError, match="cannot be split"):
             backtested.figure(score="joint_gain", **options)
+
+
+@pytest.mark.parametrize(("observed", "scale"), [(1e-17, "linear"), (0.01, "symlog")])
+def test_the_mean_of_demeaned_data_keeps_a_plain_axis(observed, scale):
+    index = pd.MultiIndex.from_product([["mean"], ["a"]], names=["statistic", "series"])
+    table = pd.DataFrame({"observed": observed, "q05": -5.0, "q95": 5.0}, index)
+    assert checks.prior_predictive(lambda *_: table).axes[0].get_yscale() == scale
 
 
 def test_a_pdf_has_no_type_3_fonts(fitted):

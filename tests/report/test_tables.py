@@ -41,6 +41,11 @@ def test_parameters_keep_their_digits_beside_a_large_value():
     assert [row[1] for row in display.cells(table)[1]] == ["0.00262", "-10,690.3", "inf"]
 
 
+def test_rounding_error_is_shown_as_zero():
+    table = pd.DataFrame({"mean": [2.5, 1e-17, -3e-18], "share": [0.64, 0.0102, 0.0021]})
+    assert display.cells(table)[1] == [["2.50", "0.640"], ["0.00", "0.010"], ["0.00", "0.002"]]
+
+
 def test_latex_is_escaped():
     text = latex_table(awkward(1))
     assert r"my name & 50\% & 5\% & text \$ & flag & gap \\" in text
