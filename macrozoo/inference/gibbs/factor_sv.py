@@ -19,7 +19,7 @@ class Gibbs(Sweep):
         self.mask = problem.data["mask"]
         own, common = volatilities(problem)
         self.own = VolatilityBlock(own, self.mask.shape[:1])
-        self.common = VolatilityBlock(common, self.mask.shape[1:], moves=3)
+        self.common = VolatilityBlock(common, self.mask.shape[1:], moves=2)
         self.prior = ScaleMixture("loadings", problem.priors["loadings"], self.mask)
         self.rounding = np.ascontiguousarray(problem.data["rounding"].T)
         self.extra = np.where(self.seen > 0, self.rounding, np.nan)  # NaN marks a missing square
@@ -85,4 +85,7 @@ class Gibbs(Sweep):
         self.own.update(state, (rest**2 + self.extra).T, rng)
 
     def factor_volatility(self, state: State, rng: np.random.Generator) -> None:
-        self.common.update(state, state["factors"].T ** 2, rng)
+        """These few paths enter every covariance, so they are worth several updates."""
+        squares = state["factors"].T ** 2
+        for _ in range(3):
+            self.common.update(state, squares, rng)

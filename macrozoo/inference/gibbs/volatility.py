@@ -12,6 +12,7 @@ from macrozoo.inference.sweep import State, tuning_gain
 from macrozoo.models.volatility import Volatility
 
 _INTERWOVEN = 0.25  # the share of sweeps that also interweave; more costs time and adds little
+_SWING = -0.7  # over-relaxation of the paths, once warm-up has brought them in from their starting values
 
 
 class Paths(NamedTuple):
@@ -102,6 +103,7 @@ def update_paths(
     h, theta, none = np.empty(dates), np.empty(3), np.zeros(dates)
     own, seen = np.empty((shocks, dates)), np.empty((shocks, dates))
     total, count, accepted = np.empty(dates), np.empty(dates), 0
+    swing = 0.0 if gain > 0 else _SWING
     for i in range(paths):
         for t in range(dates):
             h[t], total[t], count[t] = log_vol[t, i], 0.0, 0.0
@@ -112,7 +114,9 @@ def update_paths(
                 total[t] += own[k, t] * seen[k, t]
                 count[t] += seen[k, t]
         theta[0], theta[1], theta[2] = mu[i], phi[i], sigma[i]
-        accepted += one.update_path(h, theta, own, seen, priors[i], first, level[i], walk[i], moves, rng)
+        accepted += one.update_path(
+            h, theta, own, seen, priors[i], first, level[i], walk[i], moves, swing, rng
+        )
         if rng.random() < _INTERWOVEN:
             one.update_centred(h, theta, priors[i], first, rng)
             one.update_noncentred(h, theta, total, count, none, priors[i], 2 / math.sqrt(dates), rng)

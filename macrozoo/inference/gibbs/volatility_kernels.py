@@ -65,22 +65,42 @@ def walk_density(priors: np.ndarray, phi: float, sigma: float, first: float) -> 
 
 
 @kernel
+def _standardised(h: np.ndarray, theta: np.ndarray, factor: np.ndarray) -> np.ndarray:
+    """The normals from which `_propose` would build h, given theta and the `factor` of `integrate`."""
+    mu, phi, sigma, dates = theta[MU], theta[PHI], theta[SIGMA], len(h)
+    noise, later = np.zeros(dates), h[1:]
+    for t in range(dates - 1):
+        noise[t] = phi * (later[t] - mu) / sigma
+    for t in range(dates):
+        mean = factor[0, t] * (noise[t] + sigma * (factor[2, t] - mu * factor[1, t]))
+        noise[t] = ((h[t] - mu) / sigma - mean) / math.sqrt(factor[0, t])
+    return noise
+
+
+@kernel
 def _propose(
+    h: np.ndarray,
     theta: np.ndarray,
     priors: np.ndarray,
     first: float,
     level: np.ndarray,
     walk: np.ndarray,
     moves: int,
+    swing: float,
     data: np.ndarray,
     rng: np.random.Generator,
 ) -> tuple[float, float, float, np.ndarray]:
     """A reversible move on (theta, h) in the Gaussian model: Metropolis steps on (phi, sigma) with
-    the rest integrated out, then exact draws of mu and h."""
+    the rest integrated out, then draws of mu and h.
+
+    The normals behind those draws have the correlation `swing` with the old ones. A negative one
+    over-relaxes (Adler, 1981): it offsets the pull of the components, which were drawn given the old path.
+    """
     dates, phi, sigma = data.shape[1], theta[PHI], theta[SIGMA]
     factor, spare = np.empty((3, dates)), np.empty((3, dates))
     density, mean, spread = integrate(phi, sigma, first, level, data, factor)
     density += walk_density(priors, phi, sigma, first)
+    path, old = _standardised(h, theta, factor), (theta[MU] - mean) / math.sqrt(spread + 1e-300)
     sd = math.sqrt(walk[2] + 1e-3)
     slope, rest = walk[3] / sd, math.sqrt(walk[4] + 1e-3 - walk[3] ** 2 / sd**2)
     for _ in range(moves):
@@ -92,12 +112,11 @@ def _propose(
         if accept(new - density, rng):
             phi, sigma, density, mean, spread = new_phi, new_sigma, new, new_mean, new_spread
             factor, spare = spare, factor
-    mu = mean + math.sqrt(spread) * rng.standard_normal()
-    path, gap = normals(dates, rng), 0.0
+    fresh, noise, gap = math.sqrt(1 - swing**2), normals(dates, rng), 0.0
+    mu = mean + math.sqrt(spread) * (swing * old + fresh * rng.standard_normal())
     for t in range(dates):
-        path[t] = (
-            factor[0, t] * sigma * (factor[2, t] - mu * factor[1, t]) + math.sqrt(factor[0, t]) * path[t]
-        )
+        shock = math.sqrt(factor[0, t]) * (swing * path[t] + fresh * noise[t])
+        path[t] = factor[0, t] * sigma * (factor[2, t] - mu * factor[1, t]) + shock
     for t in range(dates - 1, -1, -1):
         gap = path[t] + phi * factor[0, t] * gap
         path[t] = mu + sigma * gap
@@ -121,6 +140,7 @@ def update_path(
     level: np.ndarray,
     walk: np.ndarray,
     moves: int,
+    swing: float,
     rng: np.random.Generator,
 ) -> bool:
     """Draw theta and the whole path, given squared shocks (k, date) that all have variance exp(h).
@@ -135,7 +155,7 @@ def update_path(
             logs[k, t] = log(squares[k, t] + 1e-290)
         mixture.add_observations(logs[k], seen[k], h, chosen[k], data, rng)
         ratio -= mixture.mismatch(logs[k], seen[k], h, chosen[k])
-    mu, phi, sigma, path = _propose(theta, priors, first, level, walk, moves, data, rng)
+    mu, phi, sigma, path = _propose(h, theta, priors, first, level, walk, moves, swing, data, rng)
     ratio += level_weight(priors, level, mu)
     for k in range(shocks):
         ratio += mixture.mismatch(logs[k], seen[k], path, chosen[k])
