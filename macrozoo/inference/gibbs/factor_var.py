@@ -63,6 +63,16 @@ def mix(matrix: np.ndarray, paths: np.ndarray) -> np.ndarray:
 
 
 @kernel
+def shock_effects(groups: Groups, g: int, direction: np.ndarray) -> np.ndarray:
+    """(k, lag from 0): how moving the factors along `direction` at one date changes the whitened shocks."""
+    size, order = len(direction), groups.lags.shape[1]
+    pulse = np.zeros((size, 2 * order + 1))
+    for k in range(size):
+        pulse[k, order] = direction[k]
+    return mix(whitener(groups, g), var_shocks(pulse, np.zeros(size), groups.lags[g]))
+
+
+@kernel
 def prior_system(groups: Groups, g: int, reach: int) -> np.ndarray:
     """The system of `factor_paths` with the group's VAR in it, and room for terms with `reach` lags."""
     size, dates = groups.paths.shape[1], groups.paths.shape[2]

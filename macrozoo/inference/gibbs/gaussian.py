@@ -68,14 +68,20 @@ def draw_banded(band: np.ndarray, linear: np.ndarray, rng: np.random.Generator) 
 
 
 @kernel
-def draw_dense(precision: np.ndarray, linear: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """A draw of a short vector. Reads the lower triangle only, and leaves its arguments as they are."""
+def solve_dense(precision: np.ndarray, linear: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """As `solve_factored`, for a short vector. Reads the lower triangle only, and changes no argument."""
     size = len(linear)
-    band = np.empty((size, size))
+    band, solved = np.empty((size, size)), linear.copy()
     for i in range(size):
         for k in range(i + 1):
             band[i, k] = precision[i, i - k]
-    return draw_banded(band, linear.copy(), rng)
+    factor_banded(band, solved)
+    return solve_factored(band, solved, noise)
+
+
+@kernel
+def draw_dense(precision: np.ndarray, linear: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return solve_dense(precision, linear, normals(len(linear), rng))
 
 
 @kernel

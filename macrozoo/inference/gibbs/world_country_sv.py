@@ -9,6 +9,7 @@ from macrozoo.inference.gibbs.shrinkage import ScaleMixture
 from macrozoo.inference.gibbs.static_factors import precisions
 from macrozoo.inference.gibbs.volatility import VolatilityBlock
 from macrozoo.inference.gibbs.world_country_sv_collapsed import Shocks, update_collapsed
+from macrozoo.inference.gibbs.world_country_sv_lulls import update_lulls
 from macrozoo.inference.sweep import Block, State, Sweep, tuning_gain
 from macrozoo.models.priors import Prior
 from macrozoo.models.spec import Problem
@@ -130,7 +131,10 @@ class Gibbs(Sweep):
         ):
             update_collapsed(series, shocks, groups, others, exposure, tuning_gain(state), rng)
             kernels.draw_factors(series, groups, others, rng)
-        kernels.shear(series, world, countries, rng)
+        update_lulls(series, shocks, world, countries, rng)
+        kernels.shear(series, countries, world, world, rng)
+        if len(world.scale[0]) > 1:
+            kernels.shear(series, world, world, countries, rng)
         kernels.trade_units(series, world, rng)
         kernels.trade_units(series, countries, rng)
         self.idio.update(state, kernels.update_series(series, world, countries, rng).T ** 2 + self.extra, rng)

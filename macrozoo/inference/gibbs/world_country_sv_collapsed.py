@@ -21,7 +21,8 @@ from macrozoo.inference.gibbs.volatility_kernels import SIGMA
 from macrozoo.inference.gibbs.volatility_proposals import propose_reshaping
 from macrozoo.inference.gibbs.world_country_sv_kernels import Series, without
 
-STEPS = 8  # for one series in each group and sweep
+STEPS = 8  # in a visit to one series
+HANDFUL = 8  # a group of more series pins its factors down, and is visited less than once a sweep
 EXTREME = 20.0  # no step leads to or from a log variance beyond this, where rounding spoils the integral
 
 
@@ -48,6 +49,8 @@ def update_collapsed(
         members = np.flatnonzero(groups.member == g)
         if gain > 0:
             _tune_exposure(series, groups, members, exposure)
+        if rng.random() > (HANDFUL / len(members)) ** 2:
+            continue
         chances = np.cumsum(exposure[members] + 0.4 / len(members))
         chosen = members[np.searchsorted(chances, rng.random() * chances[-1])]
         rest = empty_system(
@@ -97,20 +100,23 @@ def _with_var(rest: np.ndarray, groups: Groups, g: int) -> tuple[np.ndarray, flo
 
 
 @kernel
+def reweigh(weights: np.ndarray, log_vol: np.ndarray, regular: np.ndarray, rounding: np.ndarray) -> float:
+    """Set a series' weights from its log variances. Returns what they add to -2 x the log likelihood."""
+    total = 0.0
+    for t in range(len(weights)):
+        weight = exp(-log_vol[t])
+        weights[t] = weight if regular[t] else weights[t]
+        total += regular[t] * log_vol[t] + rounding[t] * weight
+    return total
+
+
+@kernel
 def _density(
     base: np.ndarray, series: Series, shocks: Shocks, i: int, groups: Groups, others: Groups
 ) -> float:
     """The integrated log likelihood and the prior of series i's coefficients. Refreshes its weights."""
-    weights, regular, log_vol, total = (
-        series.weights[i],
-        shocks.regular[i],
-        shocks.volatility.log_vol[:, i].copy(),
-        0.0,
-    )
-    for t in range(len(weights)):
-        weight = exp(-log_vol[t])
-        weights[t] = weight if regular[t] else weights[t]
-        total += regular[t] * log_vol[t] + shocks.rounding[i, t] * weight
+    log_vol = shocks.volatility.log_vol[:, i].copy()
+    total = reweigh(series.weights[i], log_vol, shocks.regular[i], shocks.rounding[i])
     for j in range(series.mask.shape[1]):
         total += series.precision[i, j] * (series.loadings[i, j] - series.mean[i, j]) ** 2
     for j in range(series.lags.shape[1]):
@@ -121,15 +127,23 @@ def _density(
 
 
 @kernel
-def _read(paths: Paths, i: int) -> tuple[np.ndarray, np.ndarray]:
+def read_path(paths: Paths, i: int) -> tuple[np.ndarray, np.ndarray]:
     return paths.log_vol[:, i].copy(), np.array([paths.mu[i], paths.phi[i], paths.sigma[i]])
 
 
 @kernel
-def _write(paths: Paths, i: int, h: np.ndarray, theta: np.ndarray) -> None:
+def write_path(paths: Paths, i: int, h: np.ndarray, theta: np.ndarray) -> None:
     paths.mu[i], paths.phi[i], paths.sigma[i] = theta[0], theta[1], theta[2]
     for t in range(len(h)):
         paths.log_vol[t, i] = h[t]
+
+
+@kernel
+def moderate(old: np.ndarray, new: np.ndarray) -> bool:
+    inside = True
+    for t in range(len(old)):
+        inside &= (abs(old[t]) < EXTREME) & (abs(new[t]) < EXTREME)
+    return inside
 
 
 @kernel
@@ -172,13 +186,13 @@ def _visit(
     for _ in range(STEPS):
         kind, row, lags = rng.random(), series.loadings[i].copy(), series.lags[i].copy()
         paths, index = (groups.volatility, g) if kind < 0.25 else (shocks.volatility, i)
-        h, theta = _read(paths, index)
+        h, theta = read_path(paths, index)
         new_base, new_constant = base, constant
         if kind < 0.7:
             path, new_theta, ratio = propose_reshaping(h, theta, paths.priors[index], paths.level[index], rng)
-            if not max(np.abs(h).max(), np.abs(path).max()) < EXTREME:
+            if not moderate(h, path):
                 continue
-            _write(paths, index, path, new_theta)
+            write_path(paths, index, path, new_theta)
             if kind < 0.25:
                 new_base, new_constant = _with_var(rest, groups, g)
                 if new_theta[SIGMA] == theta[SIGMA]:  # a shift, not a stretch
@@ -193,9 +207,9 @@ def _visit(
         if accept(ratio + new - density, rng):
             base, constant, density = new_base, new_constant, new
         else:
-            _write(paths, index, h, theta)
+            write_path(paths, index, h, theta)
             for j in range(len(row)):
                 series.loadings[i, j] = row[j]
             for j in range(len(lags)):
                 series.lags[i, j] = lags[j]
-    _density(base, series, shocks, i, groups, others)  # for the weights
+    reweigh(series.weights[i], shocks.volatility.log_vol[:, i].copy(), shocks.regular[i], shocks.rounding[i])

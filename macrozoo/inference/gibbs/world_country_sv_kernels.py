@@ -14,6 +14,7 @@ from macrozoo.inference.gibbs.factor_var import (
     prior_density,
     prior_system,
     rescale,
+    shock_effects,
     whitener,
 )
 from macrozoo.inference.gibbs.gaussian import (
@@ -53,8 +54,8 @@ def without(series: Series, i: int, path: np.ndarray, groups: Groups) -> np.ndar
 
 
 @kernel
-def errors(series: Series, i: int, world: Groups, countries: Groups) -> np.ndarray:
-    return without(series, i, without(series, i, series.y[i], world), countries)
+def errors(series: Series, i: int, groups: Groups, others: Groups) -> np.ndarray:
+    return without(series, i, without(series, i, series.y[i], groups), others)
 
 
 @kernel
@@ -164,42 +165,48 @@ def trade_units(series: Series, groups: Groups, rng: np.random.Generator) -> Non
 
 
 @kernel
-def shear(series: Series, world: Groups, countries: Groups, rng: np.random.Generator) -> None:
-    """Add a multiple of a world factor to a country's, and take it out of that country's world
-    loadings, wherever the anchors allow. The series' fit stays as it is, and the multiple is normal."""
-    count, size, dates = countries.paths.shape
-    order = countries.lags.shape[1]
+def shear(series: Series, groups: Groups, world: Groups, others: Groups, rng: np.random.Generator) -> None:
+    """Add a multiple of a world factor, or of another in its group, to each factor, and take it out of the
+    loadings on that source. Only an anchor that lacks such a loading changes its fit.
+
+    The multiple is normal.
+    """
+    (count, size, dates), order, loadings = groups.paths.shape, groups.lags.shape[1], series.loadings
     for g in range(count):
-        weights, root, lags = group_weights(countries, g)[order:], whitener(countries, g), countries.lags[g]
+        members, paths = np.flatnonzero(groups.member == g), groups.paths[g]
+        weights = group_weights(groups, g)[order:]
+        shocks = mix(whitener(groups, g), var_shocks(paths, groups.intercept[g], groups.lags[g]))
         for k in range(size):
-            j = countries.column + k
-            for m in range(countries.column):
-                direction = np.zeros((size, dates))
-                add_scaled(direction[k], 1.0, world.paths[0, m])
-                change = mix(root, var_shocks(direction, np.zeros(size), lags))
-                shocks = mix(root, var_shocks(countries.paths[g], countries.intercept[g], lags))
-                curvature, slope, allowed = 0.0, 0.0, True
+            j, effects = groups.column + k, shock_effects(groups, g, np.eye(size)[k])
+            for m in range(groups.column + size):
+                if m == j:
+                    continue
+                source = world.paths[0, m] if m < groups.column else paths[m - groups.column]
+                change, curvature, slope = np.zeros((size, dates - order)), 0.0, 0.0
                 for a in range(size):
+                    for lag in range(order + 1):
+                        add_scaled(change[a], effects[a, lag], source[order - lag :])
                     curvature += weighted_dot(change[a], change[a], weights)
                     slope -= weighted_dot(change[a], shocks[a], weights)
                 for t in range(order):
-                    curvature += direction[k, t] ** 2
-                    slope -= direction[k, t] * (countries.paths[g, k, t] - countries.start[g, t, k])
-                for i in range(len(series.y)):
-                    if countries.member[i] == g:
-                        allowed &= series.mask[i, m] or not series.mask[i, j]
-                        curvature += series.precision[i, m] * series.loadings[i, j] ** 2
+                    curvature += source[t] ** 2
+                    slope -= source[t] * (paths[k, t] - groups.start[g, t, k])
+                for i in members:
+                    if series.mask[i, m]:
+                        curvature += series.precision[i, m] * loadings[i, j] ** 2
                         slope += (
-                            series.precision[i, m]
-                            * series.loadings[i, j]
-                            * (series.loadings[i, m] - series.mean[i, m])
+                            series.precision[i, m] * loadings[i, j] * (loadings[i, m] - series.mean[i, m])
                         )
-                multiple = slope / curvature + rng.standard_normal() / math.sqrt(curvature)
-                for i in range(len(series.y)):
-                    if countries.member[i] == g and series.positive[i, m]:
-                        allowed &= series.loadings[i, m] > multiple * series.loadings[i, j]
+                    elif series.mask[i, j]:
+                        moved = whiten(loadings[i, j] * source, series.lags[i], series.first[i])
+                        own = whiten(errors(series, i, groups, others), series.lags[i], series.first[i])
+                        curvature += weighted_dot(moved, moved, series.weights[i])
+                        slope += weighted_dot(moved, own, series.weights[i])
+                multiple, allowed = slope / curvature + rng.standard_normal() / math.sqrt(curvature), True
+                for i in members:
+                    allowed &= not series.positive[i, m] or loadings[i, m] > multiple * loadings[i, j]
                 if allowed:
-                    add_scaled(countries.paths[g, k], multiple, direction[k])
-                    for i in range(len(series.y)):
-                        if countries.member[i] == g:
-                            series.loadings[i, m] -= multiple * series.loadings[i, j]
+                    add_scaled(paths[k], multiple, source)
+                    add_scaled(shocks.ravel(), multiple, change.ravel())
+                    for i in members:
+                        loadings[i, m] -= multiple * loadings[i, j] * series.mask[i, m]

@@ -12,7 +12,7 @@ from macrozoo.models.simulators.volatility import draw_path, draw_volatility
 from macrozoo.models.spec import Arrays, Problem
 from macrozoo.models.world_country_sv import volatility
 
-_COUNTRIES, _BURN_IN = 4, 100
+_BURN_IN = 100
 
 
 def draw_prior(problem: Problem, rng: np.random.Generator) -> Arrays:
@@ -75,24 +75,24 @@ def redraw_series(truth: Arrays, index: np.ndarray, rng: np.random.Generator) ->
 
 
 def simulate(
-    options: dict[str, Any], rng: np.random.Generator, dates: int = 200, series: int = 40
+    options: dict[str, Any], rng: np.random.Generator, dates: int = 200, series: int = 40, countries: int = 4
 ) -> tuple[Panel, Arrays]:
     """The Monte Carlo design of the paper's appendix 2.3, which has two factors of each kind.
 
-    Four countries share the series equally. Other numbers of factors repeat or cut its matrices.
+    The countries share the series equally. Other numbers of factors repeat or cut its matrices.
     """
     sizes = options["world_factors"], options["country_factors"]
-    if series < _COUNTRIES * (sum(sizes) + 1):
+    if series < countries * (sum(sizes) + 1):
         raise InputError(
-            f"These factors need at least {_COUNTRIES * (sum(sizes) + 1)} series, for {_COUNTRIES} countries."
+            f"These factors need at least {countries * (sum(sizes) + 1)} series, for {countries} countries."
         )
-    index, length = np.arange(series) * _COUNTRIES // series, dates + _BURN_IN
+    index, length = np.arange(series) * countries // series, dates + _BURN_IN
     truth = {"loadings": np.sqrt(0.5) * rng.standard_normal((series, sum(sizes)))}
     if options["anchors"] == "first":  # country factors' anchors come first
-        for first in np.searchsorted(index, range(_COUNTRIES)):
+        for first in np.searchsorted(index, range(countries)):
             truth["loadings"][first : first + sum(sizes)] = np.roll(np.eye(sum(sizes)), sizes[0], axis=1)
     truth["idio_lags"] = np.tile(0.8 * np.eye(1, options["idio_lags"]), (series, 1))
-    for group, shape in (("idio", (series,)), ("world", ()), ("country", (_COUNTRIES,))):
+    for group, shape in (("idio", (series,)), ("world", ()), ("country", (countries,))):
         truth |= {
             f"{group}_{name}": np.full(shape, v)
             for name, v in (("mu", -1.0), ("phi", 0.9), ("sigma", 0.5**0.5))
