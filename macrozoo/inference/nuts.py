@@ -19,6 +19,8 @@ from macrozoo.models.spec import Arrays, Problem
 
 _CARRIED = ("position", "gradient", "lp", "scale", "directions", "stretch", "step_size")
 _EARLY_DEPTH = 6
+# Raise this when a model's change of variable changes. A saved chain then evaluates its position afresh.
+_COORDINATES = 2
 
 
 class Nuts(Sweep):
@@ -51,11 +53,9 @@ class Nuts(Sweep):
         for attempt in range(20):
             with jax.default_device(self.device):
                 position = np.array(self.target.start(0.8**attempt * rng.standard_normal(self.target.size)))
-            # One step of no length from a hopeless density evaluates this point, with no second compilation.
-            state = {"position": position, "gradient": 0 * position, "lp": np.array(-1e300)}
+            state = {"position": position, "gradient": 0 * position}
             adaptation.start(state, self.rank)
-            state["step_size"] = np.array(0.0)
-            self._move(state, 1, rng)
+            self._evaluate(state, rng)
             if state["lp"] > -1e300 and np.isfinite(state["gradient"]).all():
                 adaptation.start(state, self.rank)
                 return state
@@ -64,10 +64,19 @@ class Nuts(Sweep):
             "data and the priors, and that the model handles missing values."
         )
 
+    def _evaluate(self, state: State, rng: np.random.Generator) -> None:
+        """A step of no length from a hopeless density evaluates the position, with no second compilation."""
+        step = state["step_size"]
+        state.update(lp=np.array(-1e300), step_size=np.array(0.0))
+        self._move(state, 1, rng)
+        state.update(step_size=step, coordinates=np.array(_COORDINATES))
+
     def blocks(self) -> list[Block]:
         return [self.trajectory]
 
     def trajectory(self, state: State, rng: np.random.Generator) -> None:
+        if state.get("coordinates") != _COORDINATES:
+            self._evaluate(state, rng)
         depth = min(_EARLY_DEPTH, self.max_depth) if adaptation.is_early(state) else self.max_depth
         self._move(state, depth, rng)
         if state["sweep"] < state["warmup"]:

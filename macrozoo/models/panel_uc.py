@@ -30,6 +30,7 @@ from macrozoo.models.panel_uc_layout import (
     group_prior,
     named,
 )
+from macrozoo.models.panel_uc_quiet import hug_quiet_series
 from macrozoo.models.panel_uc_setup import prepare as prepare
 from macrozoo.models.panel_uc_sites import factor_density, random_walks, shrunk, stable
 from macrozoo.models.priors import prior
@@ -87,22 +88,23 @@ def model(problem: Problem) -> None:
     log_vol, vol_scale = _volatilities(problem)
     variance = jnp.exp(log_vol) + data["floor"]
     matrices = P, A, Phi, Theta = _matrices(problem)
+    paths = [[variance[LAGS:, where] for where in block_paths(problem, block)] for block in range(2)]
+    loadings = [_loadings(problem, block, common) for block, (_, common) in enumerate(paths)]
+    values = np.nan_to_num(data["y"][:, data["columns"]])
     trend, steps = _trends(problem, jnp.concatenate([jnp.diag(P), jnp.diag(Phi + Theta)]))
+    trend = hug_quiet_series(trend, steps, values, ~data["missing"], matrices, loadings, paths)
 
     cells = np.nonzero(data["missing"])
     size = jnp.where(cells[0] < LAGS, data["first_gap_sd"][cells[1]], jnp.sqrt(variance[cells]))
     missing_gap = size * sites.free("missing_gap_raw", size.shape) if size.size else size
-    gap = (np.nan_to_num(data["y"][:, data["columns"]]) - trend).at[cells].set(missing_gap)
+    gap = (values - trend).at[cells].set(missing_gap)
     numpyro.factor("missing_gap_jacobian", jnp.log(size).sum())
     numpyro.factor("first_gaps", -0.5 * ((gap[:LAGS] / data["first_gap_sd"]) ** 2).sum())
 
     p, y = jnp.split(gap, 2, axis=1)
     errors = p[2:] - p[1:-1] @ P.T - y[2:] @ A.T, y[2:] - y[1:-1] @ Phi.T - y[:-2] @ Theta.T
-    loadings = []
     for block, name in enumerate(BLOCKS):
-        own, common = (variance[LAGS:, where] for where in block_paths(problem, block))
-        loadings.append(_loadings(problem, block, common))
-        numpyro.factor(name, factor_density(errors[block], loadings[block], own, common))
+        numpyro.factor(name, factor_density(errors[block], loadings[block], *paths[block]))
 
     diagonal = data["reach"] == 1
     numpyro.factor(

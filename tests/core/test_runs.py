@@ -219,3 +219,13 @@ def test_a_later_format_and_a_pickled_checkpoint_are_refused(tmp_path):
     request.write_text(json.dumps(json.loads(request.read_text()) | {"format": 99}))
     with pytest.raises(InputError, match="run format 99"):
         macrozoo.resume(run)
+
+
+def test_a_nuts_chain_saved_in_other_coordinates_moves_on(panel, tmp_path):
+    macrozoo.fit("sv", panel, out=tmp_path, **SHORT | {"sampler": "nuts", "warmup": 60})
+    for path in tmp_path.glob("checkpoint/chain*-position.npz"):
+        saved = dict(np.load(path))
+        del saved["coordinates"]
+        np.savez(path, **saved | {"lp": saved["lp"] + 5000})
+    later = macrozoo.resume(tmp_path, draws=40, workers=1)["sigma"][:, -10:]
+    assert (later.std("draw") > 1e-6).all()
