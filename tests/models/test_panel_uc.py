@@ -15,8 +15,12 @@ from macrozoo.analysis.panel_uc_dynamics import predictive
 from macrozoo.errors import DataWarning, InputError
 from macrozoo.inference.target import build_target
 from macrozoo.models import panel_uc
+from macrozoo.models.dynamics import spectral_radius
+from macrozoo.models.panel_uc_layout import unpack
+from macrozoo.models.panel_uc_quiet import hug_quiet_series
 from macrozoo.models.panel_uc_sites import factor_density, random_walks, shrunk, stable
 from macrozoo.models.priors import prior
+from macrozoo.models.simulators import panel_uc as simulator
 from macrozoo.models.simulators.panel_uc import SPILLOVERS
 from macrozoo.models.spec import pose
 from macrozoo.report.panel_uc import ITEMS
@@ -141,6 +145,27 @@ def test_random_walks_have_their_density():
         )
     exact = stats.multivariate_normal(np.full(6, 0.5), 0.09 * (10 + np.minimum.outer(range(6), range(6))))
     assert np.ptp(density - exact.logpdf(paths)) < 1e-8
+
+
+@pytest.mark.parametrize("factors", [0, 2])
+def test_trends_that_hug_quiet_series_keep_their_prior(factors):
+    import numpyro
+
+    rng, seen, steps = np.random.default_rng(0), np.ones((7, 4), bool), np.array([0.1, 0.2, 0.3, 0.4])
+    seen[4, 1], values, matrices = False, rng.normal(size=(7, 4)), 0.3 * rng.normal(size=(4, 2, 2))
+    loadings = list(0.3 * rng.normal(size=(2, 2, factors)))
+    paths = [[np.exp(rng.normal(-2, 3, (5, 2))), np.ones((5, factors))] for _ in range(2)]
+
+    def model():
+        rough = numpyro.sample("steps", numpyro.distributions.Normal(0, steps**0.5).expand((7, 4))).cumsum(0)
+        return hug_quiet_series(rough, jax.numpy.array(steps), values, seen, matrices, loadings, paths)
+
+    points = rng.normal(size=(5, 28))
+    with jax.enable_x64(True):
+        trends, density = log_density_of_outputs(model, points)
+    moves = np.diff(trends.reshape(5, 7, 4), axis=1, prepend=0)
+    assert np.abs(moves - points.reshape(5, 7, 4)).max() > 1
+    assert np.ptp(density - stats.norm.logpdf(moves, 0, steps**0.5).sum((1, 2))) < 1e-8
 
 
 @pytest.mark.parametrize("lower", [-np.inf, 0])
@@ -335,3 +360,25 @@ def test_deseasoning_one_variable_does_not_hide_the_fix_for_the_other(panel):
     values[:, -1] += np.tile([3.0, -3, 2, -2], 15)
     with pytest.warns(DataWarning, match="'gdp_growth=deseason'"):
         pose(panel_uc, panel.with_values(values).transform("inflation=deseason"))
+
+
+@pytest.mark.validate
+def test_the_walk_over_stable_coefficients_finds_the_prior_of_rejection_sampling(monkeypatch):
+    problem, rng = small_problem("panel-uc", dates=14, series=6), np.random.default_rng(0)
+
+    def sizes():
+        draws = [simulator._draw_coefficients(problem, rng) for _ in range(150)]
+        return np.abs([[*draw["coefficients"][::3, :5].ravel(), draw["P_cross_global"]] for draw in draws])
+
+    exact = sizes()
+    monkeypatch.setattr(simulator, "_MOST_FOR_REJECTION", 0)
+    assert stats.ks_2samp(exact, sizes()).pvalue.min() > 0.001 / exact.shape[1]
+
+
+@pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
+def test_the_default_priors_can_be_simulated_for_many_countries():
+    problem = small_problem("panel-uc", dates=14, series=40)
+    drawn = simulator.draw_prior(problem, np.random.default_rng(0))
+    P, A, Phi, Theta = unpack(problem, drawn["coefficients"])[0]
+    assert max(spectral_radius(P[None]), spectral_radius(np.array([Phi, Theta]))) < 1
+    assert (np.diag(A) > 0).all() and (P != 0).all()

@@ -1,5 +1,7 @@
 """Simulator of the panel unobserved-components model."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +23,7 @@ SPILLOVERS = (
     (2, 3, 1, 0.4),
     (3, 4, 2, -0.35),
 )  # matrix, country, source, size
-_TRIES = 10_000
+_TRIES, _MOST_FOR_REJECTION, _ROUNDS = 10_000, 5, 25
 
 
 def draw_prior(problem: Problem, rng: np.random.Generator) -> Arrays:
@@ -92,22 +94,31 @@ def _gaps(matrices: np.ndarray, loadings: list[np.ndarray], shocks: np.ndarray) 
     return np.hstack([p, y])
 
 
-def _draw_group(name: str, prior: Prior, size: int, rng: np.random.Generator) -> Arrays:
+def _draw_group(name: str, prior: Prior, size: int, rng: np.random.Generator, overall: Any = None) -> Arrays:
     if prior.family in HORSESHOES:
-        return draw_coefficients(name, prior, np.ones(size, bool), rng)
+        return draw_coefficients(name, prior, np.ones(size, bool), rng, overall)
     return {name: draw(prior, (size,), rng)}
 
 
 def _draw_coefficients(problem: Problem, rng: np.random.Generator) -> Arrays:
-    """Coefficients and their scales, each block drawn again until it meets the constraints."""
+    """Coefficients and their scales, with stable gaps in each block."""
     terms = layout.terms(problem)
     state = {"coefficients": terms.fixed.copy(), "local": np.ones(terms.fixed.shape)}
+    priors = [layout.group_prior(problem, name) for name in GROUPS]
+    if priors[POSITIVE].family not in HORSESHOES:
+        priors[POSITIVE] = replace(priors[POSITIVE], lower=0)
+    many = len(problem.coords["country"]) > _MOST_FOR_REJECTION
     for block, (groups, lags) in enumerate((((0, 1, 2, 3, 8), [0]), ((4, 5, 6, 7, 9), [2, 3]))):
+
+        def stable(values: Arrays, lags: list[int] = lags) -> bool:
+            return bool(spectral_radius(layout.unpack(problem, values["coefficients"])[0][lags]) < 1)
+
+        masks = {group: terms.group == group for group in groups}
+        walked = [g for g in groups if many and g // 2 in lags and priors[g].family in HORSESHOES]
         for _ in range(_TRIES):
-            for group in groups:
-                _fill(state, group, layout.group_prior(problem, GROUPS[group]), terms.group == group, rng)
-            matrices = layout.unpack(problem, state["coefficients"])[0]
-            if spectral_radius(matrices[lags]) < 1 and (np.diag(matrices[1]) > 0).all():
+            for group in (group for group in groups if group not in walked):
+                _fill(state, group, priors[group], masks[group], rng)
+            if stable(state):
                 break
         else:
             raise InputError(
@@ -115,16 +126,43 @@ def _draw_coefficients(problem: Problem, rng: np.random.Generator) -> Arrays:
                 "cannot be simulated. Fitting is not affected. Try tighter ones, such as "
                 "own=Normal(0, 0.2) and cross=Normal(0, 0.02)."
             )
+        if walked:
+            state = _walk(state, {g: (priors[g], masks[g]) for g in groups if g // 2 in lags}, stable, rng)
     if not any(name.endswith("_global") for name in state):
         del state["local"]
     return state
 
 
-def _fill(state: Arrays, group: int, prior: Prior, mask: np.ndarray, rng: np.random.Generator) -> None:
+def _walk(
+    state: Arrays,
+    groups: dict[int, tuple[Prior, np.ndarray]],
+    stable: Callable[[Arrays], bool],
+    rng: np.random.Generator,
+) -> Arrays:
+    """A short Metropolis chain on the prior. Of many countries' horseshoes, hardly a draw is stable.
+
+    Each step moves one group's global scale and draws its coefficients afresh.
+    """
+    for _ in range(_ROUNDS):
+        for group, (prior, mask) in groups.items():
+            new, odds, overall = {name: value.copy() for name, value in state.items()}, 1.0, None
+            if prior.family in HORSESHOES and mask.any():
+                old = state.get(f"{GROUPS[group]}_global", 1 / mask.sum())
+                overall = old * np.exp(1.5 * rng.standard_normal())
+                odds = overall / old * (prior.args[0] ** 2 + old**2) / (prior.args[0] ** 2 + overall**2)
+            _fill(new, group, prior, mask, rng, overall)
+            if rng.random() < odds and stable(new):
+                state = new
+    return state
+
+
+def _fill(
+    state: Arrays, group: int, prior: Prior, mask: np.ndarray, rng: np.random.Generator, overall: Any = None
+) -> None:
     if not mask.any():
         return
     name = GROUPS[group]
-    drawn = _draw_group(name, prior, mask.sum(), rng)
+    drawn = _draw_group(name, prior, mask.sum(), rng, overall)
     values = drawn.pop(name)
     state["coefficients"][mask] = np.abs(values) if group == POSITIVE and drawn else values
     state["local"][mask] = drawn.pop(f"{name}_local", 1.0)

@@ -46,11 +46,17 @@ def draw(prior: Prior, shape: tuple[int, ...], rng: np.random.Generator) -> np.n
     return np.asarray(law.ppf(lower + (upper - lower) * rng.random(shape)))
 
 
-def draw_coefficients(name: str, prior: Prior, mask: np.ndarray, rng: np.random.Generator) -> Arrays:
-    """Coefficients, zero outside `mask`, with the scales of a horseshoe where there is one."""
+def draw_coefficients(
+    name: str, prior: Prior, mask: np.ndarray, rng: np.random.Generator, overall: Any = None
+) -> Arrays:
+    """Coefficients, zero outside `mask`, with the scales of a horseshoe where there is one.
+
+    Its global scale is drawn unless `overall` gives it.
+    """
     if prior.family not in HORSESHOES:
         return {name: draw(prior, mask.shape, rng) * mask}
-    local, overall = np.abs(rng.standard_cauchy(mask.shape)), prior.args[0] * abs(rng.standard_cauchy())
+    local = np.abs(rng.standard_cauchy(mask.shape))
+    overall = prior.args[0] * abs(rng.standard_cauchy()) if overall is None else overall
     sd = local * overall
     if prior.family == "RegularisedHorseshoe":
         sd = sd / np.sqrt(1 + (sd / prior.args[1]) ** 2)
