@@ -24,15 +24,16 @@ def calibrate(
     sampler: str = "gibbs",
     cluster: Cluster | None = None,
     alter: Callable[[Sweep], None] | None = None,
+    keep: calibration.Keep = None,
 ) -> pd.Series:
     """z-scores from `plan.chains` simulated data sets, with one chain each.
 
     The priors, the missing values and whatever else `prepare` computed stay those of `problem`.
-    `alter` is called on the sampler before each data set, to plant an error.
+    `alter` is called on the sampler before each data set, to plant an error. `keep` chooses among data sets.
     """
     size = _PER_JOB[sampler]
     jobs = {
-        first: partial(_ranks, model, problem, plan, sampler, alter, range(first, plan.chains)[:size])
+        first: partial(_ranks, model, problem, plan, sampler, alter, keep, range(first, plan.chains)[:size])
         for first in range(0, plan.chains, size)
     }
     found = dict((cluster or Cluster()).run(jobs, needs_worker=sampler == "nuts"))
@@ -45,6 +46,7 @@ def _ranks(
     plan: Plan,
     sampler: str,
     alter: Callable[[Sweep], None] | None,
+    keep: calibration.Keep,
     replications: range,
 ) -> list[Arrays]:
     declared, simulator = module_of(model, "models"), module_of(model, "models.simulators")
@@ -53,7 +55,7 @@ def _ranks(
     with float64(sampler):
         if sampler == "nuts":
             tuning = {k: v for k, v in declared.SAMPLING["nuts"].items() if k in ("target_accept", "rank")}
-            nuts = import_module("macrozoo.inference.reusable_nuts").ReusableNuts(
+            nuts = import_module("macrozoo.inference.reusable_nuts").for_many(
                 declared.model, problem, **tuning
             )
         found = []
@@ -61,7 +63,7 @@ def _ranks(
             sweep = nuts if sampler == "nuts" else build(problem)  # it may keep what it learnt of the data
             if alter is not None:
                 alter(sweep)
-            found.append(calibration.ranks(sweep, gibbs, simulator, quantities, plan, i))
+            found.append(calibration.ranks(sweep, gibbs, simulator, quantities, plan, i, keep))
         return found
 
 

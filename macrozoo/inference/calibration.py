@@ -18,6 +18,7 @@ from macrozoo.inference.sweep import Block, State, Sweep
 from macrozoo.models.spec import Arrays, Problem
 
 Quantities = Callable[[Arrays, np.random.Generator], Arrays]
+Keep = Callable[[np.ndarray], bool] | None
 _ROUNDING = 1e-12  # a constant, such as a share of one, differs by less
 _ENTRIES = 4  # of each array, that are also tested one by one
 
@@ -46,17 +47,23 @@ def ranks(
     quantities: Quantities,
     plan: Plan,
     replication: int,
+    keep: Keep = None,
 ) -> Arrays:
     """The share of draws below the truth, for every entry of `quantities`; NaN where all are equal.
 
     `gibbs` only completes and renames what the simulator draws.
     `quantities` takes and gives arrays (draw, ...).
+    Data that `keep` refuses are drawn again. A choice by the data alone leaves each posterior as it is.
     """
     problem = gibbs.problem
     rng = np.random.default_rng(np.random.SeedSequence(plan.seed, spawn_key=(replication, 2)))
-    blank, drawn = gibbs.start(rng), simulator.draw_prior(problem, rng)
-    state = {name: np.array(value) for name, value in (blank | drawn).items()}
-    y = np.where(np.isnan(problem.data["y"]), np.nan, simulator.draw_data(problem, state, rng))
+    blank = gibbs.start(rng)
+    while True:
+        drawn = simulator.draw_prior(problem, rng)
+        state = {name: np.array(value) for name, value in (blank | drawn).items()}
+        y = np.where(np.isnan(problem.data["y"]), np.nan, simulator.draw_data(problem, state, rng))
+        if keep is None or keep(y):
+            break
     sweep.observe(y)
     truth = {name: state[name] for name in drawn} | gibbs.draw(state)
     segment = advance(lambda: _Keeping(sweep, list(drawn)), plan, Position(replication), math.inf)

@@ -1,7 +1,7 @@
-"""NUTS with the data as an argument, so that one compilation serves many simulated data sets.
+"""NUTS for many simulated data sets, each given to `observe`.
 
-It suits a model that reads `data["y"]` by indexing, `np.isnan` and `np.nan_to_num` alone. The changes of
-variable stay those of the first data set, which keeps them exact but not well tuned.
+One compilation serves them all if the model reads `data["y"]` by indexing, `np.isnan` and `np.nan_to_num`
+alone. The changes of variable stay those of the first data set, which keeps them exact but not well tuned.
 """
 
 from collections.abc import Callable
@@ -11,6 +11,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from macrozoo.errors import InputError
 from macrozoo.inference.nuts import Nuts
 from macrozoo.models.spec import Problem
 
@@ -59,3 +60,23 @@ class ReusableNuts(Nuts):
                 self.data.values = first
 
         return lambda *args: compiled(self.y, *args)
+
+
+class RebuiltNuts(Nuts):
+    """Compiled again for each data set. In a PyMC model the data are constants of the graph."""
+
+    def __init__(self, model: Callable[[Problem], Any], problem: Problem, **tuning: Any) -> None:
+        super().__init__(model, problem, **tuning)
+        self.model, self.tuning = model, tuning
+
+    def observe(self, y: np.ndarray) -> None:
+        if hasattr(self, "model"):
+            problem = replace(self.problem, data=self.problem.data | {"y": y})
+            vars(self).update(vars(Nuts(self.model, problem, **self.tuning)))
+
+
+def for_many(model: Callable[[Problem], Any], problem: Problem, **tuning: Any) -> Nuts:
+    try:
+        return ReusableNuts(model, problem, **tuning)
+    except InputError:
+        return RebuiltNuts(model, problem, **tuning)

@@ -121,7 +121,7 @@ def _guess(design: Design, z: np.ndarray, regions: int) -> Arrays:
 
 def model(problem: Problem) -> Any:
     data, priors = problem.data, problem.priors
-    target, regressors = data["design"].countries(data["z"])
+    target, regressors = data["design"].countries(data["y"].reshape(data["z"].shape))
     with pm.Model() as built:
         beta = _terms(problem)
         sigma = pymc_sites.sample("sigma", priors["sigma"], data["sigma"].shape, data["sigma"])

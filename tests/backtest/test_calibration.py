@@ -48,9 +48,9 @@ def problem_of(model, swapped=None):
     return small_problem(model, options, priors | (swapped or {}), gaps, dates=dates, series=series)
 
 
-def gibbs_scores(model, sets, longer=1, alter=None, priors=None):
+def gibbs_scores(model, sets, longer=1, alter=None, priors=None, keep=None):
     plan = Plan(draws=4, warmup=3, thin=longer * CASES[model][-1], chains=sets, seed=0)
-    return calibrate(model, problem_of(model, priors), plan, cluster=Cluster(1), alter=alter)
+    return calibrate(model, problem_of(model, priors), plan, cluster=Cluster(1), alter=alter, keep=keep)
 
 
 def excess(scores):
@@ -82,6 +82,16 @@ def test_panel_uc_is_calibrated_under_plain_horseshoes():
     assert excess(gibbs_scores("panel-uc", 150, 2, priors=priors)).empty
 
 
+@validate
+def test_panel_uc_is_calibrated_under_its_default_priors_on_data_of_a_usual_size():
+    def usual(y):
+        return bool(((np.nanstd(y, axis=0) > 0.2) & (np.nanstd(y, axis=0) < 20)).all())
+
+    priors = dict.fromkeys(CASES["panel-uc"][1], "Horseshoe(1)")
+    with np.errstate(all="ignore"):
+        assert excess(gibbs_scores("panel-uc", 150, 2, priors=priors, keep=usual)).empty
+
+
 @pytest.mark.parametrize("model", [m if m == "sv" else pytest.param(m, marks=validate) for m in CASES])
 def test_gibbs_is_caught_reading_data_too_large(model):
     assert not excess(gibbs_scores(model, 60, alter=TOO_LARGE)).empty
@@ -104,9 +114,9 @@ def nuts_scores(model, sets, alter=None):
 
 
 @validate
-@pytest.mark.parametrize(("model", "sets"), [("sv", 100), ("factor-sv", 40), ("block-dfm", 40)])
-def test_nuts_is_calibrated(model, sets):
-    assert excess(nuts_scores(model, sets)).empty
+@pytest.mark.parametrize("model", CASES)
+def test_nuts_is_calibrated(model):
+    assert excess(nuts_scores(model, 100 if model == "sv" else 40)).empty
 
 
 @validate
