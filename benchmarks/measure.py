@@ -1,6 +1,9 @@
-"""What the benchmark scripts share: a command line of named parts, and a meter."""
+"""What the benchmark scripts share: a command line of named parts, a meter, and the real panels."""
 
 import argparse
+import os
+import subprocess
+import sys
 import tempfile
 import threading
 import time
@@ -10,7 +13,22 @@ from pathlib import Path
 
 import psutil
 
+import macrozoo
+
+COMMAND = [sys.executable, "-m", "macrozoo"]
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def wu_panel(shared: Path) -> macrozoo.Panel:
+    """Inflation and growth in 26 countries."""
+    return macrozoo.read(shared / "data/tidy/wu_like_panel.csv").transform("inflation=deseason")
+
+
+def eleven_countries(shared: Path, variables: str) -> macrozoo.Panel:
+    """The countries of Mumtaz and Theodoridis in the GVAR data, with all but inflation in differences."""
+    panel = macrozoo.read(shared / "data/tidy/gvar2019.csv")
+    panel = panel.select("USA,GBR,CAN,DEU,FRA,ESP,ITA,NLD,SWE,JPN,AUS", variables)
+    return panel.transform([f"{name}=diff" for name in panel.variables if name != "Dp"])
 
 
 @contextmanager
@@ -35,6 +53,27 @@ def measured(name: str) -> Iterator[None]:
         done.set()
     wall, cpu = time.monotonic() - began, sum(value - before.get(pid, 0) for pid, value in after.items())
     print(f"{name}: {wall:.0f} s wall, {cpu:.0f} CPU s, peak {max(peak) / 1e9:.2f} GB", flush=True)
+
+
+def fit_command(
+    name: str, panel: macrozoo.Panel, out: Path, *flags: str, cold: bool = False
+) -> macrozoo.Result:
+    """`macrozoo fit` on all cores, report included. A cold start has no compiled kernels."""
+    out.mkdir(parents=True, exist_ok=True)
+    panel.frame.stack(["country", "variable"]).rename("value").to_csv(out / "data.csv")
+    arguments = ["fit", name, str(out / "data.csv"), f"--out={out / name}", "--overwrite", *flags]
+    with tempfile.TemporaryDirectory() as cache, measured(f"fit {name}, {'cold' if cold else 'warm'}"):
+        environment = os.environ | ({"NUMBA_CACHE_DIR": cache} if cold else {})
+        subprocess.run([*COMMAND, *arguments], env=environment, stdout=subprocess.DEVNULL, check=True)
+    result = macrozoo.load(out / name)
+    print(f"  {result.verdict}", flush=True)
+    return result
+
+
+def rates(result: macrozoo.Result) -> str:
+    seconds, ess = result.tree.attrs["cpu_seconds"], result.summary["ess"]
+    slowest, median = ess.min() / seconds, ess.median() / seconds
+    return f"  {seconds:.0f} CPU s of sampling; ESS/s {slowest:.3g} slowest, {median:.3g} median"
 
 
 def run_parts(about: str | None, *parts: Callable[[Path, Path], None]) -> None:

@@ -1,8 +1,6 @@
-"""The table of docs/speed.md: effective draws per CPU second, cost per sweep, and start-up."""
+"""The tables of docs/speed.md. All parts together take about two hours."""
 
-import gc
 import subprocess
-import sys
 import time
 import tracemalloc
 import warnings
@@ -10,58 +8,35 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measure import measured, run_parts
+import speed_nuts
+import speed_peers
+from block_dfm import simulated
+from measure import COMMAND, fit_command, rates, run_parts
 from threadpoolctl import threadpool_limits
 
 import macrozoo
 from macrozoo import Panel, catalogue
+from macrozoo.inference import em
 from macrozoo.inference.segment import Plan, Position, advance
-from macrozoo.models.spec import pose
+from macrozoo.models.spec import pose, resolve_options
 
-COMMAND = [sys.executable, "-m", "macrozoo"]
-
-
-def _rates(name: str, panel: Panel, quantity: str, **settings: Any) -> None:
-    """Over three seeds, with warm-up counted and the kernels already compiled."""
-    macrozoo.fit(name, panel, **settings | {"draws": 8, "warmup": 2, "workers": 1})
-    rates = []
-    for seed in range(3):
-        with measured(f"{name}, seed {seed}"):
-            result = macrozoo.fit(name, panel, seed=seed, workers=1, **settings)
-        ess, seconds = result.summary["ess"].dropna(), result.tree.attrs["cpu_seconds"]
-        chosen = ess[ess.index.str.startswith(quantity)]
-        del result
-        gc.collect()
-        rates.append([value / seconds for value in (chosen.min(), chosen.median(), ess.min(), ess.median())])
-    for label, column in zip(
-        (f"{quantity} slowest", "median", "of all, slowest", "median"), np.array(rates).T, strict=True
-    ):
-        print(f"  ESS/s, {label}: {np.median(column):.0f} ({column.min():.0f} to {column.max():.0f})")
+FOUR_AND_FOUR = {"world_factors": 4, "country_factors": 4}
 
 
-def sv(shared: Path, out: Path) -> None:
-    _rates("sv", macrozoo.read(shared / "reference/sv_T1000_data.csv"), "sigma")
+def _world_country_panel(seed: int = 0) -> Panel:
+    entry = catalogue.find("world-country-sv")
+    options, rng = resolve_options(entry.model, FOUR_AND_FOUR), np.random.default_rng(seed)
+    return entry.part("models.simulators").simulate(options, rng, dates=215, series=243, countries=11)[0]
 
 
-def factor_sv(shared: Path, out: Path) -> None:
-    panel = macrozoo.read(shared / "reference/fsv_exrates_data.csv")
-    panel = panel.select(variables=list(dict.fromkeys(["USD", "AUD", *panel.variables])))
-    _rates(
-        "factor-sv",
-        panel,
-        "last_covariance",
-        options={"factors": 2},
-        thin=4,
-        chains=2,
-        draws=1000,
-        warmup=250,
-    )
+def _panel_uc_panel(seed: int = 0) -> Panel:
+    return macrozoo.simulate("panel-uc", dates=90, series=68, seed=seed)[0]
 
 
 def _sweep(name: str, panel: Panel, options: dict[str, Any], sweeps: int = 40) -> tuple[float, float]:
     """CPU milliseconds a sweep after a short warm-up, and the megabytes that a sweep holds at most."""
     entry = catalogue.find(name)
-    sweep = entry.part("inference.gibbs").Gibbs(pose(entry.model, panel, options))  # type: ignore[union-attr]
+    sweep = entry.part("inference.gibbs").Gibbs(pose(entry.model, panel, options))
     with threadpool_limits(1):
         warm = advance(lambda: sweep, Plan(0, 1, sweeps, 1, 0), Position(0), np.inf).position
         done = advance(lambda: sweep, Plan(1, 1, sweeps, 1, 0), warm, np.inf).position
@@ -72,35 +47,46 @@ def _sweep(name: str, panel: Panel, options: dict[str, Any], sweeps: int = 40) -
     return 1e3 * (done.cpu_seconds - warm.cpu_seconds) / sweeps, peak / 1e6
 
 
-def _in_countries(panel: Panel, count: int) -> Panel:
-    series = range(len(panel.series))
-    countries = [f"C{i * count // len(series)}" for i in series]
-    return Panel.from_arrays(panel.values, countries, [f"x{i}" for i in series])
+def _em_step(panel: Panel) -> tuple[float, float]:
+    problem = pose(catalogue.find("block-dfm").model, panel)
+    steps, at, seconds = em.Steps(problem), em.starting_point(problem), []
+    with threadpool_limits(1):
+        for _ in range(9):
+            began = time.process_time()
+            steps.maximise(at, steps.expect(at))
+            seconds.append(time.process_time() - began)
+        tracemalloc.start()
+        steps.maximise(at, steps.expect(at))
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    return 1e3 * float(np.median(seconds)), peak / 1e6
 
 
-def full_size(shared: Path, out: Path) -> None:
-    options = {"world_factors": 4, "country_factors": 4}
-    panel = _in_countries(
-        macrozoo.simulate("world-country-sv", options=options, dates=215, series=243)[0], 11
-    )
-    print(f"world-country-sv, 243 x 215: {_sweep('world-country-sv', panel, options, 100)[0]:.1f} ms a sweep")
+def sweeps(shared: Path, out: Path) -> None:
+    """At the papers' sizes, on three simulated panels each."""
+    for name, make, options in (
+        ("world-country-sv", _world_country_panel, FOUR_AND_FOUR),
+        ("panel-uc", _panel_uc_panel, {}),
+    ):
+        costs = [_sweep(name, make(seed), options, 100)[0] for seed in range(3)]
+        print(f"{name}: ms a sweep {np.sort(costs).round(1)}")
 
 
 def growth(shared: Path, out: Path) -> None:
     """Ten times the dates, and ten times the series."""
-    for name, series in {
-        "sv": 1,
-        "factor-sv": 12,
-        "world-country-sv": 20,
-        "block-dfm": 24,
-        "panel-uc": 8,
-    }.items():
-        sizes = [(100, series), (1000, series), (100, 10 * series)][: 2 if series == 1 else 3]
-        costs = [_sweep(name, macrozoo.simulate(name, dates=t, series=n)[0], {}) for t, n in sizes]
-        print(
-            name,
-            *(f"{n} x {t}: {ms:.2f} ms, {mb:.2f} MB;" for (t, n), (ms, mb) in zip(sizes, costs, strict=True)),
-        )
+    cases = [("sv", 1, {}), ("factor-sv", 12, {}), ("world-country-sv", 20, {}), ("block-dfm", 24, {})]
+    cases += [("panel-uc", 20, {"variant": variant}) for variant in ("uc-fsv", "puc-fsv")]
+    cases += [("growth-volatility", 16, {}), ("bvar", 3, {}), ("em", 100, {})]
+    for name, series, options in cases:
+        print(name, *options.values(), end=": ")
+        for dates, count in [(100, series), (1000, series), (100, 10 * series)][: 2 if series == 1 else 3]:
+            if name == "em":
+                ms, mb = _em_step(simulated(count, dates))
+            else:
+                panel = macrozoo.simulate(name, options=options, dates=dates, series=count)[0]
+                ms, mb = _sweep(name, panel, options)
+            print(f"{count} x {dates}: {ms:.2f} ms, {mb:.2f} MB;", end=" ")
+        print(flush=True)
 
 
 def start_up(shared: Path, out: Path) -> None:
@@ -116,6 +102,36 @@ def start_up(shared: Path, out: Path) -> None:
             print(f"{run} fit sv, to its first draw: {time.perf_counter() - began:.1f} s")
 
 
+def cold(shared: Path, out: Path) -> None:
+    """The cases with a peer, from a cold start to a converged answer and its report."""
+    reference, until = shared / "reference", "--until-converged=10"
+    fit_command("sv", macrozoo.read(reference / "sv_T1000_data.csv"), out, until, cold=True)
+    fit_command(
+        "bvar", macrozoo.read(reference / "bvar22_data.csv"), out, until, "--set=ybar=sample", cold=True
+    )
+    fit_command("block-dfm", simulated(100), out, "--sampler=em", cold=True)
+    result = fit_command(
+        "factor-sv", speed_peers.currencies(shared), out, until, "--set=factors=2", cold=True
+    )
+    print(rates(result))
+
+
+def large_world_country(shared: Path, out: Path) -> None:
+    """Until converged, at the paper's size."""
+    flags = [f"--set={name}={count}" for name, count in FOUR_AND_FOUR.items()]
+    panel = _world_country_panel()
+    print(rates(fit_command("world-country-sv", panel, out, *flags, "--until-converged=18", cold=True)))
+
+
+def large_panel_uc(shared: Path, out: Path) -> None:
+    print(rates(fit_command("panel-uc", _panel_uc_panel(), out, "--until-converged=9", cold=True)))
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run_parts(__doc__, sv, factor_sv, full_size, growth, start_up)
+    run_parts(
+        __doc__,
+        *(speed_peers.sv, speed_peers.factor_sv, speed_peers.bvar, speed_peers.em),
+        *(sweeps, growth, start_up, cold, large_world_country, large_panel_uc),
+        *(speed_nuts.nuts_panel_uc, speed_nuts.nuts_world_country),
+    )

@@ -1,0 +1,52 @@
+# One chain of an R package on the model, priors and data of a case of speed.py.
+# Rscript peers.R PACKAGE DATA.csv SEED WARMUP DRAWS OUT.csv: writes the draws, and prints the CPU seconds.
+arguments <- commandArgs(trailingOnly = TRUE)
+package <- arguments[1]
+y <- as.matrix(read.csv(arguments[2]))
+warmup <- as.integer(arguments[4])
+draws <- as.integer(arguments[5])
+suppressMessages(library(package, character.only = TRUE))
+set.seed(as.integer(arguments[3]))
+
+cpu <- function(work) {
+  used <- system.time(work)
+  cat(used[["user.self"]] + used[["sys.self"]])
+}
+
+if (package == "stochvol") {
+  start <- list(mu = 0, phi = 0.9, sigma = 0.2, nu = Inf, rho = 0, beta = NA, latent0 = 0)
+  cpu(fit <- svsample_fast_cpp(
+    y[, 1], draws, warmup,
+    keeptime = "last", startpara = start, startlatent = rep(0, nrow(y))
+  ))
+  kept <- cbind(fit$para[, c("mu", "phi", "sigma")], log_vol = fit$latent[, 1])
+} else if (package == "factorstochvol") {
+  cpu(fit <- fsvsample(
+    y, factors = 2, draws = draws, burnin = warmup, restrict = "upper",
+    priorfacloadtype = "normal", priorfacload = 1, runningstore = 0, quiet = TRUE
+  ))
+  flat <- function(values, name) {
+    rows <- t(matrix(values, ncol = draws))
+    colnames(rows) <- paste0(name, "[", seq_len(ncol(rows)), "]")
+    rows
+  }
+  own <- seq_len(ncol(y))
+  kept <- cbind(
+    flat(covmat(fit), "last_covariance"), flat(fit$facload, "loadings"),
+    flat(fit$para[1, own, ], "mu"), flat(fit$para[2, , ], "phi"), flat(fit$para[3, , ], "sigma")
+  )
+} else {
+  psi <- apply(y, 2, function(series) {
+    rows <- embed(series, 5)
+    summary(lm(rows[, 1] ~ rows[, -1]))$sigma^2
+  })
+  priors <- bv_priors(
+    hyper = "lambda", mn = bv_minnesota(psi = bv_psi(mode = psi)), soc = bv_soc(), sur = bv_sur()
+  )
+  cpu(fit <- bvar(
+    y, lags = 4, n_draw = warmup + draws, n_burn = warmup, priors = priors,
+    mh = bv_metropolis(adjust_acc = TRUE, acc_change = 0.02), verbose = FALSE
+  ))
+  kept <- fit$hyper
+}
+write.csv(kept, arguments[6], row.names = FALSE)

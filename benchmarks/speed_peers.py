@@ -1,0 +1,145 @@
+"""Effective draws per CPU second beside the R packages, and EM beside statsmodels.
+
+Both sides run one chain for each of three seeds, with warm-up counted and no thinning. Both keep the
+parameters and the last date of each path, and the same function gives their effective sample sizes.
+"""
+
+import os
+import shutil
+import subprocess
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from block_dfm import peer_model, simulated
+from threadpoolctl import threadpool_limits
+
+import macrozoo
+from macrozoo import Panel, catalogue
+from macrozoo.inference import chain_statistics
+from macrozoo.inference import em as estimator
+from macrozoo.inference.segment import Plan, Position, advance
+from macrozoo.models.spec import Arrays, pose
+
+SEEDS = range(3)
+Draws = tuple[pd.DataFrame, float]  # a column per quantity, and the CPU seconds
+
+
+def _ours(name: str, panel: Panel, options: dict[str, Any], plan: Plan) -> Draws:
+    entry = catalogue.find(name)
+    problem = pose(entry.model, panel, options)
+    sweep = entry.part("inference.gibbs").Gibbs(problem)
+    whole, paths = sweep.draw, [name for name, dims in problem.dims.items() if dims[:1] == ("date",)]
+
+    def last_date(state: Arrays) -> Arrays:
+        return {name: values[-1:] if name in paths else values for name, values in whole(state).items()}
+
+    sweep.draw = last_date
+    with threadpool_limits(1):
+        advance(lambda: sweep, Plan(1, 9, 1, 1, 0), Position(0), np.inf)  # loads the compiled kernels
+        run = advance(lambda: sweep, plan, Position(0), np.inf)
+    draws = run.draws
+    if name == "factor-sv":
+        draws |= entry.part("analysis").derive(problem, draws, np.random.default_rng(0))
+    frames = {
+        name: pd.DataFrame(draws[name].reshape(plan.draws, -1)).add_prefix(f"{name}[").add_suffix("]")
+        for name in draws
+        if name.removeprefix("factor_") in ("mu", "phi", "sigma", "loadings", "last_covariance")
+        or name in ("lambda", "soc", "sur")
+    }
+    return pd.concat(frames.values(), axis=1), run.position.cpu_seconds
+
+
+def _theirs(package: str, panel: Panel, plan: Plan, out: Path) -> Draws:
+    data, draws = out / "peer_data.csv", out / "peer_draws.csv"
+    pd.DataFrame(panel.values, columns=panel.series).to_csv(data, index=False)
+    arguments = [
+        Path(__file__).with_name("peers.R"),
+        package,
+        data,
+        plan.seed,
+        plan.warmup,
+        plan.draws,
+        draws,
+    ]
+    one_thread = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    seconds = subprocess.check_output(["Rscript", *map(str, arguments)], env=one_thread, text=True)
+    return pd.read_csv(draws), float(seconds.split()[-1])
+
+
+def _installed(package: str) -> bool:
+    check = ["Rscript", "-e", f"library({package})"]
+    return bool(shutil.which("Rscript")) and not subprocess.run(check, capture_output=True).returncode
+
+
+def _print_rates(label: str, runs: list[Draws], quantity: str, sweeps: int) -> None:
+    rows = []
+    for draws, seconds in runs:
+        draws = draws.loc[:, draws.std() > 0]
+        rate = pd.Series(chain_statistics.diagnose(draws.to_numpy().T[:, None])[1] / seconds, draws.columns)
+        chosen = rate[rate.index.str.startswith(quantity)]
+        others = rate[~rate.index.str.startswith(("last_", "log_vol"))]
+        rows.append(
+            {"ms a sweep": 1e3 * seconds / sweeps, f"{quantity}, slowest": chosen.min()}
+            | {f"{quantity}, median": chosen.median(), "parameters, slowest": others.min()}
+            | {
+                "parameters, median": others.median(),
+                f"{quantity}, mean": draws[chosen.index].mean(axis=None),
+            }
+        )
+    print(
+        label, pd.DataFrame(rows).agg(["median", "min", "max"]).T.round(3).to_string(), sep="\n", flush=True
+    )
+
+
+def _race(
+    name: str, package: str, panel: Panel, options: dict[str, Any], quantity: str, draws: int, out: Path
+) -> None:
+    plans = [Plan(draws, draws // 5, 1, 1, seed) for seed in SEEDS]
+    sweeps = plans[0].warmup + draws
+    _print_rates("macrozoo", [_ours(name, panel, options, plan) for plan in plans], quantity, sweeps)
+    if _installed(package):
+        _print_rates(package, [_theirs(package, panel, plan, out) for plan in plans], quantity, sweeps)
+    else:
+        print(f"{package} is not installed in R. See the recorded baseline in docs/speed.md.")
+
+
+def currencies(shared: Path) -> Panel:
+    panel = macrozoo.read(shared / "reference/fsv_exrates_data.csv")
+    return panel.select(variables=list(dict.fromkeys(["USD", "AUD", *panel.variables])))
+
+
+def sv(shared: Path, out: Path) -> None:
+    panel = macrozoo.read(shared / "reference/sv_T1000_data.csv")
+    _race("sv", "stochvol", panel, {}, "sigma", 25_000, out)
+
+
+def factor_sv(shared: Path, out: Path) -> None:
+    _race("factor-sv", "factorstochvol", currencies(shared), {"factors": 2}, "last_covariance", 5000, out)
+
+
+def bvar(shared: Path, out: Path) -> None:
+    panel = macrozoo.read(shared / "reference/bvar22_data.csv")
+    _race("bvar", "BVAR", panel, {"ybar": "sample"}, "lambda", 4000, out)
+
+
+def em(shared: Path, out: Path) -> None:
+    """100 series. The race is to the likelihood at which statsmodels stops under its own defaults."""
+    model = catalogue.find("block-dfm").model
+    with threadpool_limits(1):
+        estimator.maximum(pose(model, simulated(30)))  # loads the compiled kernels
+        for seed in SEEDS:
+            panel, began = simulated(100, seed=seed), time.process_time()
+            problem = pose(model, panel)
+            ours, seconds = estimator.maximum(problem), time.process_time() - began
+            peer, began = peer_model(problem), time.process_time()
+            theirs = peer.fit(disp=False)
+            their_seconds = time.process_time() - began
+            print(
+                f"seed {seed}: macrozoo {ours.history[-1]:.2f} in {seconds:.2f} CPU s; statsmodels "
+                f"{peer.loglike(theirs.params):.2f} in {their_seconds:.1f}, "
+                f"after {theirs.mle_retvals.iter} steps; ratio {their_seconds / seconds:.0f}",
+                flush=True,
+            )
