@@ -25,7 +25,6 @@ from macrozoo.variants import Fit, Variant, labelled, module_of, plan, reseeded
 PLAIN = "AR(1)"
 _MOST_DRAWS, _BATCH = 2000, 50
 _MOST_ENTRIES = 10**7  # of the covariances in a batch
-_SCORES = 2  # saved scores of another version are computed again
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ class Origin:
 
     @property
     def file(self) -> str:
-        return f"{self.fit.key(_SCORES, self.horizons, self.actual.tolist())}.json"
+        return f"{self.fit.key(self.horizons, self.actual.tolist())}.json"
 
     def scored(self, batches: Iterable[Mixture]) -> Arrays:
         """Each value's own scores, and its share of the joint log scores. No batch's covariances are kept."""

@@ -1,5 +1,7 @@
 """The backtest as users meet it: no leaks, right sums, interruptions, and refusals."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -223,3 +225,18 @@ def test_nuts_and_gibbs_forecast_alike():
     )
     assert nuts.scores["log_score"][0] != gibbs.scores["log_score"][0]
     assert nuts.scores["log_score"][0] == pytest.approx(gibbs.scores["log_score"][0], abs=0.08)
+
+
+def test_an_origin_saved_without_joint_scores_is_kept(tmp_path):
+    def run():
+        return macrozoo.backtest(
+            "factor-sv", simulated("factor-sv"), origins=2, out=tmp_path, **QUICK
+        ).table()
+
+    whole, path = run(), next((tmp_path / "origins").glob("*.json"))
+    saved = json.loads(path.read_text())
+    del saved["scores"]["country_log_score"], saved["scores"]["joint_log_score"]
+    path.write_text(json.dumps(saved))
+    again = run()
+    assert again["gain"].equals(whole["gain"]) and json.loads(path.read_text()) == saved
+    assert np.isnan(again.loc[("factor-sv", 1), "joint_gain"]) and whole["joint_gain"].notna().all()

@@ -21,6 +21,7 @@ def against(scores: pd.DataFrame, baseline: str, by: str | Sequence[str] = ()) -
 
     A positive `gain`, and a ratio below one, are better than the baseline. `gain` scores each value on its
     own, `country_gain` each country's values at a date together, and `joint_gain` all of a date's.
+    Those two are blank where a saved origin has no joint scores.
     """
     groups = list(dict.fromkeys([by] if isinstance(by, str) else by))
     if strange := [name for name in groups if name not in GROUPS]:
@@ -50,7 +51,7 @@ def against(scores: pd.DataFrame, baseline: str, by: str | Sequence[str] = ()) -
     )
     table["in_68_band"] = means["inside"]
     for gain in joint:
-        table[gain] = grouped[gain].sum()
+        table[gain] = grouped[gain].sum().where(grouped[gain].count() == table["forecasts"])
     order = pd.Index(names).get_indexer(table.index.get_level_values("variant"))
     return table.iloc[np.lexsort((table.index.get_level_values("horizon"), order))]
 
