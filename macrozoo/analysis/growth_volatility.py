@@ -10,7 +10,7 @@ from macrozoo.analysis import growth_volatility_evidence as evidence
 from macrozoo.analysis.growth_volatility_system import System, identified, weighted_average
 from macrozoo.analysis.posterior import Posterior, label
 from macrozoo.errors import unknown
-from macrozoo.models.growth_volatility_design import SHOCKS, Design
+from macrozoo.models.growth_volatility_design import SHOCKS
 from macrozoo.models.spec import Arrays, Dims, Option, Problem
 
 _PATHS = ("country", "variable", "horizon")
@@ -63,30 +63,6 @@ def _outputs(system: System, horizon: int, weights: np.ndarray) -> Arrays:
     outputs["average_irf"], outputs["irf_dispersion"] = weighted_average(irf, weights)
     outputs["average_share"], outputs["share_dispersion"] = weighted_average(shares, weights)
     return outputs
-
-
-def log_density(problem: Problem, draws: Arrays) -> np.ndarray:
-    """(draw, date): the log density of each date's data given the past, with the factors integrated out.
-
-    `draws` holds `beta`, `sigma` and `rho` with a leading axis. The density is of the data in their
-    own units, for the countries that have both variables and their lags.
-    """
-    design: Design = problem.data["design"]
-    target, regressors = design.countries(problem.data["z"])
-    beta, sigma, rho = draws["beta"], draws["sigma"], draws["rho"]
-    slopes, loadings = beta[..., : design.size], beta[..., design.size :]
-    surprises = target - regressors @ np.swapaxes(slopes, -1, -2)  # (draw, country, date, variable)
-    covariance = sigma[..., :, None] * np.where(np.eye(2), 1.0, rho[..., None, None]) * sigma[..., None, :]
-    precision = np.linalg.inv(covariance)
-    weighted, used = surprises @ precision, design.used.T * 1.0
-    gain = np.swapaxes(loadings, -1, -2) @ precision @ loadings
-    information = np.eye(gain.shape[-1]) + np.einsum("tc,dcfg->dtfg", used, gain, optimize=True)
-    scores = (weighted @ loadings).sum(1)[..., None]
-    distance = (weighted * surprises).sum((1, 3)) - (scores * np.linalg.solve(information, scores)).sum(
-        (2, 3)
-    )
-    volume = np.linalg.slogdet(2 * np.pi * covariance)[1] + 2 * np.log(design.scale[:-1]).sum(1)
-    return -(volume @ used.T + np.linalg.slogdet(information)[1] + distance) / 2
 
 
 def over_draws(

@@ -5,12 +5,13 @@ import pytest
 from scipy import stats
 
 import macrozoo
-from macrozoo.analysis.growth_volatility import derive, log_density
+from macrozoo.analysis.growth_volatility import derive
 from macrozoo.inference.gibbs.growth_volatility import Gibbs
 from macrozoo.models import growth_volatility as model
 from macrozoo.models.simulators.growth_volatility import draw_prior
 from macrozoo.models.simulators.priors import frozen
 from tests.helpers import geweke_excess, small_problem, with_gaps
+from tests.scores.oracles import growth_volatility_density
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
 NAME = "growth-volatility"
@@ -89,7 +90,7 @@ def test_log_density_is_that_of_the_stacked_normal():
         seen = np.repeat(np.isfinite(mean + z[t]).all(1), 2)
         law = stats.multivariate_normal(mean.ravel()[seen], covariance[np.ix_(seen, seen)])
         expected.append(law.logpdf(z[t].ravel()[seen]))
-    assert log_density(problem, draws)[0] == pytest.approx(expected)
+    assert growth_volatility_density(problem, draws)[0] == pytest.approx(expected)
 
 
 def test_the_pymc_density_is_the_prior_times_the_likelihood():
@@ -109,7 +110,7 @@ def test_the_pymc_density_is_the_prior_times_the_likelihood():
         beta, mean, spread, learned = draw["beta"], draw["beta_mean"], draw["beta_spread"], kind > model.FREE
         widths = (run(**at | {"gap": at["gap"] + 1})[1] - beta)[:, learned]
         parts = [
-            log_density(problem, {name: value[None] for name, value in draw.items()}),
+            growth_volatility_density(problem, {name: value[None] for name, value in draw.items()}),
             stats.norm.logpdf(beta[:, learned], mean[learned], spread[learned]) + np.log(widths),
             stats.norm.logpdf(at["factor_noise"]),
             frozen(priors["coefficient"]).logpdf(beta[:, kind == model.FREE]),

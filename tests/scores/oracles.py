@@ -71,3 +71,27 @@ def log_mean(logs):
 
 def with_data(problem, **data):
     return replace(problem, data=problem.data | data)
+
+
+def growth_volatility_density(problem, draws):
+    """(draw, date): the log density of each date's data given the past, with the factors integrated out.
+
+    `draws` holds `beta`, `sigma` and `rho` with a leading axis. The density is of the data in their
+    own units, for the countries that have both variables and their lags.
+    """
+    design = problem.data["design"]
+    target, regressors = design.countries(problem.data["z"])
+    beta, sigma, rho = draws["beta"], draws["sigma"], draws["rho"]
+    slopes, loadings = beta[..., : design.size], beta[..., design.size :]
+    surprises = target - regressors @ np.swapaxes(slopes, -1, -2)  # (draw, country, date, variable)
+    covariance = sigma[..., :, None] * np.where(np.eye(2), 1.0, rho[..., None, None]) * sigma[..., None, :]
+    precision = np.linalg.inv(covariance)
+    weighted, used = surprises @ precision, design.used.T * 1.0
+    gain = np.swapaxes(loadings, -1, -2) @ precision @ loadings
+    information = np.eye(gain.shape[-1]) + np.einsum("tc,dcfg->dtfg", used, gain, optimize=True)
+    scores = (weighted @ loadings).sum(1)[..., None]
+    distance = (weighted * surprises).sum((1, 3)) - (scores * np.linalg.solve(information, scores)).sum(
+        (2, 3)
+    )
+    volume = np.linalg.slogdet(2 * np.pi * covariance)[1] + 2 * np.log(design.scale[:-1]).sum(1)
+    return -(volume @ used.T + np.linalg.slogdet(information)[1] + distance) / 2

@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from macrozoo import catalogue
-from macrozoo.analysis.growth_volatility import log_density
 from macrozoo.inference.scores import particles
 from macrozoo.inference.scores.assumed_density import log_densities
 from macrozoo.inference.scores.system import Paths, System
@@ -15,6 +14,7 @@ from macrozoo.models import panel_uc_layout
 from macrozoo.models.simulators import block_dfm, panel_uc, world_country_sv
 from tests.helpers import small_problem
 from tests.scores import oracles
+from tests.scores.oracles import growth_volatility_density
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
 GAPS = [np.s_[:4, 1], np.s_[8:11, 2], np.s_[-3:, 0], np.s_[13, :]]
@@ -245,5 +245,5 @@ def test_growth_volatility_matches_its_closed_form():
     problem = small_problem("growth-volatility", gaps=GAPS[:3], dates=40, series=8)
     draw = prior_draw("growth-volatility", problem)
     found = log_densities(scores_of("growth-volatility").system(problem, draw))
-    expected = log_density(problem, {name: value[None] for name, value in draw.items()})[0]
+    expected = growth_volatility_density(problem, {name: value[None] for name, value in draw.items()})[0]
     assert found[problem.data["design"].rows] == pytest.approx(expected)
