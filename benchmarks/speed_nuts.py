@@ -60,5 +60,5 @@ def nuts_panel_uc(shared: Path, out: Path) -> None:
 
 
 def nuts_world_country(shared: Path, out: Path) -> None:
-    panel = eleven_countries(shared, "y,Dp,eq")
+    panel = eleven_countries(shared, "y,Dp,eq").select(start="1979Q3")
     _both("world-country-sv", panel, {}, out, until_converged=60)

@@ -113,6 +113,15 @@ def compare(
     if not pointwise["reliable"].all():
         text += " Some Pareto k are high: see the notes."
     notes += [note for name in results for note in _cautions(name, frames[name])]
+    if (
+        0
+        < len(centred := [name for name in results if scoring.subtracts_means(results[name])])
+        < len(results)
+    ):
+        notes.append(
+            f"{listing(centred)}: the sample means are taken as known. Against the other runs, that flatters "
+            "each score by about one for each series."
+        )
     comparison = Comparison(best, text, pd.concat(rankings, names=["criterion"]), pointwise, notes)
     if out is not None:
         comparison.report(out)
@@ -247,5 +256,7 @@ def _cautions(name: str, frame: pd.DataFrame) -> list[str]:
             "Such dates sway the fit, so LOO and WAIC flatter the run there."
         )
     if frame["dic"].isna().any():
-        notes.append(f"{name}: no DIC, since its central estimate fits worse than its typical draw.")
+        notes.append(
+            f"{name}: no DIC, since it has no central estimate that fits better than its typical draw."
+        )
     return notes

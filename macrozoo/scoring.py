@@ -28,13 +28,19 @@ _DRAWS, _DRAWS_WITH_VOLATILITY, _REPLICATES = 1000, 400, 200
 def _part(result: Result, package: str = "inference.scores") -> ModuleType:
     model = catalogue.part(result.model, package)
     if model is None:
-        raise InputError(f"Scores and checks are for the models of the zoo, not for the file {result.model}.")
+        raise InputError(f"These checks are for the models of the zoo, not for the file {result.model}.")
     return model
 
 
 def require_posterior(result: Result) -> ModuleType:
     """The model's module in `inference.scores`, if the run has the draws for it."""
-    model, sizes = _part(result), result.posterior.sizes
+    model = _part(result)
+    _require_draws(result)
+    return model
+
+
+def _require_draws(result: Result) -> None:
+    sizes = result.posterior.sizes
     if result.sampler not in catalogue.CHAIN_SAMPLERS:
         raise InputError(
             f"Scores and checks need a posterior, and {result.sampler} gives a point estimate. "
@@ -45,18 +51,43 @@ def require_posterior(result: Result) -> ModuleType:
             f"Scores and checks need {FEWEST_DRAWS} draws, at least 4 a chain, and this run has "
             f"{sizes['chain']} x {sizes['draw']}. Extend it with `macrozoo resume RUN --draws N`."
         )
-    return model
+
+
+def _declared(result: Result) -> xr.DataArray:
+    """The densities that a user's own model computes, which are those of the panel's last dates."""
+    _require_draws(result)
+    found, dates = result.posterior.get("log_likelihood"), result.panel.dates
+    if found is None or found.ndim != 3 or found.shape[2] > len(dates):
+        raise InputError(
+            f"To be compared, the model in {result.model} must keep a deterministic named log_likelihood: "
+            "each date's log density given the dates before, for the last dates of the data or for all."
+        )
+    found = found.rename({found.dims[2]: "date"}).assign_coords(date=dates[-found.shape[2] :])
+    if (broken := ~np.isfinite(found).all(("chain", "draw"))).any():
+        first = found["date"][broken].values[0]
+        raise InputError(f"The log_likelihood of {result.model} is not finite at {first}.")
+    return found
+
+
+def subtracts_means(result: Result) -> bool:
+    """Whether the model takes the sample means as known, so that no score charges for them."""
+    model = catalogue.part(result.model, "inference.scores")
+    return model is not None and bool(np.any(model.outcome(result._draws.problem).centre))
 
 
 def scored_values(result: Result) -> pd.DataFrame:
     """The values (date, series) whose density the model gives, NaN elsewhere."""
-    problem = result._draws.problem
+    problem, panel = result._draws.problem, result.panel
+    if result.model not in catalogue.ZOO:
+        return pd.DataFrame(panel.values, panel.dates, panel.series).loc[_declared(result)["date"].values]
     outcome = require_posterior(result).outcome(problem)
     frame = pd.DataFrame(outcome.values(problem.data["y"]), outcome.dates, problem.coords["series"])
     return frame.dropna(how="all").dropna(axis=1, how="all")
 
 
 def log_likelihood(result: Result, draws: int | None = None, progress: bool | None = None) -> xr.DataArray:
+    if result.model not in catalogue.ZOO:
+        return _keep_declared(result)
     model, tree, problem = require_posterior(result), result.tree, result._draws.problem
     stored = "scores" in tree.children and tree["scores"].attrs["method"] == pointwise.METHOD
     if draws is None and stored:
@@ -72,6 +103,17 @@ def log_likelihood(result: Result, draws: int | None = None, progress: bool | No
             tree[name] = xr.DataTree(group)
         _store(result)
     return tree["log_likelihood"].to_dataset()["value"]
+
+
+def _keep_declared(result: Result) -> xr.DataArray:
+    """All the draws, with no filter to err and no central estimate, since the file is not run."""
+    found = _declared(result).rename("value")
+    if "scores" not in result.tree.children:
+        scores = {"at_centre": np.nan * found[0, 0].reset_coords(drop=True), "filter_gap": ("check", [0.0])}
+        result.tree["log_likelihood"] = xr.DataTree(found.to_dataset())
+        result.tree["scores"] = xr.DataTree(xr.Dataset(scores, attrs={"method": pointwise.METHOD}))
+        _store(result)
+    return found
 
 
 def _store(result: Result) -> None:

@@ -1,6 +1,7 @@
 """Criteria, ranks, storage and the command."""
 
 import inspect
+from pathlib import Path
 
 import arviz_stats
 import numpy as np
@@ -201,3 +202,27 @@ def test_nuts_and_gibbs_score_alike():
     table = compare([fit("sv", data, sampler=name, chains=2, workers=1) for name in ("gibbs", "nuts")]).table
     for _, rows in table.groupby("criterion"):
         assert -rows["difference"].min() < 3.5 * np.linalg.norm(rows["mc_error"])
+
+
+def test_a_model_file_is_compared_by_the_densities_that_it_declares(tmp_path):
+    panel, examples = simulate("sv", dates=60)[0], Path(__file__).parents[2] / "examples"
+    own = fit(examples / "numpyro_model.py", panel, out=tmp_path / "own", **QUICK)
+    found = compare(tmp_path / "own", fit("sv", panel, **QUICK))
+    y, draws = panel.values[:, 0], own.posterior.isel(chain=1, draw=7)
+    mean, rho, scale = (draws[name].item() for name in ("mean", "rho", "scale"))
+    stored = load(tmp_path / "own").tree
+    assert stored["log_likelihood"]["value"][1, 7].values == pytest.approx(
+        stats.t.logpdf(y[1:], 5, mean + rho * (y[:-1] - mean), scale)
+    )
+    assert found.pointwise.loc["own"].index.tolist() == panel.dates[1:]
+    assert found.table["elpd"]["loo", "own"] == pytest.approx(arviz_stats.loo(stored).elpd, abs=0.05)
+    assert np.isnan(found.table["elpd"]["dic", "own"]) and found.report(tmp_path / "page").exists()
+    del own.tree["posterior"]["log_likelihood"]
+    with pytest.raises(InputError, match="must keep a deterministic named log_likelihood"):
+        compare(macrozoo.Result(own.tree), own)
+
+
+def test_a_note_names_the_runs_that_take_the_means_as_known():
+    panel = simulate("world-country-sv", dates=40, series=12)[0]
+    runs = {name: fit(name, panel, **QUICK | {"draws": 50}) for name in ("world-country-sv", "factor-sv")}
+    assert compare(runs).notes[-1].startswith("world-country-sv: the sample means are taken as known")

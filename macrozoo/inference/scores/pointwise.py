@@ -35,7 +35,12 @@ def score(
         )
         if not np.isfinite(densities).all():
             draw, date = np.argwhere(~np.isfinite(densities))[0]
-            raise SamplingError(f"The filter failed at {outcome.dates[date]} for scored draw {draw + 1}.")
+            steps = model.system(problem, draws[draw]).paths.sigma.max(initial=0.0)
+            raise SamplingError(
+                f"The filter failed at {outcome.dates[date]} for scored draw {draw + 1}, whose log variances "
+                f"have steps of up to {steps:.2g}. Beyond about 2, check that the run has converged, or "
+                "tighten the prior on those steps."
+            )
         count, rng = max(len(draws) // _CHECKS, _FEWEST_PARTICLES), np.random.default_rng(0)
         gaps = [
             _gap(model.system(problem, draws[i]), densities[i].sum(), count, rng)
