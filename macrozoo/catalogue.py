@@ -1,7 +1,7 @@
 """The zoo: each model's name, tied to its file, samplers, simulator and outputs.
 
-The parts of a model `a-b` are the modules `a_b` in `models`, `models.simulators`,
-`inference.gibbs`, `analysis` and `report`. A point estimator `xyz` is `inference.xyz`.
+The parts of a model `a-b` are the modules `a_b` in the packages that docs/architecture.md lists.
+Its point estimator `xyz` is `inference.xyz.a_b`.
 """
 
 import hashlib

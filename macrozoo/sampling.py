@@ -89,7 +89,8 @@ def _thinning_note(factor: int, gigabytes: float, request: runs.Request) -> str:
 
 
 def estimate(entry: Entry, problem: Problem, request: runs.Request, notes: list[str]) -> xr.DataTree:
-    estimator, began = import_module(f"macrozoo.inference.{request.sampler}"), time.process_time()
+    estimator: Any = entry.part(f"inference.{request.sampler}")
+    began = time.process_time()
     found = estimator.estimate(problem, request.draws, np.random.default_rng(request.seed))
     return assembly.from_estimate(entry, problem, request, found, time.process_time() - began, notes)
 

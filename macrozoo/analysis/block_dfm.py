@@ -11,7 +11,7 @@ from macrozoo.analysis import risk
 from macrozoo.analysis.posterior import QUANTILES, Posterior
 from macrozoo.analysis.realized import realized_variance
 from macrozoo.errors import InputError
-from macrozoo.inference.em_dynamics import lag_matrices
+from macrozoo.inference.em.dynamics import lag_matrices
 from macrozoo.models.block_dfm_setup import market_prices
 from macrozoo.models.dynamics import stationary_covariance
 from macrozoo.models.spec import Arrays, Dims, Problem
@@ -67,7 +67,7 @@ def _normalised(problem: Problem, draws: Arrays) -> Arrays:
     Each group is turned so that its loadings come closest to EM's, which fixes the sign of a single factor
     even where the sum of its loadings is too near zero to do so.
     """
-    from macrozoo.inference import em
+    from macrozoo.inference.em import block_dfm as em
 
     layout = problem.data["layout"]
     reference = layout.full_loadings(em.maximum(problem).parameters.loadings)

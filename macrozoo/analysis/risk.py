@@ -8,10 +8,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from macrozoo.data import Panel, as_panel
+from macrozoo.data.returns import FEWEST_SHARED, to_returns
 from macrozoo.data.text import listing
 from macrozoo.errors import DataWarning, InputError
-from macrozoo.models.block_dfm_returns import to_returns
-from macrozoo.models.block_dfm_setup import FEWEST_SHARED
 
 Data: TypeAlias = Panel | pd.DataFrame | pd.Series
 

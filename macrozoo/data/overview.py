@@ -3,29 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from macrozoo.data.coverage import coverage
 from macrozoo.data.panel import Panel
 from macrozoo.data.text import listing
 
 MOST_ROWS = 300
-
-
-def coverage(panel: Panel) -> pd.DataFrame:
-    """For each series: its first and last date, its values, the gaps between them, and their range."""
-    frame, dates = panel.frame, np.array(panel.dates)
-    seen = frame.notna().to_numpy()
-    count, first, last = seen.sum(axis=0), seen.argmax(axis=0), len(seen) - 1 - seen[::-1].argmax(axis=0)
-    with np.errstate(invalid="ignore"):
-        moments = {"mean": frame.mean(), "sd": frame.std(), "min": frame.min(), "max": frame.max()}
-    return pd.DataFrame(
-        {
-            "first": np.where(count > 0, dates[first], "-"),
-            "last": np.where(count > 0, dates[last], "-"),
-            "values": count,
-            "gaps": np.where(count > 0, last - first + 1 - count, 0),
-            **{name: moment.to_numpy() for name, moment in moments.items()},
-        },
-        index=panel.series,
-    )
 
 
 def _quoted(name: str) -> str:
@@ -42,7 +24,8 @@ def describe(panel: Panel) -> str:
         "Variables": listing(map(_quoted, panel.variables), 40),
         "Transforms": "; ".join(panel.transforms),
     }
-    shown = coverage(panel.take(columns=range(min(count, MOST_ROWS))))
+    first = panel.take(columns=range(min(count, MOST_ROWS)))
+    shown = coverage(first.frame, dates, first.series)
     lines = [f"{name:<11}{fact}" for name, fact in facts.items() if fact]
     with pd.option_context("display.max_colwidth", None):
         lines += ["", shown.to_string(float_format="{:.4g}".format, na_rep="-")]

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ import pandas as pd
 from macrozoo.data import aggregation, periods
 from macrozoo.data import transforms as transforming
 from macrozoo.data.countries import country_code
+from macrozoo.data.coverage import coverage
 from macrozoo.data.dates import parse_dates, span
 from macrozoo.data.names import rank_by_name, series_name
 from macrozoo.data.text import listing
@@ -31,6 +32,8 @@ class Panel:
 
     Make one with `read`, `example`, `Panel.from_frame` or `Panel.from_arrays`.
     """
+
+    _read_frame: ClassVar[Callable[..., Panel]]  # set by `reading`, which builds on this class
 
     def __init__(
         self,
@@ -58,9 +61,7 @@ class Panel:
     @classmethod
     def from_frame(cls, data: pd.DataFrame | pd.Series, **options: Any) -> Panel:
         """From a long or wide DataFrame, or a Series. `options` are those of `read`."""
-        from macrozoo.data.reading import read_frame
-
-        return read_frame(data, **options)
+        return Panel._read_frame(data, **options)
 
     @classmethod
     def from_arrays(
@@ -274,11 +275,10 @@ class Panel:
         return f"<Panel of {size}, {self._sample()}: {listing(self.series, 4)}>"
 
     def _repr_html_(self) -> str:
-        from macrozoo.data.overview import coverage
-
         title = f"Panel of {len(self._keys):,} {self._frequency} series, {self._sample()}"
         facts = {"Source": self._source, "Transforms": "; ".join(self._transforms)}
-        return card(title, table=coverage(self).rename_axis("series"), facts=facts)
+        table = coverage(self.frame, self.dates, self.series).rename_axis("series")
+        return card(title, table=table, facts=facts)
 
     def _sample(self) -> str:
         return " to ".join(periods.labels(self._ordinals[[0, -1]], self._frequency))

@@ -71,6 +71,9 @@ def read_frame(data: pd.DataFrame | pd.Series, **options: Any) -> Panel:
     return _build([block], chosen, keep_calendar=True)
 
 
+Panel._read_frame = read_frame
+
+
 def as_panel(data: Panel | pd.DataFrame | pd.Series | np.ndarray | Source | Iterable[Source]) -> Panel:
     """A Panel from whatever a user passes as data."""
     if isinstance(data, Panel):

@@ -8,17 +8,16 @@ import pandas as pd
 
 from macrozoo.data import Panel, as_panel, periods
 from macrozoo.data.checks import OUTLIER_RANGES, require_usable
+from macrozoo.data.returns import FEWEST_SHARED, in_log_points, to_returns, wild_cells, wild_table
 from macrozoo.data.text import listing
 from macrozoo.data.transforms import STEPS, require_prices
 from macrozoo.errors import DataWarning, InputError
 from macrozoo.models.block_dfm_layout import Layout, lay_out
-from macrozoo.models.block_dfm_returns import in_log_points, to_returns, wild_cells, wild_table
 from macrozoo.models.components import principal_components
 from macrozoo.models.spec import Arrays, Setup
 from macrozoo.models.volatility import rough_log_variance, rounding_variance
 
 FEWEST_RETURNS, SHORT = 3, 24
-FEWEST_SHARED = 12  # dates for a regression on the market
 
 
 def prepare(panel: Panel, options: dict[str, Any]) -> Setup:

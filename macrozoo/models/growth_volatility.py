@@ -20,10 +20,20 @@ import numpy as np
 from macrozoo.data import Panel
 from macrozoo.errors import InputError
 from macrozoo.models import pymc_sites
-from macrozoo.models.growth_volatility_design import SHOCKS, Design, country_regressions, observed_factors
+from macrozoo.models.growth_volatility_design import (
+    ABSENT,
+    CENTRED,
+    FREE,
+    POOLED,
+    SHOCKS,
+    Design,
+    country_regressions,
+    observed_factors,
+)
 from macrozoo.models.growth_volatility_input import check_design, paired, read_weights, weights_of
 from macrozoo.models.lazy import pm, pt
 from macrozoo.models.priors import prior
+from macrozoo.models.simulators.growth_volatility import simulate
 from macrozoo.models.spec import Arrays, Example, Option, Problem, Setup
 
 OPTIONS = {
@@ -61,14 +71,9 @@ SAMPLING = {
     "ols": {"draws": 500, "chains": 1},
 }
 SOURCES = (*SHOCKS, "own growth", "own volatility", "others")
-ABSENT, FREE, CENTRED, POOLED = range(
-    4
-)  # a term is zero, has a fixed prior, or learns a spread, or a mean too
 
 
 def _example() -> Panel:
-    from macrozoo.models.simulators.growth_volatility import simulate
-
     panel, _ = simulate({name: option.default for name, option in OPTIONS.items()}, np.random.default_rng(0))
     return panel.with_values(
         panel.values, source="Simulated from growth-volatility: these are not real data."

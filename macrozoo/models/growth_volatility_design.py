@@ -12,6 +12,8 @@ import numpy as np
 OWN = slice(1, 3)  # the columns of a country's own lags
 AVERAGES = 3  # the first column of the lagged averages
 SHOCKS = ("real", "financial")
+# A term is zero, has a fixed prior, learns its spread over countries, or learns its mean too.
+ABSENT, FREE, CENTRED, POOLED = range(4)
 
 
 def averages(z: np.ndarray, weights: np.ndarray) -> np.ndarray:

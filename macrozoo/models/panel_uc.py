@@ -71,7 +71,7 @@ DIMS = {
 }
 SAMPLING = {
     "gibbs": {"draws": 400, "warmup": 50, "thin": 15},
-    "nuts": {"draws": 1500, "warmup": 400, "target_accept": 0.8},
+    "nuts": {"draws": 1500, "warmup": 400, "target_accept": 0.95},
 }
 
 

@@ -9,7 +9,7 @@ from macrozoo import DataWarning, InputError, example
 from macrozoo.analysis.block_dfm import _shares, derive
 from macrozoo.analysis.risk import split_factor
 from macrozoo.cli import main
-from macrozoo.inference import em
+from macrozoo.inference.em import block_dfm as em
 from macrozoo.models import block_dfm
 from macrozoo.models.spec import pose
 from tests.helpers import with_gaps

@@ -9,7 +9,7 @@ from scipy import linalg, stats
 import macrozoo
 from benchmarks.block_dfm import peer_log_likelihood
 from macrozoo.analysis.block_dfm import derive
-from macrozoo.inference import em
+from macrozoo.inference.em import block_dfm as em
 from macrozoo.inference.scores.assumed_density import log_densities
 from macrozoo.inference.scores.block_dfm import system
 from macrozoo.models.simulators.block_dfm import draw_prior

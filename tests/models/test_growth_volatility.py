@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import macrozoo
 from macrozoo import DataWarning, InputError, Panel
 from macrozoo.analysis.realized import realized_volatility
-from macrozoo.inference.ols import estimate
+from macrozoo.inference.ols.growth_volatility import estimate
 from macrozoo.models import growth_volatility as model
 from macrozoo.models.spec import pose
 from tests.helpers import with_gaps

@@ -5,7 +5,7 @@ Gaps inside a series are filled afresh at the start of each sweep, so they need 
 
 import numpy as np
 
-from macrozoo.inference.em_dynamics import lag_matrices, log_jacobian, whitening
+from macrozoo.inference.em.dynamics import lag_matrices, log_jacobian, whitening
 from macrozoo.inference.gibbs import block_dfm_kernels as kernels
 from macrozoo.inference.gibbs.autoregression import is_stable
 from macrozoo.inference.gibbs.gaussian import draw_regression

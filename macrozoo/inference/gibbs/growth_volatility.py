@@ -6,8 +6,7 @@ from macrozoo.inference.gibbs import growth_volatility_kernels as kernels
 from macrozoo.inference.gibbs.gaussian import draw_dense
 from macrozoo.inference.gibbs.priors import rows, within
 from macrozoo.inference.sweep import Block, State, Sweep
-from macrozoo.models.growth_volatility import ABSENT, FREE, POOLED
-from macrozoo.models.growth_volatility_design import AVERAGES, Design
+from macrozoo.models.growth_volatility_design import ABSENT, AVERAGES, FREE, POOLED, Design
 from macrozoo.models.spec import Problem
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from macrozoo.inference.gibbs.gaussian import draw_dense
 from macrozoo.inference.gibbs.numerics import accept, kernel
 from macrozoo.inference.gibbs.priors import log_prior
-from macrozoo.models.growth_volatility import FREE, POOLED
+from macrozoo.models.growth_volatility_design import FREE, POOLED
 
 _MOVES = 4  # Metropolis steps per scalar and sweep
 

@@ -5,7 +5,7 @@ A factor's regime counts the dates up to its lags. A series is in regime 0 at it
 
 import numpy as np
 
-from macrozoo.inference.em_dynamics import whitening
+from macrozoo.inference.em.dynamics import whitening
 from macrozoo.inference.scores.sensitivity import PriorValues, by_name, is_symmetric
 from macrozoo.inference.scores.system import UNDRAWN, Outcome, Paths, System
 from macrozoo.models.block_dfm import volatilities

@@ -4,8 +4,7 @@ import numpy as np
 
 from macrozoo.inference.scores.sensitivity import PriorValues, by_name
 from macrozoo.inference.scores.system import UNDRAWN, Outcome, Paths, System
-from macrozoo.models.growth_volatility import FREE, POOLED
-from macrozoo.models.growth_volatility_design import Design
+from macrozoo.models.growth_volatility_design import FREE, POOLED, Design
 from macrozoo.models.simulators.growth_volatility import draw_data
 from macrozoo.models.spec import Arrays, Problem
 

@@ -6,8 +6,7 @@ import numpy as np
 
 from macrozoo.data import Panel
 from macrozoo.errors import InputError
-from macrozoo.models.growth_volatility import FREE, POOLED
-from macrozoo.models.growth_volatility_design import AVERAGES, OWN, Design
+from macrozoo.models.growth_volatility_design import AVERAGES, FREE, OWN, POOLED, Design
 from macrozoo.models.growth_volatility_input import weights_of
 from macrozoo.models.simulators.priors import draw
 from macrozoo.models.spec import Arrays, Problem

@@ -12,9 +12,9 @@ import numpy as np
 
 from macrozoo.data.text import listing
 from macrozoo.errors import InputError, SamplingError
-from macrozoo.inference import em_envelope as envelope
-from macrozoo.inference.em_dynamics import lag_matrices, log_jacobian, maximise_var, whitening
-from macrozoo.inference.em_series import LARGEST_RHO, SMALLEST_SIGMA, add_observations, maximise_series
+from macrozoo.inference.em import envelope
+from macrozoo.inference.em.dynamics import lag_matrices, log_jacobian, maximise_var, whitening
+from macrozoo.inference.em.series import LARGEST_RHO, SMALLEST_SIGMA, add_observations, maximise_series
 from macrozoo.inference.sweep import Estimate
 from macrozoo.models.block_dfm import PRIORS
 from macrozoo.models.block_dfm_layout import Layout

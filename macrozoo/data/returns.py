@@ -5,12 +5,13 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from macrozoo.data import Panel
 from macrozoo.data.checks import OUTLIER_RANGES
+from macrozoo.data.panel import Panel
 from macrozoo.data.text import listing
 from macrozoo.data.transforms import STEPS, steps_applied, transformed_by
 from macrozoo.errors import DataWarning, InputError
 
+FEWEST_SHARED = 12  # dates for a regression on the market
 WILD_LOG_RETURN = 1.0
 _LEVELS, _CHANGES = 0.85, 0.5  # the median autocorrelation above, and below, which a panel looks like each
 

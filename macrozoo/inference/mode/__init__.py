@@ -1,0 +1,1 @@
+"""Estimates at the mode of the hyperparameters: a module for each model that has them."""

@@ -1,0 +1,1 @@
+"""Least squares: a module for each model that has it."""
