@@ -27,7 +27,7 @@ check: install
 	$(BIN)/mypy
 
 bench: install
-	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/speed.py $(PARTS)
 
 clean:
 	find macrozoo -name __pycache__ -prune -exec rm -r {} +

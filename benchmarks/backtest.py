@@ -1,6 +1,5 @@
 """The measurements in docs/backtest.md."""
 
-import time
 import warnings
 from pathlib import Path
 
@@ -14,7 +13,7 @@ TEN = "USA,CAN,GBR,DEU,FRA,ITA,ESP,NLD,SWE,AUS"
 
 
 def _run(shared: Path, out: Path, **lengths: int) -> None:
-    panel, began = macrozoo.read(shared / "data" / "tidy" / "wu_like_panel.csv"), time.process_time()
+    panel = macrozoo.read(shared / "data" / "tidy" / "wu_like_panel.csv")
     with measured("backtest"), warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         result = macrozoo.backtest(
@@ -24,20 +23,19 @@ def _run(shared: Path, out: Path, **lengths: int) -> None:
             transform="inflation=deseason",
             first_origin="2006Q4",
             origins=20,
-            workers=1,
             out=out,
             **lengths,
         )
-    print(f"{time.process_time() - began:.0f} CPU s\n{result}")
+    print(result, result.table().round(2).to_string(), sep="\n")
     print(result.table("variable")["gain"].unstack("horizon").round(1))
     print(
         result.fits.groupby("variant")[["converged", "largest_rhat", "smallest_ess"]].agg(["mean", "median"])
     )
 
 
-def short(shared: Path, out: Path) -> None:
-    """The three variants on 10 countries and 20 origins, with short chains."""
-    _run(shared, out / "short", chains=2, warmup=30, draws=150, thin=5)
+def third(shared: Path, out: Path) -> None:
+    """The three variants on 10 countries and 20 origins, with about a third of the default sweeps."""
+    _run(shared, out / "third", warmup=25, draws=250, thin=8)
 
 
 def full(shared: Path, out: Path) -> None:
@@ -46,4 +44,4 @@ def full(shared: Path, out: Path) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, short, full)
+    run_parts(__doc__, third, full)

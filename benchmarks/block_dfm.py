@@ -1,33 +1,24 @@
-"""The figures of docs/block-dfm.md: python benchmarks/block_dfm.py CASE [FOLDER]"""
+"""The figures of docs/block-dfm.md."""
 
-import argparse
-import resource
-import time
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from measure import measured, run_parts
 
 import macrozoo
-from macrozoo.inference import em
+from macrozoo.inference.em import block_dfm as em
 from macrozoo.models import block_dfm
 from macrozoo.models.spec import Problem, pose
-
-
-def timed(run: Callable[[], Any]) -> tuple[Any, float, float]:
-    """The result, the CPU seconds and the wall seconds."""
-    cpu, wall = time.process_time(), time.perf_counter()
-    return run(), time.process_time() - cpu, time.perf_counter() - wall
 
 
 def simulated(series: int, months: int = 276, seed: int = 0) -> macrozoo.Panel:
     return macrozoo.simulate("block-dfm", dates=months + 1, series=series, seed=seed)[0]
 
 
-def size(folder: Path) -> None:
+def size(shared: Path, out: Path) -> None:
     """EM at the paper's size, complete and with a fifth of the prices missing at random."""
     panel = simulated(858)
     holes = np.random.default_rng(0).random(panel.values.shape) < 0.2
@@ -35,25 +26,10 @@ def size(folder: Path) -> None:
         "complete": panel,
         "gaps": panel.with_values(np.where(holes, np.nan, panel.values)),
     }.items():
-        result, cpu, wall = timed(lambda data=data: macrozoo.fit("block-dfm", data, sampler="em"))  # type: ignore[misc]
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+        with measured(name):
+            result = macrozoo.fit("block-dfm", data, sampler="em")
         gain = np.diff(result["log_likelihood_path"].values.ravel()).min()
-        print(f"{name}: {result.verdict} {cpu:.1f} CPU s, {wall:.1f} s, {peak:.2f} GB; least gain {gain:.1e}")
-
-
-def scaling(folder: Path) -> None:
-    """CPU milliseconds for a step of EM and a Gibbs sweep, with seven blocks."""
-    from macrozoo.inference.gibbs.block_dfm import Gibbs
-
-    for series, months in ((100, 276), (1000, 276), (100, 2760)):
-        problem, rng = pose(block_dfm, simulated(series, months)), np.random.default_rng(0)
-        steps, at, sweep = em.Steps(problem), em.starting_point(problem), Gibbs(problem)
-        state, costs = sweep.start(rng), []
-        for _ in range(21):
-            step = timed(lambda: steps.maximise(at, steps.expect(at)))[1]  # noqa: B023
-            costs.append((step, timed(lambda: [block(state, rng) for block in sweep.blocks()])[1]))  # noqa: B023
-        step, swept = 1e3 * np.median(costs, axis=0)
-        print(f"{series} x {months}: EM {step:.1f} ms, Gibbs {swept:.1f} ms")
+        print(f"{result.verdict} Least gain {gain:.1e}")
 
 
 def peer_model(problem: Problem) -> Any:
@@ -82,25 +58,9 @@ def peer_log_likelihood(problem: Problem, at: em.Parameters) -> float:
     return float(peer.loglike([1.0 if "cov.chol" in name else given[name] for name in peer.param_names]))
 
 
-def peer(folder: Path) -> None:
-    """From prices to the estimate, for 100 series. statsmodels is stopped after 30 steps at most."""
-    em.maximum(pose(block_dfm, simulated(30)))  # loads the compiled kernels
-    for seed in range(3):
-        panel = simulated(100, seed=seed)
-        problem, prepared, _ = timed(lambda: pose(block_dfm, panel))  # noqa: B023
-        ours, climbed, _ = timed(lambda: em.maximum(problem))  # noqa: B023
-        model = peer_model(problem)
-        theirs, cpu, _ = timed(lambda: model.fit(disp=False, return_params=True, maxiter=30))  # noqa: B023
-        print(
-            f"seed {seed}: macrozoo {ours.history[-1]:.3f} in {prepared + climbed:.2f} CPU s; "
-            f"statsmodels {model.loglike(theirs):.3f} in {cpu:.1f}; ratio {cpu / (prepared + climbed):.0f}",
-            flush=True,
-        )
-
-
-def published(folder: Path) -> None:
+def published(shared: Path, out: Path) -> None:
     """Correlations with changes in the authors' 1990-2012 factor; the likelihood beside statsmodels'."""
-    tidy = folder / "data" / "tidy"
+    tidy = shared / "data" / "tidy"
     theirs = pd.read_csv(tidy / "mar_global_factor.csv", index_col="date")["gf_1990_2012"].diff()
     panel, blocks = (
         macrozoo.read(tidy / "asset_prices_monthly_wide.csv"),
@@ -118,9 +78,9 @@ def published(folder: Path) -> None:
     print(f"ours {found.history[-1]:.6f}, statsmodels {peer_log_likelihood(problem, found.parameters):.6f}")
 
 
-def shortfall(folder: Path) -> None:
+def shortfall(shared: Path, out: Path) -> None:
     """Why the default is far from the published factor: local maxima, or the panel?"""
-    tidy = folder / "data" / "tidy"
+    tidy = shared / "data" / "tidy"
     theirs = pd.read_csv(tidy / "mar_global_factor.csv", index_col="date")["gf_1990_2012"].diff()
     panel, blocks = macrozoo.read(tidy / "asset_prices_monthly_wide.csv"), tidy / "asset_prices_regions.csv"
     problem, rng = pose(block_dfm, panel, {"blocks": blocks}), np.random.default_rng(0)
@@ -144,12 +104,6 @@ def shortfall(folder: Path) -> None:
         print(f"{name}, {len(result.variance_shares())} series: {correlation:.3f}")
 
 
-CASES = {case.__name__: case for case in (size, scaling, peer, published, shortfall)}
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("case", choices=CASES)
-    parser.add_argument("folder", nargs="?", type=Path, default=Path("../shared"))
-    arguments = parser.parse_args()
     warnings.simplefilter("ignore", macrozoo.DataWarning)
-    CASES[arguments.case](arguments.folder)
+    run_parts(__doc__, size, published, shortfall)

@@ -1,15 +1,10 @@
-"""The measured results of docs/bvar.md: python benchmarks/bvar.py PART [--shared DIR] [--out DIR]."""
+"""The measured results of docs/bvar.md."""
 
-import argparse
-import os
-import subprocess
-import sys
-import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from measure import run_parts
 from scipy import stats
 
 import macrozoo
@@ -53,28 +48,6 @@ def reference(shared: Path, out: Path) -> None:
     scaled = macrozoo.fit("bvar", panel.with_values(panel.values * factors), options=AS_IN_R, workers=1)
     change = scaled.responses() / factors[:, None] - result.responses()
     print(f"GDPCTPI times 100, largest change in any draw of a response: {float(abs(change).max()):.1e}")
-
-
-def speed(shared: Path, out: Path) -> None:
-    """22 variables and 4 lags, each run a new process that also writes its report."""
-    command = [sys.executable, "-m", "macrozoo", "fit", "bvar", str(shared / "reference/bvar22_data.csv")]
-    rows = {}
-    for seed in range(3):
-        folder, began = out / f"speed{seed}", time.perf_counter()
-        settings = ["--set=ybar=sample", f"--seed={seed}", "--workers=1", f"--out={folder}", "--overwrite"]
-        usage = os.wait4(subprocess.Popen(command + settings).pid, 0)[2]
-        wall, result = time.perf_counter() - began, macrozoo.load(folder)
-        ess, seconds = result.summary["ess"], result.tree.attrs["cpu_seconds"]
-        rows[seed] = {
-            "wall s": wall,
-            "CPU s": usage.ru_utime + usage.ru_stime,
-            "peak MB": usage.ru_maxrss / 1024,
-            "sampling CPU s": seconds,
-            "lambda ESS/s": ess["lambda"] / seconds,
-            "slowest ESS/s": ess.min() / seconds,
-            "median ESS/s": ess.median() / seconds,
-        }
-    print(pd.DataFrame(rows).round(1))
 
 
 def crosscheck(shared: Path, out: Path) -> None:
@@ -133,11 +106,4 @@ def factor(shared: Path, out: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (reference, speed, crosscheck, tightening, factor)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=parts)
-    parser.add_argument("--shared", type=Path, default=Path(__file__).resolve().parents[2] / "shared")
-    parser.add_argument("--out", type=Path, help="where to keep runs and figures")
-    args = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        parts[args.part](args.shared, args.out or Path(scratch))
+    run_parts(__doc__, reference, crosscheck, tightening, factor)

@@ -1,22 +1,18 @@
-"""The measured results of docs/growth-volatility.md.
+"""The measured results of docs/growth-volatility.md."""
 
-python benchmarks/growth_volatility.py [../shared] [--only ols,gibbs]
-"""
-
-import argparse
 import json
-import tempfile
 import time
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from measure import measured, rates, run_parts
 
 import macrozoo
 from macrozoo.analysis.dependence import dependence
 from macrozoo.analysis.realized import realized_volatility
-from macrozoo.inference.ols import estimate
+from macrozoo.inference.ols.growth_volatility import estimate
 from macrozoo.models import growth_volatility
 from macrozoo.models.spec import pose
 
@@ -24,18 +20,18 @@ NAME = "growth-volatility"
 OPTIONS = {"growth": "gdp_growth", "volatility": "log_rv"}
 
 
-def authors(folder: Path) -> macrozoo.Panel:
-    return macrozoo.read(folder / "data/tidy/cpr_gdp_vol.csv")
+def authors(shared: Path) -> macrozoo.Panel:
+    return macrozoo.read(shared / "data/tidy/cpr_gdp_vol.csv")
 
 
-def ols(folder: Path) -> None:
-    problem = pose(growth_volatility, authors(folder), OPTIONS)
+def ols(shared: Path, out: Path) -> None:
+    problem = pose(growth_volatility, authors(shared), OPTIONS)
     for replications in (0, 500):
         wall, cpu = time.perf_counter(), time.process_time()
         point = estimate(problem, replications, np.random.default_rng(0)).point
         wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
         print(f"{replications} replications: {wall:.3f} s, {cpu:.3f} CPU s")
-    published = pd.read_csv(folder / "data/tidy/cpr_published_factors.csv", index_col="date")
+    published = pd.read_csv(shared / "data/tidy/cpr_published_factors.csv", index_col="date")
     for ours, theirs in (("real_factor", "fn"), ("financial_factor", "gn")):
         r = pd.Series(point[ours], problem.coords["date"]).corr(published[theirs])
         print(f"{ours}: correlation {r:.8f}")
@@ -46,9 +42,9 @@ def ols(folder: Path) -> None:
     )
 
 
-def cd(folder: Path) -> None:
-    reference = json.loads((folder / "reference/cd_parity.json").read_text())
-    wide = pd.read_csv(folder / "reference/cd_parity_data.csv").pivot(index="time", columns="country")
+def cd(shared: Path, out: Path) -> None:
+    reference = json.loads((shared / "reference/cd_parity.json").read_text())
+    wide = pd.read_csv(shared / "reference/cd_parity_data.csv").pivot(index="time", columns="country")
     ls, ld = (wide[name] - wide[name].mean() for name in ("ls", "ld"))
     cases = {
         "ls_levels": ls,
@@ -62,7 +58,7 @@ def cd(folder: Path) -> None:
         print(f"{case}: CD {ours:.6f}, gap from plm {abs(ours - reference[case]['cd']):.1e}")
 
 
-def exponent(folder: Path) -> None:
+def exponent(shared: Path, out: Path) -> None:
     rng = np.random.default_rng(0)
     for series, dates in ((32, 94), (100, 200)):
         for nominal in (0.6, 0.7, 0.85, 1.0):
@@ -79,25 +75,25 @@ def exponent(folder: Path) -> None:
             )
 
 
-def realized(folder: Path) -> None:
-    daily = macrozoo.read(folder / "data/tidy/equity_daily_wide.csv")
+def realized(shared: Path, out: Path) -> None:
+    daily = macrozoo.read(shared / "data/tidy/equity_daily_wide.csv")
     for log, name in ((False, "rv"), (True, "log_rv")):
         ours = realized_volatility(daily, "quarterly", log=log)
         ours = pd.DataFrame(ours.values, ours.frame.index, ours.series)
-        theirs = authors(folder).frame.xs(name, axis=1, level="variable")
+        theirs = authors(shared).frame.xs(name, axis=1, level="variable")
         print(name, "correlation", ours.corrwith(theirs).dropna().round(3).to_dict())
         if not log:
             print("median ratio", (ours / theirs).median().dropna().round(2).to_dict())
 
 
-def shares(folder: Path) -> None:
-    options = OPTIONS | {"report_weights": folder / "data/tidy/cpr_ppp_weights.csv"}
+def shares(shared: Path, out: Path) -> None:
+    options = OPTIONS | {"report_weights": shared / "data/tidy/cpr_ppp_weights.csv"}
     for sampler, volatility, end in (
         ("ols", "rv", "2011Q2"),
         ("ols", "log_rv", None),
         ("gibbs", "log_rv", None),
     ):
-        panel = authors(folder).select(end=end)
+        panel = authors(shared).select(end=end)
         result = macrozoo.fit(
             NAME, panel, sampler=sampler, options=options | {"volatility": volatility}, workers=1
         )
@@ -107,10 +103,10 @@ def shares(folder: Path) -> None:
         print(result.bands("average_irf").isel(horizon=0).to_series().unstack("quantile").round(3))
 
 
-def regional(folder: Path) -> None:
+def regional(shared: Path, out: Path) -> None:
     """The latent real factor against that of least squares, with and without a regional factor."""
     for volatility, end in (("rv", None), ("log_rv", "2007Q4")):
-        panel, options = authors(folder).select(end=end), OPTIONS | {"volatility": volatility, "horizon": 1}
+        panel, options = authors(shared).select(end=end), OPTIONS | {"volatility": volatility, "horizon": 1}
         observed = macrozoo.fit(NAME, panel, sampler="ols", draws=1, options=options)[
             "real_factor"
         ].values.ravel()
@@ -120,32 +116,19 @@ def regional(folder: Path) -> None:
             print(f"{volatility} to {panel.dates[-1]}, {regions} regional: {r:.2f}. {result.verdict}")
 
 
-def gibbs(folder: Path) -> None:
-    with tempfile.TemporaryDirectory() as out:
-        began = time.perf_counter()
-        result = macrozoo.fit(NAME, authors(folder), options=OPTIONS, out=out)
-        wall = time.perf_counter() - began
-    print(f"{result.verdict}\n{wall:.0f} s in all; sampling {result.tree.attrs['cpu_seconds']:.0f} CPU s")
+def gibbs(shared: Path, out: Path) -> None:
+    with measured("fit, with the report"):
+        result = macrozoo.fit(NAME, authors(shared), options=OPTIONS, out=out / "gibbs", overwrite=True)
+    print(result.verdict, rates(result), sep="\n")
 
 
-def crosscheck(folder: Path) -> None:
-    with tempfile.TemporaryDirectory() as out:
-        began = time.perf_counter()
-        check = macrozoo.crosscheck(NAME, authors(folder), options=OPTIONS, out=out)
-        wall = time.perf_counter() - began
-    print(f"{check}\nNUTS: {check.nuts.verdict}\n{wall:.0f} s with the reports\n{check.efficiency.round(1)}")
+def crosscheck(shared: Path, out: Path) -> None:
+    with measured("crosscheck, with the reports"):
+        check = macrozoo.crosscheck(NAME, authors(shared), options=OPTIONS, out=out / "check", overwrite=True)
+    print(f"{check}\nNUTS: {check.nuts.verdict}\n{check.efficiency.round(1)}")
 
 
 if __name__ == "__main__":
-    parts = {
-        part.__name__: part for part in (ols, cd, exponent, realized, shares, regional, gibbs, crosscheck)
-    }
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", nargs="?", type=Path, default=Path("../shared"))
-    parser.add_argument("--only", default=",".join(parts))
-    args = parser.parse_args()
     warnings.simplefilter("ignore", macrozoo.DataWarning)
     pd.set_option("display.width", 160, "display.max_columns", 20)
-    for part in args.only.split(","):
-        print(f"== {part}", flush=True)
-        parts[part](args.folder)
+    run_parts(__doc__, ols, cd, exponent, realized, shares, regional, gibbs, crosscheck)

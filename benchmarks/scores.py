@@ -1,17 +1,12 @@
-"""How well the scores work: the figures of docs/comparison.md.
+"""How well the scores work: the figures of docs/comparison.md."""
 
-python benchmarks/scores.py factors | variants [--sets 20]
-python benchmarks/scores.py real [--thin 40] [--out DIR]
-python benchmarks/scores.py samplers DIR ...      folders that `macrozoo crosscheck` wrote
-"""
-
-import argparse
+import itertools
 import time
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from measure import run_parts
 
 import macrozoo
 
@@ -37,48 +32,42 @@ def recovery(model, option, candidates, truths, sets, **sizes):
     print(pd.DataFrame(rows).groupby("truth").sum())
 
 
-def factors(args):
-    recovery("factor-sv", "factors", (1, 2, 3), (2,), args.sets, dates=150, series=9)
+def factors(shared, out):
+    recovery("factor-sv", "factors", (1, 2, 3), (2,), 20, dates=150, series=9)
 
 
-def variants(args):
+def variants(shared, out):
     names = ("puc-fsv", "uc-fsv", "bi-uc-sv")
-    recovery("panel-uc", "variant", names, names, args.sets, dates=100, series=8)
+    recovery("panel-uc", "variant", names, names, 21, dates=100, series=8)
 
 
-def real(args):
+def real(shared, out):
     fits = {}
-    for world, country in ((1, 1), (2, 1), (1, 2)):
+    for world, country in itertools.product((1, 2), repeat=2):
         name, options = f"world{world}-country{country}", {"world_factors": world, "country_factors": country}
-        fits[name] = fit = macrozoo.fit("world-country-sv", options=options, thin=args.thin, workers=1)
+        fits[name] = fit = macrozoo.fit("world-country-sv", options=options, until_converged=5, workers=1)
         began = time.process_time()
         fit.log_likelihood()
         seconds = f"fit {fit.tree.attrs['cpu_seconds']:.0f} CPU s, scores {time.process_time() - began:.0f}"
         print(name, seconds, fit.tree["scores"]["filter_gap"].values.round(1), fit.verdict, flush=True)
-    print(macrozoo.compare(fits, out=args.out))
+    print(macrozoo.compare(fits, out=out / "comparison", overwrite=True))
 
 
-def samplers(args):
-    for folder in args.folders:
-        fits = {name: macrozoo.load(folder / name) for name in ("gibbs", "nuts")}
-        table = macrozoo.compare(fits).table
-        print(fits["nuts"].model, fits["nuts"].panel.values.shape, [fit.converged for fit in fits.values()])
-        for name, rows in table.groupby("criterion", sort=False):
-            gap = rows["elpd"][name, "nuts"] - rows["elpd"][name, "gibbs"]
-            print(f"  {name}: NUTS less Gibbs {gap:.2f}, error {np.linalg.norm(rows['mc_error']):.2f}")
-        print(f"  filter errors {table.loc['loo']['filter_error'].round(1).tolist()}", flush=True)
+def gaps(gibbs, nuts):
+    table = macrozoo.compare({"gibbs": gibbs, "nuts": nuts}).table
+    print(nuts.model, nuts.panel.values.shape, "converged:", gibbs.converged, nuts.converged)
+    for name, rows in table.groupby("criterion", sort=False):
+        gap = rows["elpd"][name, "nuts"] - rows["elpd"][name, "gibbs"]
+        print(f"  {name}: NUTS less Gibbs {gap:.2f}, error {np.linalg.norm(rows['mc_error']):.2f}")
+    print(f"  filter errors {table.loc['loo']['filter_error'].round(1).tolist()}", flush=True)
+
+
+def samplers(shared, out):
+    """The two runs of each folder under --out that `macrozoo crosscheck` wrote."""
+    for nuts in sorted(out.glob("*/nuts")):
+        gaps(macrozoo.load(nuts.with_name("gibbs")), macrozoo.load(nuts))
 
 
 if __name__ == "__main__":
-    tasks = {task.__name__: task for task in (factors, variants, real, samplers)}
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("task", choices=tasks)
-    parser.add_argument("folders", nargs="*", type=Path)
-    parser.add_argument("--sets", type=int, default=20)
-    parser.add_argument("--thin", type=int)
-    parser.add_argument("--out", type=Path)
-    arguments = parser.parse_args()
     warnings.simplefilter("ignore")
-    tasks[arguments.task](arguments)
+    run_parts(__doc__, factors, variants, real, samplers)

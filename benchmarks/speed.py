@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 import macrozoo
 from macrozoo import Panel, catalogue
-from macrozoo.inference import em
+from macrozoo.inference.em import block_dfm as em
 from macrozoo.inference.segment import Plan, Position, advance
 from macrozoo.models.spec import pose, resolve_options
 

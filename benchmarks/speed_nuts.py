@@ -13,6 +13,7 @@ from macrozoo.inference.chains import pool
 from macrozoo.models.spec import pose
 
 TEXTBOOK = {"warmup": 200, "draws": 100, "chains": 2, "seed": 0}  # its trees are full, at 1,023 steps
+MINUTES = 8  # for world-country-sv, whose chains settle in different modes of these data
 
 
 def _describe(result: macrozoo.Result) -> None:
@@ -56,9 +57,9 @@ def _both(name: str, panel: macrozoo.Panel, options: dict[str, Any], out: Path, 
 
 
 def nuts_panel_uc(shared: Path, out: Path) -> None:
-    _both("panel-uc", wu_panel(shared), {}, out, until_converged=60)
+    _both("panel-uc", wu_panel(shared), {}, out, draws=700, until_converged=60)
 
 
 def nuts_world_country(shared: Path, out: Path) -> None:
     panel = eleven_countries(shared, "y,Dp,eq").select(start="1979Q3")
-    _both("world-country-sv", panel, {}, out, until_converged=60)
+    _both("world-country-sv", panel, {}, out, warmup=60, draws=100, until_converged=MINUTES)

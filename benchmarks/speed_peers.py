@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 import macrozoo
 from macrozoo import Panel, catalogue
 from macrozoo.inference import chain_statistics
-from macrozoo.inference import em as estimator
+from macrozoo.inference.em import block_dfm as estimator
 from macrozoo.inference.segment import Plan, Position, advance
 from macrozoo.models.spec import Arrays, pose
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measure import measured, run_parts
+from measure import eleven_countries, measured, run_parts
 
 import macrozoo
 from macrozoo.analysis.posterior import quantiles
@@ -13,7 +13,6 @@ from macrozoo.models.simulators.world_country_sv import redraw_series
 from macrozoo.report.common import diagnostics
 
 NAME = "world-country-sv"
-ELEVEN = "USA,GBR,CAN,DEU,FRA,ESP,ITA,NLD,SWE,JPN,AUS"
 
 
 def monte_carlo(shared: Path, out: Path) -> None:
@@ -45,9 +44,8 @@ def monte_carlo(shared: Path, out: Path) -> None:
     print(f"correlation of the mean estimate: {np.corrcoef(mean.ravel(), true.ravel())[0, 1]:.3f}")
 
 
-def _eleven(shared: Path, out: Path, variables: str, differenced: str, factors: int, thin: int) -> None:
-    panel = macrozoo.read(shared / "data/tidy/gvar2019.csv").select(ELEVEN, variables)
-    panel = panel.transform([f"{name}=diff" for name in differenced.split(",")])
+def _eleven(shared: Path, out: Path, variables: str, factors: int, thin: int) -> None:
+    panel = eleven_countries(shared, variables)
     with measured(f"{len(panel.series)} series"):
         length = {"thin": thin, "warmup": 10, "draws": 300, "until_converged": 4.6}
         result = macrozoo.fit(
@@ -63,12 +61,12 @@ def _eleven(shared: Path, out: Path, variables: str, differenced: str, factors: 
 
 def eleven(shared: Path, out: Path) -> None:
     """Output growth, inflation and stock returns, with two world factors."""
-    _eleven(shared, out / "eleven", "y,Dp,eq", "y,eq", 2, thin=250)
+    _eleven(shared, out / "eleven", "y,Dp,eq", 2, thin=250)
 
 
 def eleven_all(shared: Path, out: Path) -> None:
     """All 65 series, with interest rates in differences and one world factor."""
-    _eleven(shared, out / "eleven_all", "y,Dp,eq,ep,r,lr", "y,eq,ep,r,lr", 1, thin=150)
+    _eleven(shared, out / "eleven_all", "y,Dp,eq,ep,r,lr", 1, thin=150)
 
 
 def crosscheck(shared: Path, out: Path) -> None:
