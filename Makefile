@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test validate check bench clean
+.PHONY: install demo test validate check bench notebooks clean
 
 install: .venv/installed
 
@@ -28,6 +28,9 @@ check: install
 
 bench: install
 	$(BIN)/python benchmarks/speed.py $(PARTS)
+
+notebooks: install
+	$(BIN)/python notebooks/execute.py
 
 clean:
 	find macrozoo -name __pycache__ -prune -exec rm -r {} +
