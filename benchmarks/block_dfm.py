@@ -2,16 +2,16 @@
 
 import warnings
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from measure import measured, run_parts
+from statsmodels_peer import peer_log_likelihood
 
 import macrozoo
 from macrozoo.inference.em import block_dfm as em
 from macrozoo.models import block_dfm
-from macrozoo.models.spec import Problem, pose
+from macrozoo.models.spec import pose
 
 
 def simulated(series: int, months: int = 276, seed: int = 0) -> macrozoo.Panel:
@@ -30,32 +30,6 @@ def size(shared: Path, out: Path) -> None:
             result = macrozoo.fit("block-dfm", data, sampler="em")
         gain = np.diff(result["log_likelihood_path"].values.ravel()).min()
         print(f"{result.verdict} Least gain {gain:.1e}")
-
-
-def peer_model(problem: Problem) -> Any:
-    """The same model in statsmodels."""
-    from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
-
-    layout, returns, names = (
-        problem.data["layout"],
-        problem.data["returns"],
-        np.array(problem.coords["factor"]),
-    )
-    frame = pd.DataFrame(returns.values, returns.frame.index, returns.series)
-    factors = {series: names[row].tolist() for series, row in zip(frame, layout.allowed, strict=True)}
-    return DynamicFactorMQ(frame, factors=factors, factor_orders=layout.lags, idiosyncratic_ar1=True)
-
-
-def peer_log_likelihood(problem: Problem, at: em.Parameters) -> float:
-    """statsmodels' log likelihood at our parameters, for one factor in each group."""
-    peer, names, given = peer_model(problem), problem.coords["factor"], {}
-    loadings = problem.data["layout"].full_loadings(at.loadings)
-    for i, series in enumerate(problem.coords["series"]):
-        given |= {f"loading.{name}->{series}": loadings[i, j] for j, name in enumerate(names)}
-        given |= {f"L1.eps_M.{series}": at.rho[i], f"sigma2.{series}": at.sigma[i] ** 2}
-    for name, row in zip(names, at.factor_ar, strict=True):
-        given |= {f"L{lag + 1}.{name}->{name}": value for lag, value in enumerate(row)}
-    return float(peer.loglike([1.0 if "cov.chol" in name else given[name] for name in peer.param_names]))
 
 
 def published(shared: Path, out: Path) -> None:

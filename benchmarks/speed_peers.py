@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from block_dfm import peer_model, simulated
+from block_dfm import simulated
+from statsmodels_peer import peer_model
 from threadpoolctl import threadpool_limits
 
 import macrozoo

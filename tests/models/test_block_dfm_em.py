@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import linalg, stats
 
 import macrozoo
-from benchmarks.block_dfm import peer_log_likelihood
+from benchmarks.statsmodels_peer import peer_log_likelihood
 from macrozoo.analysis.block_dfm import derive
 from macrozoo.inference.em import block_dfm as em
 from macrozoo.inference.scores.assumed_density import log_densities
