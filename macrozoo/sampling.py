@@ -2,7 +2,6 @@
 
 import gc
 import math
-import sys
 import time
 import warnings
 from collections.abc import Callable
@@ -112,8 +111,7 @@ def sample(
 ) -> xr.DataTree:
     """Run the chains, and lengthen them by half until they converge or the time is up."""
     deadline = time.monotonic() + 60 * machine.minutes if machine.minutes else math.inf
-    on_screen = sys.stderr.isatty() or "ipykernel" in sys.modules
-    progress, asked = on_screen if machine.progress is None else machine.progress, request.draws
+    progress, asked = machine.progress, request.draws
     while True:
         checkpoint = Checkpoint(folder / runs.CHECKPOINT, request.plan)
         positions = run_chains(make, checkpoint, machine.processes(request.chains), progress, deadline)

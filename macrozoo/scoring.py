@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 import warnings
 from functools import cache
 from types import ModuleType
@@ -98,7 +97,6 @@ def log_likelihood(result: Result, draws: int | None = None, progress: bool | No
     count = Option(1, "", minimum=FEWEST_DRAWS).parse("draws", draws)
     positions = spaced(result.posterior, max(count, 4 * result.posterior.sizes["chain"]))
     if not stored or tree["log_likelihood"].sizes["draw"] != len(positions):
-        progress = sys.stderr.isatty() if progress is None else progress
         for name, group in pointwise.score(model, problem, result.posterior, positions, progress).items():
             tree[name] = xr.DataTree(group)
         _store(result)

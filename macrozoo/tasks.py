@@ -4,7 +4,6 @@ A job is a pure function of its arguments, seed included. So its result does not
 runs, or on how often. Workers only compute, and the caller saves what comes back.
 """
 
-import sys
 import warnings
 from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, as_completed
@@ -14,12 +13,12 @@ from importlib import import_module
 from typing import Any
 
 from threadpoolctl import threadpool_limits
-from tqdm.auto import tqdm
 
 import macrozoo
 from macrozoo.errors import InputError, SamplingError
 from macrozoo.inference.chains import cores, pool
 from macrozoo.models.spec import Option
+from macrozoo.progress import bar
 
 Jobs = Mapping[Any, Callable[[], Any]]
 Results = Generator[tuple[Any, Any], None, None]
@@ -55,10 +54,8 @@ class Cluster:
             results = _on_processes(jobs, count)
         else:
             results = ((key, _call(job, macrozoo.__version__)) for key, job in jobs.items())
-        on_screen = sys.stderr.isatty() or "ipykernel" in sys.modules
-        shown = on_screen if self.progress is None else self.progress
         with closing(results):
-            yield from tqdm(results, total=len(jobs), unit="fit", leave=False, disable=not shown)
+            yield from bar(results, total=len(jobs), unit="fit", shown=self.progress)
 
 
 def _call(job: Callable[[], Any], version: str) -> Any:

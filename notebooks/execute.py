@@ -30,9 +30,8 @@ def execute(notebook: NotebookNode) -> None:
     """Run every cell in a temporary folder, with this interpreter whatever kernels are installed."""
     kernel = AsyncKernelManager(kernel_name="python3", kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
     client = NotebookClient(notebook, kernel, record_timing=False)
-    # The kernel chooses Matplotlib's backend. No progress bar is kept, so tqdm need not ask for widgets.
+    # The kernel chooses Matplotlib's backend.
     environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
-    environment["PYTHONWARNINGS"] = "ignore:IProgress not found"
     with tempfile.TemporaryDirectory() as folder:
         client.execute(cwd=folder, env=environment, cleanup_kc=True)
     notebook.metadata = nbformat.from_dict(METADATA)

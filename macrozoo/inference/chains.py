@@ -5,7 +5,6 @@ Workers only compute. The parent alone writes, so a worker that outlives it can 
 
 import os
 import signal
-import sys
 import threading
 import time
 import uuid
@@ -15,12 +14,12 @@ from contextlib import closing
 from typing import Any
 
 from threadpoolctl import threadpool_limits
-from tqdm.auto import tqdm
 
 from macrozoo.errors import SamplingError
 from macrozoo.inference.checkpoint import Checkpoint
 from macrozoo.inference.segment import Plan, Position, Segment, advance
 from macrozoo.inference.sweep import Sweep
+from macrozoo.progress import bar
 
 SEGMENT_SECONDS = 2.0
 _WORKER_ENVIRONMENT = {
@@ -93,7 +92,7 @@ def _follow_parent(parent: int) -> None:
 
 
 def run_chains(
-    make: Maker, checkpoint: Checkpoint, workers: int, progress: bool, deadline: float = float("inf")
+    make: Maker, checkpoint: Checkpoint, workers: int, progress: bool | None, deadline: float = float("inf")
 ) -> list[Position]:
     """Bring every chain to the end of its plan, or as far as it gets by `deadline` (monotonic clock)."""
     plan = checkpoint.plan
@@ -103,15 +102,15 @@ def run_chains(
     def done() -> int:
         return sum(min(position.iteration, total) for position in positions)
 
-    bar = tqdm(total=total * plan.chains, initial=done(), disable=not progress, file=sys.stderr, leave=False)
-    with bar, closing(_segments(make, plan, positions, workers, deadline)) as segments:
+    shown = bar(total=total * plan.chains, initial=done(), shown=progress)
+    with shown, closing(_segments(make, plan, positions, workers, deadline)) as segments:
         for segment in segments:
             checkpoint.save(segment)
             if segment.failure:
                 raise SamplingError(segment.failure)
             slowest = min(position.iteration for position in positions)
-            bar.set_description("warm-up" if slowest < plan.warmup else "sampling", refresh=False)
-            bar.update(done() - bar.n)
+            shown.set_description("warm-up" if slowest < plan.warmup else "sampling", refresh=False)
+            shown.update(done() - shown.n)
     return positions
 
 

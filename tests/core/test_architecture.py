@@ -14,7 +14,7 @@ MODULES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
     for path in PACKAGE.rglob("*.py")
 }
-BASE = ("errors", "files", "display")
+BASE = ("errors", "files", "display", "progress")
 LAYERS = ("data", "models", "inference", "analysis", "dsge", "report")
 MODELS = [name.replace("-", "_") for name in catalogue.ZOO]
 

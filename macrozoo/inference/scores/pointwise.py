@@ -5,20 +5,24 @@ from types import ModuleType
 import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
-from tqdm.auto import tqdm
 
 from macrozoo.errors import SamplingError
 from macrozoo.inference.scores import assumed_density, particles
 from macrozoo.inference.scores.draws import chosen, parameters
 from macrozoo.inference.scores.system import System
 from macrozoo.models.spec import Problem
+from macrozoo.progress import bar
 
 METHOD = 1  # stored scores of another method are computed again
 _CHECKS, _FEWEST_PARTICLES = 4, 100
 
 
 def score(
-    model: ModuleType, problem: Problem, posterior: xr.Dataset, positions: np.ndarray, progress: bool = False
+    model: ModuleType,
+    problem: Problem,
+    posterior: xr.Dataset,
+    positions: np.ndarray,
+    progress: bool | None = False,
 ) -> dict[str, xr.Dataset]:
     """Densities in the data's units, at these positions of each chain and at a central estimate.
 
@@ -30,7 +34,7 @@ def score(
         densities = np.array(
             [
                 assumed_density.log_densities(model.system(problem, draw))
-                for draw in tqdm(draws, "Scoring", unit="draw", leave=False, disable=not progress)
+                for draw in bar(draws, "Scoring", unit="draw", shown=progress)
             ]
         )
         if not np.isfinite(densities).all():
