@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from macrozoo import catalogue, scoring
 from macrozoo import runs as run_folders
-from macrozoo import scoring
 from macrozoo.data.text import listing
 from macrozoo.display import card
 from macrozoo.errors import InputError
@@ -112,7 +112,7 @@ def compare(
         text = f"NOT CONVERGED: {listing(failed)}. {_MAY_CHANGE} {text}"
     if not pointwise["reliable"].all():
         text += " Some Pareto k are high: see the notes."
-    notes += [note for name in results for note in _cautions(name, frames[name])]
+    notes += [note for name, run in results.items() for note in _cautions(name, run, frames[name])]
     if (
         0
         < len(centred := [name for name in results if scoring.subtracts_means(results[name])])
@@ -247,7 +247,7 @@ def _verdict(rankings: dict[str, pd.DataFrame]) -> tuple[str | None, str]:
     return str(best), text
 
 
-def _cautions(name: str, frame: pd.DataFrame) -> list[str]:
+def _cautions(name: str, run: Result, frame: pd.DataFrame) -> list[str]:
     notes, high = [], frame["pareto_k"][~frame["reliable"]].sort_values(ascending=False)
     if len(high):
         notes.append(
@@ -255,8 +255,8 @@ def _cautions(name: str, frame: pd.DataFrame) -> list[str]:
             f"{listing((f'{date} ({k:.2f})' for date, k in high.items()), 4)}. "
             "Such dates sway the fit, so LOO and WAIC flatter the run there."
         )
-    if frame["dic"].isna().any():
-        notes.append(
-            f"{name}: no DIC, since it has no central estimate that fits better than its typical draw."
-        )
+    if run.model not in catalogue.ZOO:
+        notes.append(f"{name}: no DIC, which would need its model file to be run again.")
+    elif frame["dic"].isna().any():
+        notes.append(f"{name}: no DIC, since its central estimate fits worse than its typical draw.")
     return notes

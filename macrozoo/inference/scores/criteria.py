@@ -33,7 +33,7 @@ def criteria(log_likelihood: np.ndarray, at_centre: np.ndarray) -> tuple[dict[st
 
     def criterion(elpd: np.ndarray, parameters: np.ndarray, influence: np.ndarray) -> Criterion:
         error = arviz.mean_error(influence.sum(0).reshape(log_likelihood.shape[1:]))
-        return Criterion(elpd, float(parameters.sum()), error)
+        return Criterion(elpd, float(parameters.sum()), np.nan if np.isnan(elpd).any() else error)
 
     variance = flat.var(1, ddof=1)
     found = {
