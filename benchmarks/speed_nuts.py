@@ -57,7 +57,7 @@ def _both(name: str, panel: macrozoo.Panel, options: dict[str, Any], out: Path, 
 
 
 def nuts_panel_uc(shared: Path, out: Path) -> None:
-    _both("panel-uc", wu_panel(shared), {}, out, draws=700, until_converged=60)
+    _both("panel-uc", wu_panel(shared), {}, out, draws=1000, until_converged=60)
 
 
 def nuts_world_country(shared: Path, out: Path) -> None:

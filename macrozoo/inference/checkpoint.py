@@ -53,7 +53,7 @@ class Checkpoint:
                 for name, values in part.items():
                     if name not in every:
                         shape = (self.plan.chains, -(-count // stride), *values.shape[1:])
-                        every[name] = np.empty(shape, values.dtype)
+                        every[name] = np.zeros(shape, values.dtype)  # earlier files may lack a statistic
                     wanted, at = values[-first % stride : count - first : stride], -(-first // stride)
                     every[name][chain, at : at + len(wanted)] = wanted
                 first += len(values)

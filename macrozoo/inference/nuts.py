@@ -26,7 +26,7 @@ _COORDINATES = 2
 class Nuts(Sweep):
     """`rank` is the number of directions, beside the coordinates, along which the metric is tuned."""
 
-    stats = ("diverging", "n_steps", "acceptance_rate", "step_size", "energy", "lp")
+    stats = ("diverging", "refused", "n_steps", "acceptance_rate", "step_size", "energy", "lp")
 
     def __init__(
         self,
@@ -97,7 +97,10 @@ class Nuts(Sweep):
         return {name: value for name, value in outputs.items() if name in self.dims or not self.dims}
 
     def _tree(self, state: dict[str, Any], momentum: Any, seed: Any, depth: Any) -> dict[str, Any]:
-        """One transition, in coordinates z with a unit metric: x = position + scale * stretched(z)."""
+        """One transition, in coordinates z with a unit metric: x = position + scale * stretched(z).
+
+        A proposal that breaks the model's constraints is refused, which is a Metropolis step for them.
+        """
         scale, directions = state["scale"], state["directions"]
 
         def stretched(z: Any, stretch: Any = state["stretch"]) -> Any:
@@ -124,10 +127,14 @@ class Nuts(Sweep):
             1000.0,
             (depth, self.max_depth),
         )
-        return {
+        moved = {
             "position": position(tree.z_proposal),
             "gradient": stretched(tree.z_proposal_grad, 1 / (1 + state["stretch"]) - 1) / scale,
             "lp": -tree.z_proposal_pe,
+        }
+        allowed = self.target.allowed(moved["position"])
+        return {name: jnp.where(allowed, value, state[name]) for name, value in moved.items()} | {
+            "refused": jnp.logical_not(allowed),
             "energy": tree.z_proposal_energy,
             "diverging": tree.diverging,
             "n_steps": tree.num_proposals,

@@ -1,4 +1,8 @@
-"""A NumPyro or PyMC model as a density on one flat, unconstrained vector. Needs JAX in float64."""
+"""A NumPyro or PyMC model as a density on one flat, unconstrained vector. Needs JAX in float64.
+
+A constraint from `sites.constrain` is left out of the density, and `allowed` tests it. A trajectory may then
+cross the edge, where it would have stopped as if it had diverged.
+"""
 
 import warnings
 from collections.abc import Callable
@@ -13,6 +17,7 @@ from numpyro.distributions.transforms import biject_to
 from numpyro.infer.util import constrain_fn, potential_energy
 
 from macrozoo.errors import InputError
+from macrozoo.models.sites import CONSTRAINT, HOLDS
 from macrozoo.models.spec import Dims, Problem
 
 
@@ -23,6 +28,7 @@ class Target:
     start: Callable[[np.ndarray], jax.Array]  # a starting point, from standard normals
     size: int
     dims: Dims
+    allowed: Callable[[jax.Array], Any] = lambda x: True
 
 
 def build_target(model: Callable[[Problem], Any], problem: Problem) -> Target:
@@ -46,12 +52,17 @@ def build_target(model: Callable[[Problem], Any], problem: Problem) -> Target:
         _starting(model, lambda name, shape: parts[name], values)(problem)
         return jnp.concatenate([values[name].ravel() for name in shapes])
 
+    def sites(x: jax.Array) -> dict[str, jax.Array]:
+        return constrain_fn(model, (problem,), {}, _split(x, shapes), return_deterministic=True)
+
+    smooth = handlers.block(model, lambda site: (site.get("name") or "").endswith(CONSTRAINT))
     return Target(
-        lambda x: potential_energy(model, (problem,), {}, _split(x, shapes)),
-        lambda x: constrain_fn(model, (problem,), {}, _split(x, shapes), return_deterministic=True),
+        lambda x: potential_energy(smooth, (problem,), {}, _split(x, shapes)),
+        lambda x: {name: value for name, value in sites(x).items() if not name.endswith(HOLDS)},
         jax.jit(start),
         sum(int(np.prod(shape)) for shape in shapes.values()),
         problem.dims,
+        lambda x: jnp.array([value for name, value in sites(x).items() if name.endswith(HOLDS)], bool).all(),
     )
 
 

@@ -35,7 +35,7 @@ def stationary_lags(name: str, prior: Prior, start: np.ndarray) -> Any:
     """
     if start.shape[-1] > 1:
         lags = sites.free(f"{name}_raw", start.shape, start, jitter=0.01)
-        numpyro.factor(f"{name}_stable", jnp.where(_is_stable(jax.lax.stop_gradient(lags)), 0.0, -jnp.inf))
+        sites.constrain(name, _is_stable(jax.lax.stop_gradient(lags)))
     else:
         partial = sites.free(f"{name}_raw", start.shape[:-2], _partial(start[..., 0, 0]), -1.0, 1.0)
         order = np.arange(1, partial.shape[-1] + 1)

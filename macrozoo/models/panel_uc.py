@@ -71,7 +71,7 @@ DIMS = {
 }
 SAMPLING = {
     "gibbs": {"draws": 400, "warmup": 50, "thin": 15},
-    "nuts": {"draws": 1500, "warmup": 400, "target_accept": 0.95},
+    "nuts": {"draws": 1500, "warmup": 400, "target_accept": 0.9},
 }
 
 
@@ -107,9 +107,7 @@ def model(problem: Problem) -> None:
         numpyro.factor(name, factor_density(errors[block], loadings[block], *paths[block]))
 
     diagonal = data["reach"] == 1
-    numpyro.factor(
-        "stability", jnp.where(stable(P, None, diagonal) & stable(Phi, Theta, diagonal), 0, -jnp.inf)
-    )
+    sites.constrain("gaps", stable(P, None, diagonal) & stable(Phi, Theta, diagonal))
     for name, value in named(trend, steps, matrices, loadings, log_vol, vol_scale, missing_gap).items():
         numpyro.deterministic(name, value)
 

@@ -10,6 +10,8 @@ from typing import Any
 from macrozoo.models.lazy import dist, jax, jnp, numpyro
 from macrozoo.models.priors import HORSESHOES, Prior
 
+CONSTRAINT, HOLDS = ":constraint", ":holds"  # how the names of a constraint's two sites end
+
 
 def distribution(prior: Prior) -> Any:
     """The NumPyro distribution of `prior` before truncation."""
@@ -52,6 +54,11 @@ def sample(name: str, prior: Prior, shape: tuple[int, ...] = (), start: Any = No
     value = free(name, shape, start, *prior.support)
     score(name, prior, value)
     return value
+
+
+def constrain(name: str, holds: Any) -> None:
+    """Truncate the posterior to where `holds` is true. See `inference.target` for what NUTS makes of it."""
+    numpyro.factor(name + CONSTRAINT, jnp.where(numpyro.deterministic(name + HOLDS, holds), 0.0, -jnp.inf))
 
 
 def score(name: str, prior: Prior, value: Any, mask: Any = True) -> None:

@@ -256,14 +256,14 @@ def latest_trends(posterior: Posterior) -> pd.DataFrame:
 def constraints(posterior: Posterior) -> pd.DataFrame:
     """How often the constraints bind.
 
-    Every draw is stable and has positive own Phillips slopes. Gibbs counts what it had to refuse.
-    NUTS stops at the edge of the stable region and counts that as a divergence.
+    Every draw is stable and has positive own Phillips slopes. Both samplers count what they refused.
     """
     roots, stats = posterior.draws["largest_root"], posterior.stats or xr.Dataset()
     meanings = {
         "unstable_inflation": "proposals refused for unstable inflation gaps",
         "unstable_output": "proposals refused for unstable output gaps",
         "negative_slope": "own Phillips slopes that would have been negative",
+        "refused": "proposals refused for unstable gaps",
         "diverging": "trajectories that diverged or met the edge",
     }
     shares = {text: float(stats[name].mean()) for name, text in meanings.items() if name in stats}

@@ -109,8 +109,8 @@ def test_draws_from_the_prior_are_caught_by_the_fit_to_the_data_alone():
 
 
 def nuts_scores(model, sets, alter=None):
-    # On so few dates, panel-uc's trajectories often end early at the edge of the stable region.
-    warmup, thin = (5, 60) if model == "panel-uc" else (30, 5)
+    # On so few dates, panel-uc's proposals are often refused as unstable.
+    warmup, thin = (10, 20) if model == "panel-uc" else (30, 5)
     plan = Plan(draws=4, warmup=warmup, thin=thin, chains=sets, seed=0)
     return calibrate(model, problem_of(model), plan, "nuts", Cluster(1), alter)
 

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import stats
 
 import macrozoo
 from macrozoo import DataWarning, InputError, SamplingError, catalogue, runs
@@ -229,3 +230,17 @@ def test_a_nuts_chain_saved_in_other_coordinates_moves_on(panel, tmp_path):
         np.savez(path, **saved | {"lp": saved["lp"] + 5000})
     later = macrozoo.resume(tmp_path, draws=40, workers=1)["sigma"][:, -10:]
     assert (later.std("draw") > 1e-6).all()
+
+
+def test_nuts_follows_a_constraint_without_diverging(panel, tmp_path):
+    file = tmp_path / "truncated.py"
+    file.write_text(
+        "import numpyro\nfrom macrozoo.models import sites\n\n"
+        "def model(problem):\n"
+        "    sites.constrain('x', numpyro.sample('x', numpyro.distributions.Normal()) < 0.5)\n"
+    )
+    result = macrozoo.fit(file, panel, draws=1500, warmup=200, chains=2, workers=1)
+    found, counts = result.summary.loc["x"], result.tree["sample_stats"]
+    assert abs(found["mean"] - stats.truncnorm.mean(-np.inf, 0.5)) < 4 * found["mcse"]
+    assert list(result.posterior) == ["x"] and result["x"].max() < 0.5
+    assert counts["refused"].mean() > 0.1 and not counts["diverging"].any()

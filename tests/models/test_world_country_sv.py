@@ -212,11 +212,8 @@ def test_impossible_options_are_named(options, message):
         pose(model, macrozoo.simulate(NAME, dates=40, series=16)[0], options)
 
 
-DIVERGES = pytest.mark.xfail(reason="NUTS diverges where a country's VAR nears a unit root", strict=True)
-
-
 @pytest.mark.validate
-@pytest.mark.parametrize("case", ["default", pytest.param("two factors", marks=DIVERGES)])
+@pytest.mark.parametrize("case", ["default", "two factors"])
 def test_samplers_agree_with_gaps_and_ragged_edges(case):
     options, _, series = CASES[case]
     panel = with_gaps(macrozoo.simulate(NAME, options=options, dates=50, series=series + 8)[0], GAPS)
