@@ -41,7 +41,7 @@ if (package == "stochvol") {
     summary(lm(rows[, 1] ~ rows[, -1]))$sigma^2
   })
   priors <- bv_priors(
-    hyper = "lambda", mn = bv_minnesota(psi = bv_psi(mode = psi)), soc = bv_soc(), sur = bv_sur()
+    hyper = "auto", mn = bv_minnesota(psi = bv_psi(mode = psi)), soc = bv_soc(), sur = bv_sur()
   )
   cpu(fit <- bvar(
     y, lags = 4, n_draw = warmup + draws, n_burn = warmup, priors = priors,

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from block_dfm import simulated
-from statsmodels_peer import peer_model
+from statsmodels_peer import peer_log_likelihood, peer_model
 from threadpoolctl import threadpool_limits
 
 import macrozoo
@@ -31,16 +31,17 @@ Draws = tuple[pd.DataFrame, float]  # a column per quantity, and the CPU seconds
 def _ours(name: str, panel: Panel, options: dict[str, Any], plan: Plan) -> Draws:
     entry = catalogue.find(name)
     problem = pose(entry.model, panel, options)
-    sweep = entry.part("inference.gibbs").Gibbs(problem)
-    whole, paths = sweep.draw, [name for name, dims in problem.dims.items() if dims[:1] == ("date",)]
+    paths = [name for name, dims in problem.dims.items() if dims[:1] == ("date",)]
 
-    def last_date(state: Arrays) -> Arrays:
-        return {name: values[-1:] if name in paths else values for name, values in whole(state).items()}
+    class LastDate(entry.part("inference.gibbs").Gibbs):
+        def draw(self, state: Arrays) -> Arrays:
+            return {
+                name: value[-1:] if name in paths else value for name, value in super().draw(state).items()
+            }
 
-    sweep.draw = last_date
     with threadpool_limits(1):
-        advance(lambda: sweep, Plan(1, 9, 1, 1, 0), Position(0), np.inf)  # loads the compiled kernels
-        run = advance(lambda: sweep, plan, Position(0), np.inf)
+        advance(lambda: LastDate(problem), Plan(1, 9, 1, 1, 0), Position(0), np.inf)  # loads the kernels
+        run = advance(lambda: LastDate(problem), plan, Position(0), np.inf)
     draws = run.draws
     if name == "factor-sv":
         draws |= entry.part("analysis").derive(problem, draws, np.random.default_rng(0))
@@ -127,7 +128,7 @@ def bvar(shared: Path, out: Path) -> None:
 
 
 def em(shared: Path, out: Path) -> None:
-    """100 series. The race is to the likelihood at which statsmodels stops under its own defaults."""
+    """100 series. Each side runs to its default stopping rule, and statsmodels' likelihood judges both."""
     model = catalogue.find("block-dfm").model
     with threadpool_limits(1):
         estimator.maximum(pose(model, simulated(30)))  # loads the compiled kernels
@@ -138,9 +139,9 @@ def em(shared: Path, out: Path) -> None:
             peer, began = peer_model(problem), time.process_time()
             theirs = peer.fit(disp=False)
             their_seconds = time.process_time() - began
+            reached = peer_log_likelihood(problem, ours.parameters), peer.loglike(theirs.params)
             print(
-                f"seed {seed}: macrozoo {ours.history[-1]:.2f} in {seconds:.2f} CPU s; statsmodels "
-                f"{peer.loglike(theirs.params):.2f} in {their_seconds:.1f}, "
-                f"after {theirs.mle_retvals.iter} steps; ratio {their_seconds / seconds:.0f}",
+                f"seed {seed}: macrozoo {reached[0]:.2f} in {seconds:.2f} CPU s; statsmodels {reached[1]:.2f} "
+                f"in {their_seconds:.1f} and {theirs.mle_retvals.iter} steps; {their_seconds / seconds:.0f}x",
                 flush=True,
             )
