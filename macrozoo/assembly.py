@@ -52,6 +52,11 @@ def from_chains(
     groups = {"posterior": posterior, "summary": summary.to_xarray()}
     if stats:
         groups["sample_stats"] = label(stats, {}, {})
+    if "refused" in stats and (refused := stats["refused"].mean()) > 0.5:
+        notes = [
+            *notes,
+            f"NUTS refused {refused:.0%} of its proposals as unstable, so it moves slowly. Use Gibbs.",
+        ]
     return _tree(groups, problem, request, verdict, seconds, notes)
 
 

@@ -20,6 +20,7 @@ from macrozoo.models.spec import Arrays, Problem
 Quantities = Callable[[Arrays, np.random.Generator], Arrays]
 Keep = Callable[[np.ndarray], bool] | None
 _ROUNDING = 1e-12  # a constant, such as a share of one, differs by less
+_TRIES = 100_000
 _ENTRIES = 4  # of each array, that are also tested one by one
 
 
@@ -58,12 +59,14 @@ def ranks(
     problem = gibbs.problem
     rng = np.random.default_rng(np.random.SeedSequence(plan.seed, spawn_key=(replication, 2)))
     blank = gibbs.start(rng)
-    while True:
+    for _ in range(_TRIES):
         drawn = simulator.draw_prior(problem, rng)
         state = {name: np.array(value) for name, value in (blank | drawn).items()}
         y = np.where(np.isnan(problem.data["y"]), np.nan, simulator.draw_data(problem, state, rng))
         if keep is None or keep(y):
             break
+    else:
+        raise SamplingError(f"None of {_TRIES:,} data sets from the prior was kept.")
     sweep.observe(y)
     truth = {name: state[name] for name in drawn} | gibbs.draw(state)
     segment = advance(lambda: _Keeping(sweep, list(drawn)), plan, Position(replication), math.inf)

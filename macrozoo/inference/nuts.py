@@ -20,7 +20,7 @@ from macrozoo.models.spec import Arrays, Problem
 _CARRIED = ("position", "gradient", "lp", "scale", "directions", "stretch", "step_size")
 _EARLY_DEPTH = 6
 # Raise this when a model's change of variable changes. A saved chain then evaluates its position afresh.
-_COORDINATES = 2
+_COORDINATES, _SETTLING = 2, 100
 
 
 class Nuts(Sweep):
@@ -71,12 +71,19 @@ class Nuts(Sweep):
         self._move(state, 1, rng)
         state.update(step_size=step, coordinates=np.array(_COORDINATES))
 
+    def _settle(self, state: State, rng: np.random.Generator) -> None:
+        """If a saved position now means another point, discard the transitions that lead back from it."""
+        saved = state["lp"]
+        self._evaluate(state, rng)
+        for _ in range(0 if np.isclose(state["lp"], saved, 1e-9) else _SETTLING):
+            self._move(state, self.max_depth, rng)
+
     def blocks(self) -> list[Block]:
         return [self.trajectory]
 
     def trajectory(self, state: State, rng: np.random.Generator) -> None:
         if state.get("coordinates") != _COORDINATES:
-            self._evaluate(state, rng)
+            self._settle(state, rng)
         depth = min(_EARLY_DEPTH, self.max_depth) if adaptation.is_early(state) else self.max_depth
         self._move(state, depth, rng)
         if state["sweep"] < state["warmup"]:
