@@ -141,7 +141,7 @@ def em(shared: Path, out: Path) -> None:
             their_seconds = time.process_time() - began
             reached = peer_log_likelihood(problem, ours.parameters), peer.loglike(theirs.params)
             print(
-                f"seed {seed}: macrozoo {reached[0]:.2f} in {seconds:.2f} CPU s; statsmodels {reached[1]:.2f} "
+                f"seed {seed}: macrozoo {reached[0]:.2f} in {seconds:.2f} CPU s; peer {reached[1]:.2f} "
                 f"in {their_seconds:.1f} and {theirs.mle_retvals.iter} steps; {their_seconds / seconds:.0f}x",
                 flush=True,
             )
