@@ -16,10 +16,12 @@ from macrozoo.analysis.posterior import label
 from macrozoo.catalogue import Entry
 from macrozoo.data import Panel, as_panel
 from macrozoo.errors import ConvergenceWarning, DataWarning, InputError, SamplingError, unknown
+from macrozoo.inference.chains import release_workers
 from macrozoo.models.spec import Option, Problem, pose, resolve_options
 from macrozoo.result import Result
 
 DEFAULT_MINUTES = 60.0
+_LARGE = 3e8  # bytes of draws. Saving them doubles that, so the workers' memory is freed first
 _SAMPLING = {"draws": 1000, "warmup": 1000, "thin": 1, "chains": 4, "seed": 0, "memory": 4.0}
 _SMALLEST = {"draws": 1, "warmup": 0, "thin": 1, "chains": 1, "seed": 0, "memory": 0.001}
 
@@ -213,6 +215,8 @@ def _saying_where(folder: str | Path | None) -> Iterator[None]:
 def _finish(tree: xr.DataTree, problem: Problem, folder: Path | None) -> Result:
     result = Result(tree, folder, problem)
     if folder is not None:
+        if tree.nbytes > _LARGE:
+            release_workers()
         runs.write_tree(folder / runs.POSTERIOR, tree)
         result.report()
     if not result.converged:

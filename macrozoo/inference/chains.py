@@ -12,6 +12,7 @@ from collections.abc import Callable, Generator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import closing
 from typing import Any
+from weakref import WeakSet
 
 from threadpoolctl import threadpool_limits
 
@@ -34,6 +35,7 @@ _WORKER_ENVIRONMENT = {
     + os.environ.get("XLA_FLAGS", ""),
 }
 _built: dict[str, Sweep] = {}
+_pools: WeakSet[Executor] = WeakSet()
 
 
 class Maker:
@@ -71,9 +73,17 @@ def pool(workers: int) -> Any:
     """Freshly spawned processes with one thread each, kept for the next fit. Scripts need no main guard."""
     from loky import get_reusable_executor
 
-    return get_reusable_executor(
+    executor = get_reusable_executor(
         workers, timeout=60, initializer=_follow_parent, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
     )
+    _pools.add(executor)
+    return executor
+
+
+def release_workers() -> None:
+    """End the idle workers now, for their memory. The next fit starts new ones."""
+    while _pools:
+        _pools.pop().shutdown()
 
 
 def _follow_parent(parent: int) -> None:

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 import xarray as xr
 from scipy import stats
@@ -244,3 +245,11 @@ def test_nuts_follows_a_constraint_without_diverging(panel, tmp_path):
     assert abs(found["mean"] - stats.truncnorm.mean(-np.inf, 0.5)) < 4 * found["mcse"]
     assert list(result.posterior) == ["x"] and result["x"].max() < 0.5
     assert counts["refused"].mean() > 0.1 and not counts["diverging"].any()
+
+
+def test_a_large_run_frees_its_workers_and_the_next_fit_starts_new_ones(panel, tmp_path, monkeypatch):
+    monkeypatch.setattr("macrozoo.fitting._LARGE", 0)
+    worker = chains.pool(2).submit(os.getpid).result()
+    first = macrozoo.fit("sv", panel, out=tmp_path, **SHORT | {"workers": 2})
+    assert not psutil.pid_exists(worker)
+    same_draws(first, macrozoo.fit("sv", panel, **SHORT | {"workers": 2}))
