@@ -26,7 +26,7 @@ def _run(shared: Path, out: Path, **lengths: int) -> None:
             out=out,
             **lengths,
         )
-    print(result, result.table().round(2).to_string(), sep="\n")
+    print(result)
     print(result.table("variable")["gain"].unstack("horizon").round(1))
     print(
         result.fits.groupby("variant")[["converged", "largest_rhat", "smallest_ess"]].agg(["mean", "median"])

@@ -32,8 +32,8 @@ def eleven_countries(shared: Path, variables: str) -> macrozoo.Panel:
 
 
 @contextmanager
-def measured(name: str) -> Iterator[None]:
-    """Print the wall time, and the CPU time and peak memory of this process and its workers together."""
+def measured(name: str, own: bool = True) -> Iterator[None]:
+    """Print the wall time, and the CPU time and peak memory of the workers and, if `own`, this process."""
     process, peak, done = psutil.Process(), [0], threading.Event()
     before = {p.pid: sum(p.cpu_times()[:2]) for p in [process, *process.children(recursive=True)]}
     after = {}
@@ -41,7 +41,7 @@ def measured(name: str) -> Iterator[None]:
     def watch() -> None:
         while not done.wait(0.2):
             with suppress(psutil.NoSuchProcess):
-                family = [process, *process.children(recursive=True)]
+                family = [process] * own + process.children(recursive=True)
                 peak.append(sum(p.memory_info().rss for p in family))
                 after.update({p.pid: sum(p.cpu_times()[:2]) for p in family})
 
@@ -55,15 +55,13 @@ def measured(name: str) -> Iterator[None]:
     print(f"{name}: {wall:.0f} s wall, {cpu:.0f} CPU s, peak {max(peak) / 1e9:.2f} GB", flush=True)
 
 
-def fit_command(
-    name: str, panel: macrozoo.Panel, out: Path, *flags: str, cold: bool = False
-) -> macrozoo.Result:
-    """`macrozoo fit` on all cores, report included. A cold start has no compiled kernels."""
+def fit_command(name: str, panel: macrozoo.Panel, out: Path, *flags: str) -> macrozoo.Result:
+    """`macrozoo fit` on all cores, report included, from a cold start with no compiled kernels."""
     out.mkdir(parents=True, exist_ok=True)
     panel.frame.stack(["country", "variable"]).rename("value").to_csv(out / "data.csv")
     arguments = ["fit", name, str(out / "data.csv"), f"--out={out / name}", "--overwrite", *flags]
-    with tempfile.TemporaryDirectory() as cache, measured(f"fit {name}, {'cold' if cold else 'warm'}"):
-        environment = os.environ | ({"NUMBA_CACHE_DIR": cache} if cold else {})
+    with tempfile.TemporaryDirectory() as cache, measured(f"fit {name}, cold", own=False):
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
         subprocess.run([*COMMAND, *arguments], env=environment, stdout=subprocess.DEVNULL, check=True)
     result = macrozoo.load(out / name)
     print(f"  {result.verdict}", flush=True)

@@ -105,14 +105,10 @@ def start_up(shared: Path, out: Path) -> None:
 def cold(shared: Path, out: Path) -> None:
     """The cases with a peer, from a cold start to a converged answer and its report."""
     reference, until = shared / "reference", "--until-converged=10"
-    fit_command("sv", macrozoo.read(reference / "sv_T1000_data.csv"), out, until, cold=True)
-    fit_command(
-        "bvar", macrozoo.read(reference / "bvar22_data.csv"), out, until, "--set=ybar=sample", cold=True
-    )
-    fit_command("block-dfm", simulated(100), out, "--sampler=em", cold=True)
-    result = fit_command(
-        "factor-sv", speed_peers.currencies(shared), out, until, "--set=factors=2", cold=True
-    )
+    fit_command("sv", macrozoo.read(reference / "sv_T1000_data.csv"), out, until)
+    fit_command("bvar", macrozoo.read(reference / "bvar22_data.csv"), out, until, "--set=ybar=sample")
+    fit_command("block-dfm", simulated(100), out, "--sampler=em")
+    result = fit_command("factor-sv", speed_peers.currencies(shared), out, until, "--set=factors=2")
     print(rates(result))
 
 
@@ -120,11 +116,11 @@ def large_world_country(shared: Path, out: Path) -> None:
     """Until converged, at the paper's size."""
     flags = [f"--set={name}={count}" for name, count in FOUR_AND_FOUR.items()]
     panel = _world_country_panel()
-    print(rates(fit_command("world-country-sv", panel, out, *flags, "--until-converged=18", cold=True)))
+    print(rates(fit_command("world-country-sv", panel, out, *flags, "--until-converged=18")))
 
 
 def large_panel_uc(shared: Path, out: Path) -> None:
-    print(rates(fit_command("panel-uc", _panel_uc_panel(), out, "--until-converged=9", cold=True)))
+    print(rates(fit_command("panel-uc", _panel_uc_panel(), out, "--until-converged=9")))
 
 
 if __name__ == "__main__":
