@@ -62,8 +62,8 @@ def _declared(result: Result) -> xr.DataArray:
             "each date's log density given the dates before, for the last dates of the data or for all."
         )
     found = found.rename({found.dims[2]: "date"}).assign_coords(date=dates[-found.shape[2] :])
-    if (broken := ~np.isfinite(found).all(("chain", "draw"))).any():
-        first = found["date"][broken].values[0]
+    if (broken := ~np.isfinite(found.values).all((0, 1))).any():
+        first = found["date"].values[broken.argmax()]
         raise InputError(f"The log_likelihood of {result.model} is not finite at {first}.")
     return found
 

@@ -199,7 +199,7 @@ def shear(series: Series, groups: Groups, world: Groups, others: Groups, rng: np
                         )
                     elif series.mask[i, j]:
                         moved = whiten(loadings[i, j] * source, series.lags[i], series.first[i])
-                        own = whiten(errors(series, i, groups, others), series.lags[i], series.first[i])
+                        own = whiten(errors(series, int(i), groups, others), series.lags[i], series.first[i])
                         curvature += weighted_dot(moved, moved, series.weights[i])
                         slope += weighted_dot(moved, own, series.weights[i])
                 multiple, allowed = slope / curvature + rng.standard_normal() / math.sqrt(curvature), True

@@ -42,7 +42,8 @@ def update_lulls(
         visits = int(VISITS * len(members) + rng.random())
         if visits:
             residuals = [
-                whiten(errors(series, i, world, countries), series.lags[i], series.first[i]) for i in members
+                whiten(errors(series, int(i), world, countries), series.lags[i], series.first[i])
+                for i in members
             ]
             for _ in range(visits):
                 _visit(series, shocks, countries, members, residuals, rng)
