@@ -30,6 +30,7 @@ def fit(
     model: str | Path,
     data: Any = None,
     *,
+    transform: Any = None,
     sampler: str | None = None,
     options: Mapping[str, Any] | None = None,
     priors: Mapping[str, str] | None = None,
@@ -50,6 +51,7 @@ def fit(
     """Fit a model of the zoo, or the one in a Python file.
 
     `data` is a DataFrame, a Panel or a path; without it the model's bundled example is used.
+    `transform` is applied to it, as by `Panel.transform`.
     `warmup` and `draws` count iterations per chain, each of `thin` sweeps; their defaults are the
     model's. `until_converged` samples on for up to that many minutes (True: 60), though warm-up
     always finishes. `memory` limits the
@@ -60,6 +62,7 @@ def fit(
     if sampler not in entry.samplers:
         raise unknown(f"sampler for {Path(entry.name).name}:", sampler, entry.samplers)
     panel, options = data_or_example(entry, data, options)
+    panel = panel if transform is None else panel.transform(transform)
     problem, notes = pose_with_notes(entry, panel, options, priors)
     given = {"draws": draws, "warmup": warmup, "thin": thin, "chains": chains, "seed": seed, "memory": memory}
     request = make_request(entry, sampler, problem, given, target_accept)

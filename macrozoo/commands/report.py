@@ -17,4 +17,8 @@ def run(args: argparse.Namespace) -> int:
 
     result = load(args.folder)
     result.report(pdf=args.pdf, latex=args.latex, checks=args.checks)
-    return shared.announce(result)
+    code = shared.announce(result)
+    for wanted, files in ((args.pdf, "figures/*.pdf"), (args.latex, "tables/*.tex")):
+        if wanted and result.folder is not None:
+            print(f"Also: {result.folder.resolve() / files}")
+    return code

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -11,7 +12,7 @@ import pandas as pd
 from macrozoo.data import periods
 from macrozoo.data.names import matching, rank_by_name, split_names
 from macrozoo.data.text import listing
-from macrozoo.errors import InputError, unknown
+from macrozoo.errors import DataWarning, InputError, unknown
 
 if TYPE_CHECKING:
     from macrozoo.data.panel import Panel
@@ -41,9 +42,25 @@ def _refuse(panel: Panel, bad: np.ndarray, action: str, advice: str) -> None:
         )
 
 
+def _look_logged(panel: Panel) -> list[str]:
+    """Series that climb steadily for 15 years or more, between 2 and 30, yet by under a half in all."""
+    if panel.frequency == periods.UNDATED or len(panel.values) < 15 * panel.periods_per_year:
+        return []
+    frame = pd.DataFrame(panel.values, columns=panel.series)
+    low, high = frame.min(), frame.max()
+    narrow = frame.loc[:, (low > 2) & (high < 30) & (low < high) & (high < 1.5 * low) & (frame.count() > 14)]
+    return [str(name) for name in narrow if narrow[name].corr(frame.index.to_series()) > 0.9]
+
+
 def _log(panel: Panel) -> np.ndarray:
-    advice = "Logs need positive values. Use diff, or name the variables to transform, as in gdp=logdiff."
+    advice = (
+        "Logs need positive values. Use diff, or name the variables to transform, as in gdp=logdiff. "
+        "Series that are logs already need diff."
+    )
     _refuse(panel, panel.values <= 0, "take the log of", advice)
+    if logged := _look_logged(panel):
+        message = f"These series look like logs already: {listing(logged)}. If so, use diff, not logdiff."
+        warnings.warn(message, DataWarning, stacklevel=2)
     return np.log(panel.values)
 
 

@@ -10,6 +10,7 @@ from macrozoo.data import Panel
 from macrozoo.data.checks import require_usable, unusable
 from macrozoo.data.dates import span
 from macrozoo.data.text import listing
+from macrozoo.data.transforms import transformed_by
 from macrozoo.errors import DataWarning, InputError, unknown
 from macrozoo.models import bvar_inputs as inputs
 from macrozoo.models.priors import Prior
@@ -28,6 +29,7 @@ def prepare(panel: Panel, options: dict[str, Any], priors: Mapping[str, Prior]) 
     notes: list[str] = []
     sample, lags = _balanced(_variables(panel, options, notes)), options["lags"]
     require_usable(sample, min_dates=2 * lags + 1 + _SPARE_DATES)
+    _warn_of_unlogged(sample)
     y, first = sample.values, first_outlier(sample, options, notes)
     delta = _prior_means(sample, options["white_noise"], first)
     start = {name: _START[name] for name in ("lambda", "soc", "sur") if _uses(name, options, delta, notes)}
@@ -46,6 +48,18 @@ def prepare(panel: Panel, options: dict[str, Any], priors: Mapping[str, Prior]) 
     }
     coords: dict[str, Any] = dict.fromkeys(("series", "regressor", "other"), sample.series)
     return Setup(data, coords | {"date": sample.dates, "lag": range(1, lags + 1)}, notes=notes)
+
+
+def _warn_of_unlogged(sample: Panel) -> None:
+    y = sample.values
+    grown = (y.min(0) > 0) & (y[-1] > 3 * y[0]) & ((np.diff(y, axis=0) > 0).mean(0) > 0.75)
+    if names := list(np.array(sample.series)[grown & ~transformed_by(sample, ("log",))]):
+        warnings.warn(
+            f"These series grow steadily to over three times their first value: {listing(names)}. "
+            "A VAR usually takes their logs: --transform NAME=log,percent.",
+            DataWarning,
+            stacklevel=2,
+        )
 
 
 def checked_values(
@@ -162,7 +176,8 @@ def _prior_means(sample: Panel, white_noise: str, end: int) -> np.ndarray:
     if names := [name for name, odd in zip(sample.series, erratic & (delta == 1), strict=True) if odd]:
         warnings.warn(
             f"These series have little persistence, yet their prior is a random walk: {listing(names)}. "
-            "If they are growth rates or returns, name them in --set white_noise=A,B.",
+            "If they are growth rates or returns, name them in --set white_noise=A,B. For the responses of "
+            "levels, give levels, with --transform NAME=log,percent and without --fred-codes.",
             DataWarning,
             stacklevel=2,
         )

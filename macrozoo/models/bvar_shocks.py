@@ -65,7 +65,8 @@ def _method(options: Mapping[str, Any]) -> str:
     return method
 
 
-def _policy_rate(sample: Panel) -> list[int]:
+def policy_rate(sample: Panel) -> list[int]:
+    """The column of the first series whose name is a policy rate's, if there is one."""
     return [j for j, name in enumerate(sample.variable_of) if _POLICY_RATE.fullmatch(name)][:1]
 
 
@@ -79,7 +80,7 @@ def _in_order(scheme: Scheme, options: Mapping[str, Any], sample: Panel) -> None
     elif options["shock"] == "all" or len(scheme.order) <= _MOST_SHOWN:
         scheme.shown = scheme.order
     else:
-        scheme.shown = _policy_rate(sample) or scheme.order[:1]
+        scheme.shown = policy_rate(sample) or scheme.order[:1]
         scheme.notes.append(
             f"The shock shown is to {sample.series[scheme.shown[0]]}. For others, --set shock=A,B or all."
         )
@@ -101,7 +102,7 @@ def _by_instrument(scheme: Scheme, options: Mapping[str, Any], sample: Panel, da
             f"It needs {_FEWEST_INSTRUMENT_DATES}, not all equal."
         )
     scheme.shown = (
-        _policy_rate(sample) if shock in ("auto", "all") else inputs.columns_of(sample, shock, "shock")
+        policy_rate(sample) if shock in ("auto", "all") else inputs.columns_of(sample, shock, "shock")
     )
     if len(scheme.shown) != 1:
         raise InputError(

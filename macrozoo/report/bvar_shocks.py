@@ -12,7 +12,7 @@ from macrozoo.analysis import bvar as analysis
 from macrozoo.analysis.posterior import Posterior, quantiles
 from macrozoo.data import Panel
 from macrozoo.models import bvar_inputs
-from macrozoo.models.bvar_shocks import Scheme
+from macrozoo.models.bvar_shocks import Scheme, policy_rate
 from macrozoo.report import figures, ticks, units
 from macrozoo.report.common import band_table
 
@@ -58,9 +58,12 @@ def _describe(posterior: Posterior, scheme: Scheme, index: int | None) -> str:
 
 
 def finding(posterior: Posterior) -> str:
-    """The clearest responses to one shock: the first, or in a recursive order the last, usually policy."""
+    """The clearest responses to one shock: the first, or in a recursive order the policy rate's or last."""
     scheme, sample = posterior.problem.data["scheme"], _sample(posterior)
-    index = len(scheme.names) - 1 if scheme.method == "recursive" else 0
+    index = 0
+    if scheme.method == "recursive":
+        rates = [j for j in policy_rate(sample) if j in scheme.shown]
+        index = scheme.shown.index((rates or scheme.shown)[-1])
     bands = quantiles(analysis.responses(posterior).isel(shock=index)).values
     peaks = np.abs(bands[2]).argmax(0)
     low, median, high = bands[1:4, peaks, np.arange(len(peaks))]

@@ -1,8 +1,10 @@
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+import macrozoo
 import macrozoo.data
 from macrozoo.data import Panel, checks, example
 from macrozoo.data.examples import CREDITS
@@ -76,3 +78,14 @@ def test_examples_hold_known_facts_in_under_a_megabyte():
         1.14, abs=0.01
     )
     assert sum(f.stat().st_size for f in (Path(macrozoo.data.__file__).parent / "bundled").iterdir()) < 1e6
+
+
+def test_taking_the_log_of_logs_is_noticed():
+    levels = macrozoo.example("oecd").select("USA,DEU", "gdp")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        logs = levels.transform("log")
+        for name in ("fred", "fx", "currencies", "oecd"):
+            macrozoo.example(name).transform("log")
+    with pytest.warns(macrozoo.DataWarning, match="look like logs already: USA:gdp"):
+        logs.with_values(logs.values, ()).transform("logdiff")

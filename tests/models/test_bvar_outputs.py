@@ -200,3 +200,12 @@ def test_unsuitable_data_are_named():
         pose(bvar, PANEL.transform("diff,diff"))
     with pytest.raises(InputError, match="set of responses"):
         macrozoo.fit("bvar", PANEL, sampler="mode", options={"signs": SIGNS})
+
+
+def test_unlogged_levels_are_noticed_and_the_finding_is_about_the_policy_rate():
+    levels = macrozoo.example("fred").select(variables="FEDFUNDS,GDPC1,CPIAUCSL", end="2019")
+    with pytest.warns(macrozoo.DataWarning, match="three times their first value: GDPC1"):
+        macrozoo.fit("bvar", levels, sampler="mode", draws=20)
+    result = macrozoo.fit("bvar", levels, transform="GDPC1,CPIAUCSL=log,percent", sampler="mode", draws=20)
+    assert result.finding.startswith("After the FEDFUNDS shock") and not result.notes
+    assert result.panel.transforms == ("GDPC1,CPIAUCSL=log,percent",)

@@ -153,7 +153,7 @@ def test_what_cannot_be_scored_is_refused_by_name(panel, folders):
             fit("bvar", panel, sampler="mode", options=SMALL, draws=20),
         ],
         "this run has 2 x 10": [folders[0], fit("bvar", panel, options=SMALL, **QUICK | {"draws": 10})],
-        "Run lags2: .* not for the file mine.py": [folders[0], own],
+        "Run lags2: .* mine.py must keep a deterministic": [folders[0], own],
         "two or more runs": [folders[0]],
         "not a int": [folders[0], 3],
     }
