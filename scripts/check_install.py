@@ -21,7 +21,8 @@ def check(model: str, folder: str) -> str:
     subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
     run = arviz.from_netcdf(str(Path(folder, model, "posterior.nc")))
     smallest = min(run.posterior.data_vars, key=lambda name: run.posterior[name].size)
-    if run.posterior.sizes["draw"] != 20 or arviz.summary(run, var_names=[smallest])["mean"].isna().any():
+    means = arviz.summary(run, var_names=[smallest], kind="stats", fmt="xarray")[smallest]  # see docs/runs.md
+    if run.posterior.sizes["draw"] != 20 or means.isnull().any():
         sys.exit(f"ArviZ does not read the run of {model}.")
     return f"{model}: fitted, and opened in ArviZ {arviz.__version__}"
 
