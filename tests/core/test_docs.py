@@ -120,7 +120,8 @@ def test_the_examples_run(page, texts, short_chains, tmp_path):
             macrozoo.fit("sv", out="RUN")
         for text in texts:
             if text.startswith("macrozoo "):
-                shutil.rmtree("run", ignore_errors=True)  # the examples are alternatives
+                if "--out run" in text:  # the examples are alternatives
+                    shutil.rmtree("run", ignore_errors=True)
                 assert main(shlex.split(text, comments=True)[1:]) in (0, 3 * ("crosscheck" in text)), text
             else:
                 exec(text, names)
