@@ -32,6 +32,7 @@ def execute(notebook: NotebookNode) -> None:
     client = NotebookClient(notebook, kernel, record_timing=False)
     # The kernel chooses Matplotlib's backend.
     environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
+    environment["PYTHONWARNINGS"] = "ignore:IProgress not found"  # NumPyro's import asks for widgets
     with tempfile.TemporaryDirectory() as folder:
         client.execute(cwd=folder, env=environment, cleanup_kc=True)
     notebook.metadata = nbformat.from_dict(METADATA)

@@ -44,7 +44,8 @@ class _Dates(ticker.Locator):
 def _round_dates(low: float, high: float, unit: str, step: int) -> np.ndarray:
     """Every `step`-th day or month between two positions."""
     first, last = _days([low, high]).astype(f"M8[{unit}]")
-    every = np.arange(first, last + 1)
+    one = np.timedelta64(1, unit)  # type: ignore[call-overload]
+    every = np.arange(first, last + one, one)
     since_year_zero = every.astype(int) + 12 * 1970 * (unit == "M")
     ticks = calendar.date2num(every[since_year_zero % step == 0].astype("M8[D]"))
     return ticks[(ticks >= low) & (ticks <= high)]
