@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from macrozoo import runs
-from macrozoo.analysis.posterior import derive_all, label
+from macrozoo.analysis.posterior import derive_all, label, reported
 from macrozoo.catalogue import Entry
 from macrozoo.errors import InputError
 from macrozoo.inference.diagnostics import FEWEST_DRAWS, Verdict, judge, summarise
@@ -89,11 +89,7 @@ def _labelled(entry: Entry, problem: Problem, draws: Arrays, seed: int) -> xr.Da
 
 
 def _reported(entry: Entry, problem: Problem, posterior: xr.Dataset) -> list[str]:
-    source = entry.part("analysis") or entry.model
-    wanted = (
-        source.reported(problem) if hasattr(source, "reported") else getattr(source, "REPORTED", posterior)
-    )
-    return [str(name) for name in wanted if name in posterior]
+    return reported(entry.part("analysis") or entry.model, problem, posterior)
 
 
 def _tree(

@@ -7,6 +7,7 @@ from importlib import import_module
 import numpy as np
 import pandas as pd
 
+from macrozoo.analysis.posterior import reported
 from macrozoo.inference import calibration
 from macrozoo.inference.segment import Plan
 from macrozoo.inference.sweep import Sweep
@@ -71,5 +72,4 @@ def _reported(model: str, problem: Problem, draws: Arrays, rng: np.random.Genera
     """What signs and rotations leave alone: no chain visits every mirror image of the others."""
     analysis = module_of(model, "analysis")
     values = draws | analysis.derive(problem, draws, rng)
-    names = analysis.reported(problem) if hasattr(analysis, "reported") else analysis.REPORTED
-    return {name: values[name] for name in names if name in values}
+    return {name: values[name] for name in reported(analysis, problem, values)}

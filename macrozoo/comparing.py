@@ -113,11 +113,8 @@ def compare(
     if not pointwise["reliable"].all():
         text += " Some Pareto k are high: see the notes."
     notes += [note for name, run in results.items() for note in _cautions(name, run, frames[name])]
-    if (
-        0
-        < len(centred := [name for name in results if scoring.subtracts_means(results[name])])
-        < len(results)
-    ):
+    centred = [name for name, run in results.items() if scoring.subtracts_means(run)]
+    if 0 < len(centred) < len(results):
         notes.append(
             f"{listing(centred)}: the sample means are taken as known. Against the other runs, that flatters "
             "each score by about one for each series."

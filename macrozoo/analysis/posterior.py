@@ -9,8 +9,10 @@ A model's module in `analysis` has:
     METHODS                       {name: function(posterior, ...)}, which become methods of the result
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -56,6 +58,12 @@ class Posterior:
 
 def quantiles(draws: xr.DataArray) -> xr.DataArray:
     return draws.quantile(QUANTILES, ("chain", "draw"), skipna=False)
+
+
+def reported(source: ModuleType, problem: Problem, present: Collection[Any]) -> list[str]:
+    """The names among those `present` that the module reports. One that lists none reports them all."""
+    wanted = source.reported(problem) if hasattr(source, "reported") else getattr(source, "REPORTED", present)
+    return [str(name) for name in wanted if name in present]
 
 
 def derive_all(analysis: ModuleType | None, problem: Problem, draws: Arrays, seed: int) -> Arrays:

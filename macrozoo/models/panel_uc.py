@@ -32,7 +32,7 @@ from macrozoo.models.panel_uc_layout import (
 )
 from macrozoo.models.panel_uc_quiet import hug_quiet_series
 from macrozoo.models.panel_uc_setup import prepare as prepare
-from macrozoo.models.panel_uc_sites import factor_density, random_walks, shrunk, stable
+from macrozoo.models.panel_uc_sites import factor_density, gap_errors, random_walks, shrunk, stable
 from macrozoo.models.priors import prior
 from macrozoo.models.spec import Example, Option, Problem
 from macrozoo.models.volatility import path
@@ -87,7 +87,7 @@ def model(problem: Problem) -> None:
     data = problem.data
     log_vol, vol_scale = _volatilities(problem)
     variance = jnp.exp(log_vol) + data["floor"]
-    matrices = P, A, Phi, Theta = _matrices(problem)
+    matrices = P, _, Phi, Theta = _matrices(problem)
     paths = [[variance[LAGS:, where] for where in block_paths(problem, block)] for block in range(2)]
     loadings = [_loadings(problem, block, common) for block, (_, common) in enumerate(paths)]
     values = np.nan_to_num(data["y"][:, data["columns"]])
@@ -101,8 +101,7 @@ def model(problem: Problem) -> None:
     numpyro.factor("missing_gap_jacobian", jnp.log(size).sum())
     numpyro.factor("first_gaps", -0.5 * ((gap[:LAGS] / data["first_gap_sd"]) ** 2).sum())
 
-    p, y = jnp.split(gap, 2, axis=1)
-    errors = p[2:] - p[1:-1] @ P.T - y[2:] @ A.T, y[2:] - y[1:-1] @ Phi.T - y[:-2] @ Theta.T
+    errors = gap_errors(gap, matrices)
     for block, name in enumerate(BLOCKS):
         numpyro.factor(name, factor_density(errors[block], loadings[block], *paths[block]))
 

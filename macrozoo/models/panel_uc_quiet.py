@@ -13,6 +13,7 @@ import numpy as np
 
 from macrozoo.models.lazy import jax, jnp, numpyro
 from macrozoo.models.panel_uc_layout import LAGS
+from macrozoo.models.panel_uc_sites import gap_errors
 
 
 def hug_quiet_series(
@@ -28,10 +29,9 @@ def hug_quiet_series(
 
     `paths` holds, for each block, the variances of the countries' shocks and of the factors.
     """
-    P, A, Phi, Theta = matrices
-    p, y = jnp.split(seen * (values - rough), 2, axis=1)
+    P, _, Phi, Theta = matrices
+    errors = jnp.hstack(gap_errors(seen * (values - rough), matrices))
     moves = jnp.diff(rough, axis=0)[1:]
-    errors = jnp.hstack([p[2:] - p[1:-1] @ P.T - y[2:] @ A.T, y[2:] - y[1:-1] @ Phi.T - y[:-2] @ Theta.T])
     known = seen[2:] & seen[1:-1] & seen[:-2]
     blocks = zip(
         *(jnp.split(x, 2, axis=-1) for x in (known * (errors + moves), steps)), loadings, paths, strict=True

@@ -78,6 +78,12 @@ def random_walks(name: str, level: Any, scale: Any, start_variance: float, guess
     return level + basis @ (prior_sd * normals)
 
 
+def gap_errors(gap: Any, matrices: Any) -> tuple[Any, Any]:
+    """The residuals of the inflation and the output equations, from the gaps (date, series)."""
+    (P, A, Phi, Theta), (p, y) = matrices, jnp.split(gap, 2, axis=1)
+    return p[2:] - p[1:-1] @ P.T - y[2:] @ A.T, y[2:] - y[1:-1] @ Phi.T - y[:-2] @ Theta.T
+
+
 def factor_density(errors: Any, loadings: Any, own: Any, common: Any) -> Any:
     """The log density of errors (date, country) with the factors integrated out, one at a time.
 
