@@ -9,9 +9,9 @@ from measure import measured, run_parts
 from statsmodels_peer import peer_log_likelihood
 
 import macrozoo
-from macrozoo.inference.em import block_dfm as em
 from macrozoo.models import block_dfm
 from macrozoo.models.spec import pose
+from macrozoo.zoo.block_dfm import em
 
 
 def simulated(series: int, months: int = 276, seed: int = 0) -> macrozoo.Panel:
@@ -58,7 +58,7 @@ def shortfall(shared: Path, out: Path) -> None:
     theirs = pd.read_csv(tidy / "mar_global_factor.csv", index_col="date")["gf_1990_2012"].diff()
     panel, blocks = macrozoo.read(tidy / "asset_prices_monthly_wide.csv"), tidy / "asset_prices_regions.csv"
     problem, rng = pose(block_dfm, panel, {"blocks": blocks}), np.random.default_rng(0)
-    steps, at, mask = em.Steps(problem), em.starting_point(problem), problem.data["layout"].mask
+    steps, at, mask = em.Steps(problem), em.starting_point(problem), problem.data.layout.mask
     starts = [at._replace(loadings=rng.normal(0.3, 0.3, mask.shape) * mask) for _ in range(6)]
     print("random starts:", *(f"{em.climb(steps, start, 1e-4, 3000).history[-1]:.2f}" for start in starts))
 

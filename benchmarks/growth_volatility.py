@@ -12,9 +12,9 @@ from measure import measured, rates, run_parts
 import macrozoo
 from macrozoo.analysis.dependence import dependence
 from macrozoo.analysis.realized import realized_volatility
-from macrozoo.inference.ols.growth_volatility import estimate
 from macrozoo.models import growth_volatility
 from macrozoo.models.spec import pose
+from macrozoo.zoo.growth_volatility.ols import estimate
 
 NAME = "growth-volatility"
 OPTIONS = {"growth": "gdp_growth", "volatility": "log_rv"}

@@ -9,7 +9,7 @@ from measure import measured, rates, run_parts, wu_panel
 
 import macrozoo
 from macrozoo.errors import ConvergenceWarning
-from macrozoo.models.panel_uc_layout import BLOCKS, MATRICES
+from macrozoo.zoo.panel_uc.layout import BLOCKS, MATRICES
 
 VARIANTS = ("bi-uc-sv", "uc-fsv", "puc-fsv")
 SIX = "USA,CAN,GBR,DEU,FRA,ITA"

@@ -15,10 +15,11 @@ from measure import COMMAND, fit_command, rates, run_parts
 from threadpoolctl import threadpool_limits
 
 import macrozoo
-from macrozoo import Panel, catalogue
-from macrozoo.inference.em import block_dfm as em
+from macrozoo import Panel
 from macrozoo.inference.segment import Plan, Position, advance
 from macrozoo.models.spec import pose, resolve_options
+from macrozoo.zoo import catalogue
+from macrozoo.zoo.block_dfm import em
 
 FOUR_AND_FOUR = {"world_factors": 4, "country_factors": 4}
 

@@ -8,9 +8,11 @@ import pandas as pd
 from measure import eleven_countries, measured, rates, wu_panel
 
 import macrozoo
-from macrozoo import assembly, catalogue, fitting
-from macrozoo.inference.chains import pool
 from macrozoo.models.spec import pose
+from macrozoo.runs import assembly
+from macrozoo.runs.chains import pool
+from macrozoo.workflows import fit as fitting
+from macrozoo.zoo import catalogue
 
 TEXTBOOK = {"warmup": 200, "draws": 100, "chains": 2, "seed": 0}  # its trees are full, at 1,023 steps
 MINUTES = 8  # for world-country-sv, whose chains settle in different modes of these data

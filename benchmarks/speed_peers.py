@@ -18,11 +18,12 @@ from statsmodels_peer import peer_log_likelihood, peer_model
 from threadpoolctl import threadpool_limits
 
 import macrozoo
-from macrozoo import Panel, catalogue
+from macrozoo import Panel
 from macrozoo.inference import chain_statistics
-from macrozoo.inference.em import block_dfm as estimator
 from macrozoo.inference.segment import Plan, Position, advance
 from macrozoo.models.spec import Arrays, pose
+from macrozoo.zoo import catalogue
+from macrozoo.zoo.block_dfm import em as estimator
 
 SEEDS = range(3)
 Draws = tuple[pd.DataFrame, float]  # a column per quantity, and the CPU seconds

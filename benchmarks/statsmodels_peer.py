@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from macrozoo.inference.em import block_dfm as em
 from macrozoo.models.spec import Problem
+from macrozoo.zoo.block_dfm import em
 
 
 def peer_model(problem: Problem) -> Any:
     from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
 
     layout, returns, names = (
-        problem.data["layout"],
-        problem.data["returns"],
+        problem.data.layout,
+        problem.data.returns,
         np.array(problem.coords["factor"]),
     )
     frame = pd.DataFrame(returns.values, returns.frame.index, returns.series)
@@ -25,7 +25,7 @@ def peer_model(problem: Problem) -> Any:
 def peer_log_likelihood(problem: Problem, at: em.Parameters) -> float:
     """statsmodels' log likelihood at our parameters, for one factor in each group."""
     peer, names, given = peer_model(problem), problem.coords["factor"], {}
-    loadings = problem.data["layout"].full_loadings(at.loadings)
+    loadings = problem.data.layout.full_loadings(at.loadings)
     for i, series in enumerate(problem.coords["series"]):
         given |= {f"loading.{name}->{series}": loadings[i, j] for j, name in enumerate(names)}
         given |= {f"L1.eps_M.{series}": at.rho[i], f"sigma2.{series}": at.sigma[i] ** 2}

@@ -8,9 +8,9 @@ from measure import eleven_countries, measured, run_parts
 
 import macrozoo
 from macrozoo.analysis.posterior import quantiles
-from macrozoo.analysis.world_country_sv import variances
-from macrozoo.models.simulators.world_country_sv import redraw_series
 from macrozoo.report.common import diagnostics
+from macrozoo.zoo.world_country_sv.outputs import variances
+from macrozoo.zoo.world_country_sv.simulator import redraw_series
 
 NAME = "world-country-sv"
 

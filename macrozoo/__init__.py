@@ -4,14 +4,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from macrozoo.backtesting import backtest
-    from macrozoo.checking import crosscheck
-    from macrozoo.comparing import compare
     from macrozoo.data import Panel, example, read
     from macrozoo.errors import ConvergenceWarning, DataWarning, InputError, SamplingError
-    from macrozoo.fitting import fit, resume, simulate
-    from macrozoo.result import Result, load
-    from macrozoo.sweeping import sweep
+    from macrozoo.runs.result import Result, load
+    from macrozoo.workflows.backtest import backtest
+    from macrozoo.workflows.compare import compare
+    from macrozoo.workflows.crosscheck import crosscheck
+    from macrozoo.workflows.declare import declare
+    from macrozoo.workflows.fit import fit, resume
+    from macrozoo.workflows.simulate import simulate
+    from macrozoo.workflows.sweep import sweep
 
 __version__ = "0.1.0"
 __all__ = [
@@ -24,6 +26,7 @@ __all__ = [
     "backtest",
     "compare",
     "crosscheck",
+    "declare",
     "example",
     "fit",
     "load",
@@ -34,14 +37,16 @@ __all__ = [
 ]
 
 _HOMES = {
-    "backtesting": ("backtest",),
-    "checking": ("crosscheck",),
-    "comparing": ("compare",),
     "data": ("Panel", "example", "read"),
     "errors": ("ConvergenceWarning", "DataWarning", "InputError", "SamplingError"),
-    "fitting": ("fit", "resume", "simulate"),
-    "result": ("Result", "load"),
-    "sweeping": ("sweep",),
+    "runs.result": ("Result", "load"),
+    "workflows.backtest": ("backtest",),
+    "workflows.compare": ("compare",),
+    "workflows.crosscheck": ("crosscheck",),
+    "workflows.declare": ("declare",),
+    "workflows.fit": ("fit", "resume"),
+    "workflows.simulate": ("simulate",),
+    "workflows.sweep": ("sweep",),
 }
 
 

@@ -2,23 +2,21 @@
 
 import sys
 import warnings
+from functools import partial
 
-from macrozoo import catalogue
-from macrozoo.inference.chains import cores, pool
 from macrozoo.inference.segment import Plan, Position, advance
-from macrozoo.models.spec import pose
+from macrozoo.runs.chains import cores, pool
+from macrozoo.zoo import catalogue
 
 
 def sweep_once(name: str) -> str:
     entry = catalogue.find(name)
-    gibbs, example = entry.part("inference.gibbs"), entry.model.EXAMPLE
-    if gibbs is not None:
+    if entry.standard is not None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            problem = pose(entry.model, example.load(), example.options)
-        advance(
-            lambda: gibbs.Gibbs(problem), Plan(draws=1, warmup=2, thin=5, chains=1, seed=0), Position(0), 1e9
-        )
+            problem = entry.pose(*entry.data_or_example(None, None))
+        plan = Plan(draws=1, warmup=2, thin=5, chains=1, seed=0)
+        advance(partial(entry.standard.gibbs, problem), plan, Position(0), 1e9)
     return name
 
 

@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+# What hand-written code raises where an edit to a model file has removed or reshaped what it reads.
+MISFITS = (KeyError, IndexError, AttributeError, TypeError, ValueError)
+
 
 class InputError(ValueError):
     """Data, an option or a prior cannot be used. The message names it and says what to change."""
@@ -27,3 +30,12 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
     hint = f" Did you mean {close[0]!r}?" if close else ""
     listed = ", ".join(names[:40]) + (", ..." if len(names) > 40 else "")
     return InputError(f"Unknown {kind} {name!r}.{hint} Available: {listed or 'none'}.")
+
+
+def edited_error(what: str, model: str, file: str) -> InputError:
+    """The refusal of hand-written code to go on with a model file that it was not written for."""
+    return InputError(
+        f"{what} assumes the structure of {model}, and {file} has another. Such a file is fitted by NUTS, "
+        f"with {model}'s quantities and report. To change priors alone, use --prior, or edit only the "
+        f"table PRIORS in a file from `macrozoo copy {model} FILE`."
+    )

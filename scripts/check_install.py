@@ -11,7 +11,7 @@ from pathlib import Path
 import arviz
 
 import macrozoo
-from macrozoo.catalogue import ZOO
+from macrozoo.zoo.catalogue import ZOO
 
 SHORT = ["--draws=20", "--warmup=10", "--thin=1", "--chains=2", "--workers=1"]
 

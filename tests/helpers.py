@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from macrozoo import Panel, catalogue, simulate
-from macrozoo.inference.geweke import geweke, limit
-from macrozoo.models.spec import pose
+from macrozoo import Panel, simulate
+from macrozoo.inference.validation.geweke import geweke, limit
+from macrozoo.zoo import catalogue
 
 
 def with_gaps(panel, gaps):
@@ -16,15 +16,21 @@ def with_gaps(panel, gaps):
     return panel.with_values(values)
 
 
+def pose(name, panel=None, options=None, priors=None):
+    """A model's problem, by default on its example."""
+    entry = catalogue.find(name)
+    return entry.pose(*entry.data_or_example(panel, options), priors)
+
+
 def small_problem(name, options=None, priors=None, gaps=(), **sizes):
     panel, _ = simulate(name, options=options, seed=1, **sizes)
-    return pose(catalogue.find(name).model, with_gaps(panel, gaps), options, priors)
+    return pose(name, with_gaps(panel, gaps), options, priors)
 
 
 def geweke_excess(name, problem, replications, steps, sweep=None, extra=None):
     """The Geweke scores that pass their limit, largest first. Empty for a right sampler."""
-    sweep = sweep or catalogue.part(name, "inference.gibbs").Gibbs(problem)
-    scores = geweke(sweep, catalogue.part(name, "models.simulators"), replications, steps, extra=extra)
+    sweep = sweep or catalogue.ZOO[name].gibbs(problem)
+    scores = geweke(sweep, catalogue.ZOO[name].simulator, replications, steps, extra=extra)
     assert len(scores) > 3
     return scores[~(scores.abs() < limit(scores))].sort_values(key=abs, ascending=False)
 

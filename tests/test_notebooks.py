@@ -125,7 +125,7 @@ def test_its_links_lead_somewhere(path):
     "source",
     [
         "result._draws",
-        "macrozoo.catalogue.ZOO",
+        "macrozoo.zoo.catalogue.ZOO",
         "import macrozoo.runs",
         "from macrozoo import catalogue",
         "from macrozoo.dsge.study import measure",

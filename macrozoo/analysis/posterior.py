@@ -1,22 +1,13 @@
-"""Labelled draws, as the analyses and figures receive them.
+"""Labelled draws, as the analyses and figures receive them."""
 
-A model's module in `analysis` has:
-
-    derive(problem, draws, rng)   new arrays, and sign-fixed replacements, from a batch (draw, ...)
-    DIMS                          the dimensions of what it adds
-    REPORTED                      the identified quantities: summarised, diagnosed and crosschecked
-    reported(problem)             optional: those of them that are identified under these options
-    METHODS                       {name: function(posterior, ...)}, which become methods of the result
-"""
-
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from macrozoo.errors import edited_error
 from macrozoo.models.spec import Arrays, Dims, Problem
 
 QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
@@ -35,6 +26,11 @@ class Posterior:
     sampler: str = "gibbs"
     replicates: xr.Dataset | None = None
     stats: xr.Dataset | None = None
+    edit: tuple[str, str] | None = None  # the model of the zoo, and the file that changed its structure
+
+    def require_unedited(self, what: str) -> None:
+        if self.edit is not None:
+            raise edited_error(what, *self.edit)
 
     def spread(self, name: str) -> xr.DataArray:
         """The draws that describe the uncertainty about `name`."""
@@ -60,23 +56,28 @@ def quantiles(draws: xr.DataArray) -> xr.DataArray:
     return draws.quantile(QUANTILES, ("chain", "draw"), skipna=False)
 
 
-def reported(source: ModuleType, problem: Problem, present: Collection[Any]) -> list[str]:
-    """The names among those `present` that the module reports. One that lists none reports them all."""
-    wanted = source.reported(problem) if hasattr(source, "reported") else getattr(source, "REPORTED", present)
-    return [str(name) for name in wanted if name in present]
+@dataclass(frozen=True)
+class Outputs:
+    """What a model computes from its draws."""
+
+    # New arrays, and sign-fixed replacements, from a batch (draw, ...)
+    derive: Callable[[Problem, Arrays, np.random.Generator], Arrays]
+    dims: Dims  # of what `derive` adds
+    reported: Callable[
+        [Problem], Collection[str]
+    ]  # the identified quantities: summarised, judged, crosschecked
+    methods: Mapping[str, Callable[..., Any]]  # functions of a Posterior, which become methods of the result
 
 
-def derive_all(analysis: ModuleType | None, problem: Problem, draws: Arrays, seed: int) -> Arrays:
+def derive_all(outputs: Outputs, problem: Problem, draws: Arrays, seed: int) -> Arrays:
     """Add a model's derived quantities to draws (chain, draw, ...), in batches to bound the memory."""
-    if analysis is None:
-        return draws
     derived: Arrays = {}
     chains, count = next(iter(draws.values())).shape[:2]
     for chain in range(chains):
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(chain, 1)))
         for first in range(0, count, _BATCH):
             batch = {name: values[chain, first : first + _BATCH] for name, values in draws.items()}
-            for name, values in analysis.derive(problem, batch, rng).items():
+            for name, values in outputs.derive(problem, batch, rng).items():
                 if name not in derived:
                     derived[name] = np.empty((chains, count, *values.shape[1:]), values.dtype)
                 derived[name][chain, first : first + _BATCH] = values
@@ -86,11 +87,19 @@ def derive_all(analysis: ModuleType | None, problem: Problem, draws: Arrays, see
 def label(
     draws: Arrays, dims: Dims, coords: dict, leading: tuple[str, ...] = ("chain", "draw")
 ) -> xr.Dataset:
-    """Name the axes of each array. Axes that `dims` does not name are numbered as ArviZ does."""
+    """Name the axes of each array. Where `dims` has no names that fit, they are numbered as ArviZ does."""
     variables, used = {}, {}
     for name, values in draws.items():
-        own = dims.get(name) or tuple(f"{name}_dim_{i}" for i in range(values.ndim - len(leading)))
+        shape, own = values.shape[len(leading) :], dims.get(name, ())
+        if not _names_fit(own, shape, coords):
+            own = tuple(f"{name}_dim_{i}" for i in range(len(shape)))
         variables[name] = ((*leading, *own), values)
         for dim, size in zip((*leading, *own), values.shape, strict=True):
             used[dim] = list(coords[dim]) if dim in coords else np.arange(size)
     return xr.Dataset(variables, used)
+
+
+def _names_fit(dims: tuple[str, ...], shape: tuple[int, ...], coords: dict) -> bool:
+    if len(dims) != len(shape):
+        return False
+    return all(dim not in coords or len(coords[dim]) == size for dim, size in zip(dims, shape, strict=True))

@@ -17,8 +17,8 @@ from macrozoo.data.coverage import coverage
 from macrozoo.data.dates import parse_dates, span
 from macrozoo.data.names import rank_by_name, series_name
 from macrozoo.data.text import listing
-from macrozoo.display import card
 from macrozoo.errors import InputError
+from macrozoo.support.display import card
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from macrozoo.display import card, words
 from macrozoo.dsge import experiments
 from macrozoo.dsge.calibration import calibrate
 from macrozoo.dsge.economy import two_country
@@ -21,6 +20,7 @@ from macrozoo.dsge.experiments import (
 from macrozoo.dsge.model import SolutionError
 from macrozoo.dsge.perturbation import solve
 from macrozoo.dsge.solution import Solution, require_count
+from macrozoo.support.display import card, words
 
 OPEN, CLOSED = 0.3, CALIBRATIONS["strong_home_bias"]["n"]  # the two economies of the paper's claim
 TITLE = "The two-country Epstein-Zin economy"

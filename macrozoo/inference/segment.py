@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from macrozoo.errors import InputError
-from macrozoo.inference.sweep import State, Sweep
+from macrozoo.inference.sampler import Sampler, State
 from macrozoo.models.spec import Arrays
 
 
@@ -47,7 +47,7 @@ class Segment:
     failure: str = ""
 
 
-def advance(make: Callable[[], Sweep], plan: Plan, position: Position, seconds: float) -> Segment:
+def advance(make: Callable[[], Sampler], plan: Plan, position: Position, seconds: float) -> Segment:
     """Run for about `seconds`, or to the end. How a chain is cut up does not change its draws."""
     began = time.process_time()
     sweep = make()
@@ -59,7 +59,7 @@ def advance(make: Callable[[], Sweep], plan: Plan, position: Position, seconds: 
     return segment
 
 
-def _run(sweep: Sweep, plan: Plan, position: Position, deadline: float, careful: bool) -> Segment:
+def _run(sweep: Sampler, plan: Plan, position: Position, deadline: float, careful: bool) -> Segment:
     rng = np.random.default_rng(np.random.SeedSequence(plan.seed, spawn_key=(position.chain,)))
     if position.state:
         state, rng.bit_generator.state = _copy(position.state), position.generator
@@ -87,7 +87,7 @@ def _run(sweep: Sweep, plan: Plan, position: Position, deadline: float, careful:
     return Segment(position, _stack(draws), _stack(stats), failure)
 
 
-def _iterate(sweep: Sweep, state: State, sweeps: int, rng: np.random.Generator, careful: bool) -> str:
+def _iterate(sweep: Sampler, state: State, sweeps: int, rng: np.random.Generator, careful: bool) -> str:
     """Make one iteration. Returns what went wrong, if anything."""
     blocks = sweep.blocks()
     for _ in range(sweeps):
@@ -105,7 +105,7 @@ def _iterate(sweep: Sweep, state: State, sweeps: int, rng: np.random.Generator, 
     return _not_finite(sweep, state)
 
 
-def _not_finite(sweep: Sweep, state: State) -> str:
+def _not_finite(sweep: Sampler, state: State) -> str:
     for name, values in state.items():
         if not np.isfinite(values).all():
             index = np.argwhere(~np.isfinite(values))[0] if np.ndim(values) else ()

@@ -1,34 +1,29 @@
 """Dynamic factor model with global and block factors (Miranda-Agrippino and Rey, 2014, appendix B).
 
-    y_it  = loadings_i . (global factors, factors of i's block)_t + xi_it
-    xi_it = rho_i xi_i,t-1 + sigma_i e_it                     e_it ~ N(0, 1)
-    f_t   = Phi_1 f_t-1 + ... + Phi_p f_t-p + u_t             u_t  ~ N(0, I)
+    y_it  = Lambda_i . (global factors, factors of i's block)_t + xi_it             (B.1, B.4)
+    F_t   = Phi_1 F_t-1 + ... + Phi_p F_t-p + eps_t           eps_t ~ N(0, I)       (B.2)
+    xi_it = rho_i xi_i,t-1 + e_it                             e_it ~ N(0, sigma_i^2)  (B.3)
 
-y holds standardised returns, and f is `factor_changes`. Each Phi is block diagonal. f starts from its
+y holds standardised returns, and F is `factor_changes`. Each Phi is block diagonal. F starts from its
 stationary distribution, and so does each xi, at its series' first return.
 
-With stochastic volatility, exp(series_log_vol) replaces sigma^2, and the shocks of each group of
-factors have the variance exp(factor_log_vol). Both logs are AR(1), the second around zero.
+The option volatility goes beyond the paper: exp(series_log_vol) replaces sigma^2, and the shocks of
+each group of factors have the variance exp(factor_log_vol). Both logs are AR(1), the second around zero.
 """
+
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from macrozoo.data import example
-from macrozoo.models import sites
-from macrozoo.models.block_dfm_layout import read_blocks
-from macrozoo.models.block_dfm_setup import prepare, read_market
-from macrozoo.models.block_dfm_sites import factor_paths, observe_errors
-from macrozoo.models.lazy import jnp, numpyro
+from macrozoo.models import blocks
+from macrozoo.models.lazy import dist, jnp, numpyro
 from macrozoo.models.priors import prior
-from macrozoo.models.spec import Example, Option, Problem
-from macrozoo.models.volatility import Volatility, log_volatility
+from macrozoo.models.spec import ModelData, Option, Problem
 
-__all__ = ["DIMS", "EXAMPLE", "OPTIONS", "PRIORS", "SAMPLING", "model", "prepare"]
-
+MODEL = "block-dfm"  # whose data checks, reported quantities and report apply
 OPTIONS = {
-    "blocks": Option(
-        "countries", "a file of series and blocks, or countries, variables or none", read=read_blocks
-    ),
+    "blocks": Option("countries", "a file of series and blocks, or countries, variables or none"),
     "global_factors": Option(1, "factors that all series load on", minimum=1),
     "block_factors": Option(1, "factors of each block", minimum=0),
     "lags": Option(1, "lags of the factors' VAR", minimum=1),
@@ -38,7 +33,7 @@ OPTIONS = {
     "volatility": Option(
         "none", "which shocks have stochastic volatility", choices=("none", "factors", "series", "both")
     ),
-    "market": Option(None, "daily index prices, to split off risk aversion", read=read_market),
+    "market": Option(None, "daily index prices, to split off risk aversion"),
     "break_date": Option("", "where betas are set against later returns; 2007-08 if the sample allows"),
     "tolerance": Option(1e-4, "EM stops at this gain in log likelihood", minimum=0),
     "iterations": Option(3000, "the most steps of EM; 0 smooths once at the principal components", minimum=0),
@@ -54,48 +49,63 @@ PRIORS = {
     "factor_phi": prior("Beta(20, 1.5)", "persistence of the factors' log variance", lower=-1, upper=1),
     "factor_sigma": prior("HalfNormal(0.5)", "standard deviation of its shocks", lower=0),
 }
-DIMS = {
-    "factor_changes": ("date", "factor"),
-    "loadings": ("series", "level"),
-    "factor_ar": ("factor", "regressor"),
-    **dict.fromkeys(("rho", "sigma", "series_mu", "series_phi", "series_sigma"), ("series",)),
-    **dict.fromkeys(("factor_phi", "factor_sigma"), ("group",)),
-    "series_log_vol": ("date", "series"),
-    "factor_log_vol": ("date", "group"),
-}
-SAMPLING = {
-    "gibbs": {"draws": 500, "warmup": 100, "thin": 5},
-    "nuts": {"draws": 1000, "warmup": 400},
-    "em": {"draws": 1000},
-}
-EXAMPLE = Example(lambda: example("currencies"))
 
 
-def volatilities(problem: Problem) -> tuple[Volatility | None, Volatility | None]:
-    """The stochastic volatility of the factors and of the series, where there is any."""
-    priors, chosen = problem.priors, problem.options["volatility"]
-    factors = Volatility("factor_", None, priors["factor_phi"], priors["factor_sigma"])
-    series = Volatility("series_", priors["series_mu"], priors["series_phi"], priors["series_sigma"])
-    return factors if chosen in ("factors", "both") else None, series if chosen in (
-        "series",
-        "both",
-    ) else None
+@dataclass(frozen=True)
+class Data(ModelData):
+    y: np.ndarray  # (date, series), NaN where missing
+    span: np.ndarray  # (date, series): true from a series' first return to its last
+    rounding: np.ndarray  # (date, series): the variance of the rounding error in zeros and repeated values
+    member: np.ndarray  # (series, block): whether the series is in a block that has factors
+    free: np.ndarray  # (series, factor): its free loadings on the global factors, then on its block's
 
 
-def model(problem: Problem) -> None:
-    data, priors = problem.data, problem.priors
-    layout, start, seen = data["layout"], data["start"], ~np.isnan(data["y"])
-    of_factors, of_series = volatilities(problem)
-    information = (seen.sum(0) / start["sigma"] ** 2)[:, None]
-    loadings = sites.coefficients("loadings", priors["loadings"], start["loadings"], information, layout.mask)
-    numpyro.deterministic("loadings", loadings)
-    full = jnp.zeros(layout.allowed.shape).at[np.arange(len(loadings))[:, None], layout.columns].add(loadings)
-    errors = np.nan_to_num(data["y"]) - factor_paths(problem, of_factors) @ full.T
+def model(problem: Problem[Data]) -> None:
+    data, priors, options = problem.data, problem.priors, problem.options
+    series, block_count = data.member.shape
 
-    rho = sites.sample("rho", priors["rho"], (len(loadings),), start["rho"])
-    if of_series:
-        log_vol = log_volatility(of_series, start["series_log_vol"], 0.5 * seen.mean(0))
-        numpyro.factor("rounding", -0.5 * (data["rounding"] * jnp.exp(-log_vol)).sum())
-    else:
-        log_vol = 2 * jnp.log(sites.sample("sigma", priors["sigma"], rho.shape, start["sigma"]))
-    observe_errors(errors, rho, log_vol, seen, data["gap"])
+    sd = factor_shock_sd(1 + block_count, problem)
+    Lambda = numpyro.sample("loadings", blocks.Restricted(priors["loadings"], data.free))
+    Lambda_global, Lambda_block = jnp.split(Lambda, [options["global_factors"]], axis=1)
+
+    F_global = factors("global", sd[:, 0], options["global_factors"], problem)  # (B.2)
+    common = F_global @ Lambda_global.T  # (B.1)
+    if block_count:
+        F_block = factors("block", sd[:, 1:], options["block_factors"], problem)  # (B.2)
+        on_own_block = data.member[:, :, None] * Lambda_block[:, None, :]  # (B.4)
+        common += jnp.einsum("tbk,ibk->ti", F_block, on_own_block)
+
+    rho = blocks.parameter("rho", priors, (series,))
+    errors = blocks.ARErrors(common, rho[:, None], series_shocks(problem), span=data.span)  # (B.3)
+    blocks.observe("y", errors, data.y)
+
+
+def factors(name: str, sd: Any, k: int, problem: Problem[Data]) -> Any:
+    """The VAR of the k global factors (date, factor), or of each block's (date, block, factor)."""
+    shape = (*sd.shape[1:], problem.options["lags"], k, k)
+    Phi = numpyro.sample(f"{name}_Phi", blocks.Stationary(problem.priors["factor_ar"], shape))
+    eps = dist.Normal(np.zeros(k), sd[..., None])
+    return numpyro.sample(f"{name}_F", blocks.VAR(Phi, eps))
+
+
+def factor_shock_sd(groups: int, problem: Problem[Data]) -> Any:
+    """(date, group): of the global factors' shocks, then of each block's."""
+    dates = len(problem.data.y)
+    if problem.options["volatility"] not in ("factors", "both"):
+        return np.ones((dates, groups))
+    phi = blocks.parameter("factor_phi", problem.priors, (groups,))
+    sigma = blocks.parameter("factor_sigma", problem.priors, (groups,))
+    log_variance = numpyro.sample("factor_log_vol", blocks.AR1(0.0, phi, sigma, dates))
+    return jnp.exp(log_variance / 2)
+
+
+def series_shocks(problem: Problem[Data]) -> Any:
+    """The distribution of e."""
+    (dates, series), priors = problem.data.y.shape, problem.priors
+    if problem.options["volatility"] not in ("series", "both"):
+        return dist.Normal(0, blocks.parameter("sigma", priors, (series,)))
+    mu = blocks.parameter("series_mu", priors, (series,))
+    phi = blocks.parameter("series_phi", priors, (series,))
+    sigma = blocks.parameter("series_sigma", priors, (series,))
+    log_variance = numpyro.sample("series_log_vol", blocks.AR1(mu, phi, sigma, dates))
+    return blocks.Rounded(dist.Normal(0, jnp.exp(log_variance / 2)), problem.data.rounding)

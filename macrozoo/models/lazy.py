@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__all__ = ["dist", "jax", "jnp", "numpyro", "pm", "pt"]
+__all__ = ["dist", "jax", "jnp", "numpyro", "pm", "pt", "pymc_blocks"]
 
 
 class _Lazy:
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     numpyro: Any
     pm: Any
     pt: Any
+    pymc_blocks: Any
 
 dist = _Lazy("numpyro.distributions")
 jax = _Lazy("jax")
@@ -30,3 +31,4 @@ jnp = _Lazy("jax.numpy")
 numpyro = _Lazy("numpyro")
 pm = _Lazy("pymc")
 pt = _Lazy("pytensor.tensor")
+pymc_blocks = _Lazy("macrozoo.models.pymc_blocks")

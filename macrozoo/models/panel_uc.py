@@ -1,42 +1,29 @@
 """Trend inflation and spillovers: panel unobserved components with factor volatility (Wu, 2022).
 
-Inflation and output growth of N countries are random-walk trends plus the gaps p and y:
+The inflation pi and output growth y of N countries are random-walk trends tau plus gaps (equation 4):
 
-    p_t = P p_{t-1} + A y_t + L_p f_t + u_t
-    y_t = Phi y_{t-1} + Theta y_{t-2} + L_y g_t + v_t
+    pi_t - tau^pi_t = P (pi - tau^pi)_{t-1} + A (y - tau^y)_t + L_pi f_t + u^pi_t
+    y_t  - tau^y_t  = Phi (y - tau^y)_{t-1} + Theta (y - tau^y)_{t-2} + L_y g_t + u^y_t
 
-Each entry of f, g, u and v is N(0, exp(h_t)), where h_t = level + scale x (a standard random walk).
-The variances of u and v also have a tiny floor.
+Each entry of f, g and u is N(0, exp(h_t)), where h_t = h_0 + omega x (a standard random walk).
+The variances of u also have a tiny floor.
 The gaps are stable and the diagonal of A is positive. The first two dates only supply lags.
 
 puc-fsv has full matrices, and uc-fsv diagonal ones. bi-uc-sv also drops the factors and keeps the
-variance of v constant. The default priors suit quarterly changes in percent a year.
+variance of u^y constant. The default priors suit quarterly changes in percent a year.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from macrozoo.data import Panel, example
-from macrozoo.models import sites
-from macrozoo.models.lazy import jnp, numpyro
-from macrozoo.models.panel_uc_layout import (
-    BLOCKS,
-    LAGS,
-    MATRICES,
-    START_VARIANCE,
-    block_paths,
-    group_prior,
-    named,
-)
-from macrozoo.models.panel_uc_quiet import hug_quiet_series
-from macrozoo.models.panel_uc_setup import prepare as prepare
-from macrozoo.models.panel_uc_sites import factor_density, gap_errors, random_walks, shrunk, stable
+from macrozoo.models import blocks
+from macrozoo.models.lazy import dist, jnp, numpyro
 from macrozoo.models.priors import prior
-from macrozoo.models.spec import Example, Option, Problem
-from macrozoo.models.volatility import path
+from macrozoo.models.spec import ModelData, Option, Problem
 
+MODEL = "panel-uc"  # whose data checks, reported quantities and report apply
 OPTIONS = {
     "variant": Option("puc-fsv", "which of the nested models", choices=("puc-fsv", "uc-fsv", "bi-uc-sv")),
     "inflation": Option("inflation", "the variable that holds inflation"),
@@ -59,106 +46,93 @@ PRIORS = {
     ),
     "output_trend_variance": prior("InverseGamma(10, 0.09)", "variance of trend growth's steps", lower=0),
 }
-DIMS = {
-    **{f"trend_{block}": ("date", "country") for block in BLOCKS},
-    **{f"{block}_trend_variance": ("country",) for block in BLOCKS},
-    **dict.fromkeys(MATRICES, ("country", "source")),
-    **{f"{block}_loadings": ("country", f"{block}_factor") for block in BLOCKS},
-    **{f"{block}_log_vol": ("date", "country") for block in BLOCKS},
-    **{f"global_{block}_log_vol": ("date", f"{block}_factor") for block in BLOCKS},
-    "vol_scale": ("shock",),
-    "missing_gap": ("missing",),
-}
-SAMPLING = {
-    "gibbs": {"draws": 400, "warmup": 50, "thin": 15},
-    "nuts": {"draws": 1500, "warmup": 400, "target_accept": 0.9},
-}
+LAGS = 2  # the dates that only supply lags
+START_VARIANCE = 10.0  # of the standard random walk behind each log variance
 
 
-def _example() -> Panel:
-    levels = example("oecd").select(variables="consumption_deflator,gdp", end="2019")
-    return levels.transform("logdiff,percent,annualise", start="1999")
+@dataclass(frozen=True)
+class Variable:
+    """Inflation or output growth, in every country."""
+
+    name: str
+    columns: np.ndarray  # (country,): where it is in the data
+    free: np.ndarray  # (country, factor): the loadings that are estimated
+    anchored: np.ndarray  # the values of the others: the anchors' rows are unit lower triangular
+    first_gap_sd: np.ndarray  # (country,): the prior standard deviation of the first two gaps
+    floor: np.ndarray  # (country,): added to the variance of u
 
 
-EXAMPLE = Example(_example, {"inflation": "consumption_deflator", "output": "gdp"})
+@dataclass(frozen=True)
+class Data(ModelData):
+    y: np.ndarray  # (date, series), NaN where missing
+    inflation: Variable
+    output: Variable
 
 
-def model(problem: Problem) -> None:
-    data = problem.data
-    log_vol, vol_scale = _volatilities(problem)
-    variance = jnp.exp(log_vol) + data["floor"]
-    matrices = P, _, Phi, Theta = _matrices(problem)
-    paths = [[variance[LAGS:, where] for where in block_paths(problem, block)] for block in range(2)]
-    loadings = [_loadings(problem, block, common) for block, (_, common) in enumerate(paths)]
-    values = np.nan_to_num(data["y"][:, data["columns"]])
-    trend, steps = _trends(problem, jnp.concatenate([jnp.diag(P), jnp.diag(Phi + Theta)]))
-    trend = hug_quiet_series(trend, steps, values, ~data["missing"], matrices, loadings, paths)
+def model(problem: Problem[Data]) -> None:
+    inflation, output, values = problem.data.inflation, problem.data.output, problem.data.y
+    N = len(inflation.columns)
 
-    cells = np.nonzero(data["missing"])
-    size = jnp.where(cells[0] < LAGS, data["first_gap_sd"][cells[1]], jnp.sqrt(variance[cells]))
-    missing_gap = size * sites.free("missing_gap_raw", size.shape) if size.size else size
-    gap = (values - trend).at[cells].set(missing_gap)
-    numpyro.factor("missing_gap_jacobian", jnp.log(size).sum())
-    numpyro.factor("first_gaps", -0.5 * ((gap[:LAGS] / data["first_gap_sd"]) ** 2).sum())
+    tau_pi, tau_y = trend(inflation, problem), trend(output, problem)
+    h_pi, h_y, h_f, h_g = log_variances(problem)
 
-    errors = gap_errors(gap, matrices)
-    for block, name in enumerate(BLOCKS):
-        numpyro.factor(name, factor_density(errors[block], loadings[block], *paths[block]))
+    P = numpyro.sample("P_lags", blocks.Stationary(matrices("P", (1, N, N), problem)))  # stable: (7)
+    Phi_Theta = numpyro.sample("Phi_Theta", blocks.Stationary(matrices("Phi_Theta", (2, N, N), problem)))
+    A = numpyro.sample("A", matrices("A", (N, N), problem, positive=True))
 
-    diagonal = data["reach"] == 1
-    sites.constrain("gaps", stable(P, None, diagonal) & stable(Phi, Theta, diagonal))
-    for name, value in named(trend, steps, matrices, loadings, log_vol, vol_scale, missing_gap).items():
-        numpyro.deterministic(name, value)
+    # Output growth: the second line of (4).
+    first = dist.Normal(np.zeros((LAGS, N)), output.first_gap_sd)
+    growth = blocks.VAR(Phi_Theta, shocks(output, h_y, h_g, problem), start=first, loc=tau_y)
+    y = blocks.observe("output", growth, values[:, output.columns])
+
+    # Inflation: the first line of (4).
+    first = dist.Normal(np.zeros((LAGS, N)), inflation.first_gap_sd)
+    phillips = (y - tau_y) @ A.T
+    pi = blocks.VAR(P, shocks(inflation, h_pi, h_f, problem), intercept=phillips, start=first, loc=tau_pi)
+    blocks.observe("inflation", pi, values[:, inflation.columns])
 
 
-def _volatilities(problem: Problem) -> tuple[Any, Any]:
-    """The log variances (date, shock), and the scales of those that move."""
-    guess, moving = problem.data["guess"]["log_vol"], problem.data["moving"]
-    level = shrunk("vol_level", problem.priors["vol_level"], guess.mean(0), 0.25)
-    scale = shrunk("vol_scale", problem.priors["vol_scale"], np.full(moving, 0.1), 0.06)
-    walks = random_walks("log_vol", level[:moving], scale, START_VARIANCE, guess[:, :moving])
-    return jnp.hstack([walks, jnp.tile(level[moving:], (len(guess), 1))]), scale
+def trend(variable: Variable, problem: Problem[Data]) -> Any:
+    """tau_t = tau_{t-1} + N(0, variance), as (date, country)."""
+    variance = blocks.parameter(f"{variable.name}_trend_variance", problem.priors, variable.columns.shape)
+    start_sd = problem.options["trend_start_variance"] ** 0.5
+    walk = blocks.RandomWalk(0.0, jnp.sqrt(variance), len(problem.data.y), start_sd)
+    return numpyro.sample(f"trend_{variable.name}", walk)
 
 
-def _matrices(problem: Problem) -> Any:
-    """P, A, Phi and Theta, stacked."""
-    guess, own, count = problem.data["guess"], problem.priors["own"], len(problem.coords["country"])
-    weight = np.exp(-guess["log_vol"][:, : 2 * count])
-    information = (weight.T @ guess["gap"] ** 2).reshape(2, count, 2, count)
-    spread = (1 + information[[0, 0, 1, 1], :, [0, 1, 1, 1]]) ** -0.5
-    own_spread, eye = np.diagonal(spread, axis1=1, axis2=2), np.eye(count, dtype=bool)
-    start = np.vstack([*np.split(guess["persistence"], 2), np.zeros(count)])
-    lags = shrunk("own_lags", own, start, own_spread[[0, 2, 3]])
-    slopes = shrunk("own_slopes", replace(own, lower=0), own_spread[1] / 2, own_spread[1])
-    matrices = jnp.vstack([lags[0], slopes, lags[1:]])[:, :, None] * eye
-    if problem.data["reach"] == 1:
-        return matrices
-    cross = shrunk("cross", problem.priors["cross"], np.zeros((4, count * (count - 1))), spread[:, ~eye])
-    return matrices.at[:, *np.nonzero(~eye)].set(cross)
+def log_variances(problem: Problem[Data]) -> list[Any]:
+    """Equations 8-10: the log variances (date, shock) of u^pi, u^y, f and g."""
+    dates = len(problem.data.y)
+    (N, r_pi), (_, r_y) = problem.data.inflation.free.shape, problem.data.output.free.shape
+    count = 2 * N + r_pi + r_y
+    moving = N if problem.options["variant"] == "bi-uc-sv" else count
+
+    h_0 = blocks.parameter("vol_level", problem.priors, (count,))
+    omega = blocks.parameter("vol_scale", problem.priors, (moving,))
+    h = numpyro.sample("log_vol", blocks.RandomWalk(h_0[:moving], omega, dates, START_VARIANCE**0.5 * omega))
+    constant = jnp.tile(h_0[moving:], (dates, 1))
+    return jnp.split(jnp.hstack([h, constant]), [N, 2 * N, 2 * N + r_pi], axis=1)
 
 
-def _trends(problem: Problem, persistence: Any) -> tuple[Any, Any]:
-    """The trends (date, series) and the variances of their steps."""
-    guess, seen = problem.data["guess"], ~problem.data["missing"]
-    names, shape = [f"{block}_trend_variance" for block in BLOCKS], (len(problem.coords["country"]),)
-    variance = jnp.concatenate(
-        [sites.sample(f"{name}_raw", problem.priors[name], shape, 0.015) for name in names]
+def matrices(name: str, shape: tuple[int, ...], problem: Problem[Data], positive: bool = False) -> Any:
+    """Equations 5-6. Under a horseshoe, a matrix has one global scale on its diagonal and one off it."""
+    each_matrix = (*shape[:-2], 1, 1)
+    own = blocks.distribution(problem.priors["own"], f"{name}_own", each_matrix)
+    if problem.options["variant"] != "puc-fsv" or shape[-1] == 1:
+        return blocks.OwnAndCross(own, None, shape, positive)
+    cross = blocks.distribution(problem.priors["cross"], f"{name}_cross", each_matrix)
+    return blocks.OwnAndCross(own, cross, shape, positive)
+
+
+def shocks(variable: Variable, h_own: Any, h_factors: Any, problem: Problem[Data]) -> Any:
+    """The distribution of L_pi f_t + u^pi_t, or of L_y g_t + u^y_t, once the factors are drawn."""
+    u_sd = jnp.sqrt(jnp.exp(h_own) + variable.floor)
+    if not variable.free.size:
+        return dist.Normal(0, u_sd)
+    name = f"{variable.name}_loadings"
+    row = problem.priors["sparse_loadings" if problem.options["sparse_loadings"] else "loadings"]
+    L = numpyro.sample(
+        name, blocks.Restricted(blocks.distribution(row, name), variable.free, fixed=variable.anchored)
     )
-    weight = (seen * np.exp(-guess["log_vol"][:, : seen.shape[1]])).mean(0)
-    information = 0.7 * weight * ((1 - persistence) ** 2 + 0.01)
-    start = problem.options["trend_start_variance"] / variance
-    flat = np.tile(guess["trend"], (len(seen), 1))
-    return path("trend", 0.0, None, jnp.sqrt(variance), flat, information, start), variance
-
-
-def _loadings(problem: Problem, block: int, common: Any) -> Any:
-    """NUTS moves the loadings times the factors' typical size, which is what the data pin down."""
-    data, name = problem.data, f"{BLOCKS[block]}_loadings"
-    rows, columns = np.nonzero(data["free"][block])
-    own, rough = (data["guess"]["log_vol"][:, where] for where in block_paths(problem, block))
-    spread = (np.exp(-own).T @ np.exp(rough))[rows, columns] ** -0.5
-    unit = jnp.exp((rough.mean(0) - jnp.log(common).mean(0)) / 2)[columns]
-    values = shrunk(
-        name, group_prior(problem, name), data["guess"]["loadings"][block][rows, columns], spread, unit
-    )
-    return jnp.asarray(data["anchored"][block]).at[rows, columns].set(values)
+    factors = numpyro.sample(f"{variable.name}_factors", dist.Normal(0, jnp.exp(h_factors / 2)))
+    return dist.Normal(factors @ L.T, u_sd)

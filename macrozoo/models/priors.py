@@ -117,7 +117,15 @@ class Prior:
 def prior(
     text: str, help: str = "", lower: float = -math.inf, upper: float = math.inf, hierarchical: bool = False
 ) -> Prior:
-    """A row in a model's table of priors."""
+    """A row in a model's table of priors.
+
+    Args:
+        text: The default, such as "Normal(0, 1)".
+        help: What it is the prior of, for `macrozoo list`.
+        lower: The parameter's lower bound, at which any prior is truncated.
+        upper: Its upper bound.
+        hierarchical: Whether the model can take a horseshoe here.
+    """
     return Prior(*_parse(text, help), help, lower, upper, hierarchical=hierarchical)
 
 

@@ -3,12 +3,14 @@
 A model file has `model(problem)`, which runs NumPyro statements or returns a PyMC model, and
 may have:
 
+    MODEL     the model of the zoo whose data checks, reported quantities and report apply
     OPTIONS   {name: Option}
     PRIORS    {name: prior(...)}
-    DIMS      {parameter: dimension names}: the draws that every sampler hands back
+    DIMS      {variable: dimension names}
+    REPORTED  the variables to judge convergence on
     SAMPLING  {sampler: {"draws", "warmup", "thin", and for NUTS "target_accept", "rank"}}
     EXAMPLE   an Example
-    prepare(panel, options) -> Setup: checks the data and computes what depends on it alone
+    prepare(panel, options) -> Setup, unless it has MODEL: checks the data and computes from them
 """
 
 from __future__ import annotations
@@ -16,8 +18,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
 from macrozoo.errors import InputError, unknown
 from macrozoo.models.priors import Prior
@@ -32,14 +33,23 @@ _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0"
 
 Arrays = dict[str, "np.ndarray"]
 Dims = Mapping[str, tuple[str, ...]]
+Options = Mapping[str, Any]
+Priors = Mapping[str, Prior]
+Sampling = Mapping[str, Mapping[str, float]]
+D = TypeVar("D")
 
 
 @dataclass(frozen=True)
 class Option:
     """An option of a model. Its type is that of its default.
 
-    `read` turns what the user gave, such as a file's path, into JSON data that is stored with the
-    run. It must leave its own result, and the default, unchanged.
+    Args:
+        default: Its value unless `--set` gives another.
+        help: What it is, for `macrozoo list`.
+        choices: The words that it may be, if they are limited.
+        minimum: The smallest number that it may be.
+        read: Turns what the user gave, such as a file's path, into JSON data that is stored with the
+            run. It must leave its own result, and the default, unchanged.
     """
 
     default: Any
@@ -68,37 +78,81 @@ class Option:
 
 @dataclass(frozen=True)
 class Example:
-    """The data that a model fits when given none, and options that go with them."""
+    """The data that a model fits when given none, and options that go with them.
+
+    An option yields to a model file whose default for it is no longer the one in `replacing`.
+    """
 
     load: Callable[[], Panel]
     options: dict[str, Any] = field(default_factory=dict)
+    replacing: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class ModelData:
+    """What a model of the zoo reads. `y` is (date, series), NaN where missing."""
+
+    y: np.ndarray
+
+    def observing(self, y: np.ndarray) -> Self:
+        """With other values in the same places. What the priors took from the data stays."""
+        return replace(self, y=y)
 
 
 @dataclass
-class Setup:
-    """What `prepare` computes before sampling."""
+class Setup(Generic[D]):
+    """What `prepare` computes before sampling. For a model of your own, `data` is a dictionary."""
 
-    data: dict[str, Any] = field(default_factory=dict)  # arrays, masks and starting values
+    data: D = field(default_factory=dict)  # type: ignore[assignment]
     coords: dict[str, Sequence[Any]] = field(default_factory=dict)  # beside date and series
     automatic: dict[str, dict[str, Any]] = field(default_factory=dict)  # {prior: {argument: value}}
     notes: list[str] = field(default_factory=list)  # choices made for the user, shown in the report
 
 
 @dataclass(frozen=True)
-class Problem:
-    """One posterior: data, options and priors. `data["y"]` is (date, series), NaN where missing."""
+class Preparation:
+    """How a model of the zoo takes its data, and what its runs hold."""
+
+    prepare: Callable[[Panel, Options], Setup]
+    dims: Dims  # of the draws that every sampler hands back
+    sampling: Sampling
+    example: Example
+    readers: Mapping[str, Callable[[Any], Any]] = field(default_factory=dict)  # `Option.read`, by option
+
+
+@dataclass(frozen=True)
+class Problem(Generic[D]):
+    """One posterior: data, options and priors."""
 
     panel: Panel
     options: dict[str, Any]
     priors: dict[str, Prior]
-    data: dict[str, Any]
+    data: D
     coords: dict[str, Sequence[Any]]
     dims: Dims
     notes: list[str]
 
+    @classmethod
+    def of(cls, panel: Panel, options: Options, priors: Priors, setup: Setup, dims: Dims) -> Problem:
+        filled = {name: row.filled(setup.automatic.get(name, {})) for name, row in priors.items()}
+        data: Any = setup.data if isinstance(setup.data, ModelData) else {"y": panel.values, **setup.data}
+        coords = {"date": panel.dates, "series": panel.series, **setup.coords}
+        return cls(panel, dict(options), filled, data, coords, dims, setup.notes)
 
-def resolve_options(model: ModuleType, given: Mapping[str, Any]) -> dict[str, Any]:
-    declared: dict[str, Option] = getattr(model, "OPTIONS", {})
+    @property
+    def y(self) -> np.ndarray:
+        """The values that the model explains: (date, series), NaN where missing."""
+        data: Any = self.data
+        return data.y if isinstance(data, ModelData) else data["y"]
+
+    def observing(self, y: np.ndarray) -> Problem[D]:
+        """The same problem with other values in the same places."""
+        data: Any = self.data
+        data = data.observing(y) if isinstance(data, ModelData) else data | {"y": y}
+        return replace(self, data=data)
+
+
+def resolve_options(declared: Mapping[str, Option], given: Options) -> dict[str, Any]:
     options = {name: option.default for name, option in declared.items()}
     for name, value in given.items():
         if name not in declared:
@@ -107,29 +161,15 @@ def resolve_options(model: ModuleType, given: Mapping[str, Any]) -> dict[str, An
     return options
 
 
-def resolve_priors(model: ModuleType, given: Mapping[str, str]) -> dict[str, Prior]:
-    priors = {name: replace(row, name=name) for name, row in getattr(model, "PRIORS", {}).items()}
+def resolve_priors(declared: Priors, given: Mapping[str, str]) -> dict[str, Prior]:
     for name in given:
-        if name not in priors:
-            raise unknown("prior", name, priors)
-    return {name: row.swapped(given.get(name, row.text)) for name, row in priors.items()}
+        if name not in declared:
+            raise unknown("prior", name, declared)
+    return {
+        name: replace(row, name=name).swapped(given.get(name, row.text)) for name, row in declared.items()
+    }
 
 
-def pose(
-    model: ModuleType,
-    panel: Panel,
-    options: Mapping[str, Any] | None = None,
-    priors: Mapping[str, str] | None = None,
-) -> Problem:
-    """Check the options, priors and data against the model, and bind them together."""
-    chosen, table = resolve_options(model, options or {}), resolve_priors(model, priors or {})
-    setup: Setup = model.prepare(panel, chosen) if hasattr(model, "prepare") else Setup()
-    return Problem(
-        panel,
-        chosen,
-        {name: row.filled(setup.automatic.get(name, {})) for name, row in table.items()},
-        {"y": panel.values, **setup.data},
-        {"date": panel.dates, "series": panel.series, **setup.coords},
-        getattr(model, "DIMS", {}),
-        setup.notes,
-    )
+def stored_name(site: str) -> str:
+    """The name of a site in a run. NumPyro's scopes use a slash, which netCDF keeps for groups."""
+    return site.replace("/", ".")

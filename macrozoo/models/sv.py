@@ -7,55 +7,41 @@ h is `log_vol`, the log of the variance, and starts from its stationary distribu
 The series has no mean term. The default priors suit returns in percent.
 """
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from macrozoo.data import Panel, example
-from macrozoo.data.checks import require_usable
-from macrozoo.errors import InputError
+from macrozoo.models import blocks
+from macrozoo.models.lazy import dist, jnp, numpyro
 from macrozoo.models.priors import prior
-from macrozoo.models.spec import Example, Option, Problem, Setup
-from macrozoo.models.volatility import (
-    Volatility,
-    log_volatility,
-    observe,
-    rough_log_variance,
-    rounding_variance,
-    warn_of_means,
-)
+from macrozoo.models.spec import ModelData, Option, Problem
 
+MODEL = "sv"  # whose data checks, reported quantities and report apply
 OPTIONS = {"process": Option("ar1", "law of the log variance", choices=("ar1", "random-walk"))}
 PRIORS = {
     "mu": prior("Normal(0, 100)", "level of the log variance"),
     "phi": prior("Beta(5, 1.5)", "its persistence", lower=-1, upper=1),
     "sigma": prior("HalfNormal(1)", "standard deviation of its shocks", lower=0),
 }
-DIMS = {"mu": (), "phi": (), "sigma": (), "log_vol": ("date",)}
-SAMPLING = {"gibbs": {"draws": 1000, "warmup": 200, "thin": 5}, "nuts": {"draws": 1000, "warmup": 500}}
-EXAMPLE = Example(lambda: example("fx").select(variables="USD", start="2022").transform("logdiff,percent"))
 
 
-def prepare(panel: Panel, options: dict[str, Any]) -> Setup:
-    if len(panel.series) != 1:
-        raise InputError(
-            f"This model takes one series, and the data have {len(panel.series)} "
-            f"({', '.join(panel.series[:6])}{', ...' if len(panel.series) > 6 else ''}). "
-            "Pick one with --countries and --variables."
-        )
-    require_usable(panel, min_dates=20, min_series=1)
-    warn_of_means(panel)
-    y = panel.values
-    return Setup({"rounding": rounding_variance(y)[:, 0], "guess": rough_log_variance(y[:, 0])})
+@dataclass(frozen=True)
+class Data(ModelData):
+    y: np.ndarray  # (date, 1), NaN where missing
+    rounding: np.ndarray  # (date,): the variance of the rounding error in exact zeros and repeated values
 
 
-def volatility(problem: Problem) -> Volatility:
-    priors = problem.priors
-    phi = priors["phi"] if problem.options["process"] == "ar1" else None
-    return Volatility("", priors["mu"], phi, priors["sigma"])
+def model(problem: Problem[Data]) -> None:
+    data, priors = problem.data, problem.priors
+    dates = len(data.y)
 
+    mu = blocks.parameter("mu", priors)
+    sigma = blocks.parameter("sigma", priors)
+    if problem.options["process"] == "ar1":
+        phi = blocks.parameter("phi", priors)
+        h = numpyro.sample("log_vol", blocks.AR1(mu, phi, sigma, dates))
+    else:
+        h = numpyro.sample("log_vol", blocks.RandomWalk(mu, sigma, dates))
 
-def model(problem: Problem) -> None:
-    y = problem.data["y"][:, 0]
-    log_vol = log_volatility(volatility(problem), problem.data["guess"])
-    observe("y", np.nan_to_num(y), log_vol, ~np.isnan(y), problem.data["rounding"])
+    returns = dist.Normal(0, jnp.exp(h / 2))
+    blocks.observe("y", blocks.Rounded(returns, data.rounding), data.y[:, 0])

@@ -1,4 +1,4 @@
-"""World and country uncertainty (Mumtaz and Theodoridis, 2017).
+"""World and country uncertainty (Mumtaz and Theodoridis, 2017). The numbers are the paper's equations.
 
     X_it = B_i^W F^W_t + B_i^C F^C_t + e_it                                          (1)
     F_t  = c + sum_j P_j F_{t-j} + v_t,     var(v_t) = lambda_t A^-1 diag(S) A^-1'   (2-3, 5-7)
@@ -7,23 +7,22 @@
 The series X are standardised. The world has one such VAR and so has each country; A is unit lower
 triangular. Every log lambda and log h is an autoregression (8-10). Uncertainty is lambda^(1/2).
 The first factor values are N(their principal components, I), and the first errors N(0, 1).
+
+For c, P, A, S and lambda the paper writes zeta, p, C, s and gamma in the world's VAR, and alpha, rho,
+A, S and lambda in a country's. For our rho it writes mu.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from macrozoo.data import Panel, example
-from macrozoo.models import sites
-from macrozoo.models.dynamics import stationary_lags
-from macrozoo.models.factor_var import declare_var, sample_factors
-from macrozoo.models.integrated import Terms, by_group, log_integral
-from macrozoo.models.lazy import jnp, numpyro
-from macrozoo.models.priors import Prior, prior
-from macrozoo.models.spec import Example, Option, Problem, Setup
-from macrozoo.models.volatility import Volatility, log_volatility
-from macrozoo.models.world_country_sv_setup import prepare_groups
+from macrozoo.models import blocks
+from macrozoo.models.lazy import dist, jnp, numpyro
+from macrozoo.models.priors import prior
+from macrozoo.models.spec import ModelData, Option, Priors, Problem
 
+MODEL = "world-country-sv"  # whose data checks, reported quantities and report apply
 OPTIONS = {
     "world_factors": Option(1, "number of world factors", minimum=1),
     "country_factors": Option(1, "number of factors for each country", minimum=1),
@@ -37,26 +36,24 @@ OPTIONS = {
         "", "first date of the later period in the change of shares (default: 1990 or mid-sample)"
     ),
 }
-
-
-def _group_priors(group: str) -> dict[str, Prior]:
-    return {
-        f"{group}_intercept": prior("Normal(0, 1)", "c"),
-        f"{group}_lags": prior("Normal(auto, auto)", "P: Minnesota around an AR(1), stationary"),
-        f"{group}_impact": prior("Normal(auto, auto)", "A below its diagonal, around least squares"),
-        f"{group}_scale": prior("InverseGamma(0.5, auto)", "S", lower=0),
-        f"{group}_mu": prior("Normal(0, 1)", "level of log lambda"),
-        f"{group}_phi": prior("Normal(0.8, 1)", "its persistence", lower=-1, upper=1),
-        f"{group}_sigma": prior("RootInverseGamma(2.5, auto)", "standard deviation of its shocks", lower=0),
-    }
-
-
 PRIORS = {
     "loadings": prior(
         "Normal(auto, 1)", "B, around principal components; may be a Horseshoe", hierarchical=True
     ),
-    **_group_priors("world"),
-    **_group_priors("country"),
+    "world_intercept": prior("Normal(0, 1)", "c"),
+    "world_lags": prior("Normal(auto, auto)", "P: Minnesota around an AR(1), stationary"),
+    "world_impact": prior("Normal(auto, auto)", "A below its diagonal, around least squares"),
+    "world_scale": prior("InverseGamma(0.5, auto)", "S", lower=0),
+    "world_mu": prior("Normal(0, 1)", "level of log lambda"),
+    "world_phi": prior("Normal(0.8, 1)", "its persistence", lower=-1, upper=1),
+    "world_sigma": prior("RootInverseGamma(2.5, auto)", "standard deviation of its shocks", lower=0),
+    "country_intercept": prior("Normal(0, 1)", "c"),
+    "country_lags": prior("Normal(auto, auto)", "P: Minnesota around an AR(1), stationary"),
+    "country_impact": prior("Normal(auto, auto)", "A below its diagonal, around least squares"),
+    "country_scale": prior("InverseGamma(0.5, auto)", "S", lower=0),
+    "country_mu": prior("Normal(0, 1)", "level of log lambda"),
+    "country_phi": prior("Normal(0.8, 1)", "its persistence", lower=-1, upper=1),
+    "country_sigma": prior("RootInverseGamma(2.5, auto)", "standard deviation of its shocks", lower=0),
     "idio_lags": prior("Normal(auto, auto)", "rho: Minnesota around an AR(1), stationary"),
     "idio_mu": prior("Normal(0, 1)", "level of log h"),
     "idio_phi": prior("Normal(0.8, 1)", "its persistence", lower=-1, upper=1),
@@ -64,78 +61,57 @@ PRIORS = {
 }
 
 
-def _group_dims(group: str, *each: str) -> dict[str, tuple[str, ...]]:
-    factor, source = f"{group}_factor", f"{group}_source"
-    return {
-        f"{group}_factors": (*each, factor, "date"),
-        f"{group}_intercept": (*each, factor),
-        f"{group}_lags": (*each, "lag", factor, source),
-        f"{group}_impact": (*each, factor, source),
-        f"{group}_scale": (*each, factor),
-        f"{group}_log_vol": ("date", *each),
-        **{f"{group}_{name}": each for name in ("mu", "phi", "sigma")},
-    }
+@dataclass(frozen=True)
+class Data(ModelData):
+    y: np.ndarray  # X: (date, series), NaN where missing
+    span: np.ndarray  # (date, series): true from a series' first value to its last
+    rounding: np.ndarray  # (date, series): the variance of each value's rounding error
+    country_of: np.ndarray  # (series,): the number of its country
+    free: np.ndarray  # (series, factor): the loadings that are not fixed at zero, the world's first
+    positive: np.ndarray  # (series, factor): the anchors, whose loadings give the factors their signs
+    world_components: np.ndarray  # (date, factor): principal components
+    country_components: np.ndarray  # (date, country, factor)
 
 
-DIMS = {
-    "loadings": ("series", "factor"),
-    **_group_dims("world"),
-    **_group_dims("country", "country"),
-    "idio_lags": ("series", "idio_lag"),
-    "idio_log_vol": ("date", "series"),
-    **dict.fromkeys(("idio_mu", "idio_phi", "idio_sigma"), ("series",)),
-}
-SAMPLING = {
-    "gibbs": {"draws": 300, "warmup": 50, "thin": 40},
-    "nuts": {"draws": 400, "warmup": 150, "thin": 4, "target_accept": 0.9, "rank": 0},
-}
-EXAMPLE = Example(
-    lambda: (
-        example("oecd")
-        .select(variables="gdp,consumption,investment,exports,imports")
-        .transform("logdiff,percent")
-    )
-)
+def model(problem: Problem[Data]) -> None:
+    data, priors, options = problem.data, problem.priors, problem.options
+    dates, series = data.y.shape
+
+    F_world = factors("world", data.world_components, options["lags"], priors)  # (2)
+    F_country = factors("country", data.country_components, options["lags"], priors)  # (3)
+
+    B = numpyro.sample("loadings", blocks.Restricted(priors["loadings"], data.free, data.positive))
+    B_world, B_country = jnp.split(B, [options["world_factors"]], axis=1)
+    common = F_world @ B_world.T + (F_country[:, data.country_of] * B_country).sum(-1)  # (1)
+
+    rho = numpyro.sample("idio_lags", blocks.Stationary(priors["idio_lags"], (series, options["idio_lags"])))
+    log_h = log_variance("idio", dates, (series,), priors)  # (10)
+    shocks = blocks.Rounded(dist.Normal(0, jnp.exp(log_h / 2)), data.rounding)
+    errors = blocks.ARErrors(common, rho, shocks, start=dist.Normal(0, 1), span=data.span)  # (4)
+    blocks.observe("X", errors, data.y)
 
 
-def prepare(panel: Panel, options: dict[str, Any]) -> Setup:
-    return prepare_groups(panel, options)
+def factors(group: str, components: np.ndarray, lags: int, priors: Priors) -> Any:
+    """The VAR of the world's factors (date, factor), or of each country's (date, country, factor)."""
+    dates, *countries, k = components.shape
+
+    log_lambda = log_variance(group, dates, tuple(countries), priors)  # (8-9)
+    S = blocks.parameter(f"{group}_scale", priors, (*countries, k))
+    shocks = dist.Normal(0, jnp.sqrt(S) * jnp.exp(log_lambda[..., None] / 2))  # (7)
+
+    below_diagonal = np.tile(np.tri(k, k, -1, bool), (*countries, 1, 1))
+    unit_triangular = blocks.Restricted(priors[f"{group}_impact"], below_diagonal, fixed=np.eye(k))
+    A = numpyro.sample(f"{group}_impact", unit_triangular)  # (5-6)
+
+    c = blocks.parameter(f"{group}_intercept", priors, (*countries, k))
+    P = numpyro.sample(f"{group}_lags", blocks.Stationary(priors[f"{group}_lags"], (*countries, lags, k, k)))
+    first = dist.Normal(components[:lags], 1)
+    return numpyro.sample(f"{group}_F", blocks.VAR(P, shocks, intercept=c, impact=A, start=first))  # (2-3)
 
 
-def volatility(problem: Problem, group: str) -> Volatility:
-    mu, phi, sigma = (problem.priors[f"{group}_{name}"] for name in ("mu", "phi", "sigma"))
-    return Volatility(f"{group}_", mu, phi, sigma)
-
-
-def model(problem: Problem) -> None:
-    """The world's factors are sampled. The countries', which their few series pin down too unevenly
-    for NUTS, are integrated out."""
-    data, priors, count = problem.data, problem.priors, problem.options["world_factors"]
-    world, country = (
-        declare_var(volatility(problem, group), priors, data[group]) for group in ("world", "country")
-    )
-    factors = sample_factors("world_factors", world, data["world"], data["world_information"])
-
-    # The data pin down a loading times the size of its factor's shocks, so NUTS moves that product.
-    unit = 1 / jnp.hstack([world.unit[0 * data["country_index"]], country.unit[data["country_index"]]])
-    start = data["loadings"] * data["shock_sd"]
-    loadings = sites.coefficients(
-        "loadings", priors["loadings"], start, data["information"], data["mask"], unit, data["positive"]
-    )
-    rho = stationary_lags("idio_lags", priors["idio_lags"], data["idio_lags"])[..., 0, 0]
-    log_h = log_volatility(volatility(problem, "idio"), data["idio_guess"], 0.3)
-    numpyro.deterministic("loadings", loadings)
-    numpyro.deterministic("idio_lags", rho)
-
-    x, gaps = jnp.asarray(np.nan_to_num(data["y"])), np.nonzero(data["gaps"])
-    if len(gaps[0]):
-        x = x.at[gaps].set(sites.free("gaps", gaps[0].shape))
-    rest, own = x.T - loadings[:, :count] @ factors, loadings[:, None, count:]
-    difference = jnp.hstack([jnp.ones((len(rho), 1)), -rho])  # 1 - rho(L)
-    shocks = sum(difference[:, [j]] * jnp.roll(rest, j, axis=1) for j in range(difference.shape[1]))
-    weights = data["regular"] * jnp.exp(-log_h)
-    series = Terms(difference[..., None] * own, shocks, weights.T), Terms(own, rest, data["initial"].T * 1.0)
-    numpyro.factor(
-        "y", log_integral(*(by_group(terms, data["country_index"]) for terms in series), *country.terms)
-    )
-    numpyro.factor("y_scale", -0.5 * (data["regular"] * log_h + data["rounding"] * weights).sum())
+def log_variance(group: str, dates: int, shape: tuple[int, ...], priors: Priors) -> Any:
+    """Equations 8-10, whose constant is mu (1 - phi), whose slope is phi, and whose Q is sigma^2."""
+    mu = blocks.parameter(f"{group}_mu", priors, shape)
+    phi = blocks.parameter(f"{group}_phi", priors, shape)
+    sigma = blocks.parameter(f"{group}_sigma", priors, shape)
+    return numpyro.sample(f"{group}_log_vol", blocks.AR1(mu, phi, sigma, dates))

@@ -10,8 +10,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from macrozoo.display import words
 from macrozoo.report import figures
+from macrozoo.support.display import words
 
 Table = Callable[..., pd.DataFrame]
 _MOST_NAMED = 35  # series

@@ -1,10 +1,7 @@
-"""Figures and tables that every model's report has.
+"""Figures and tables that every model's report has."""
 
-A model's module in `report` has TITLE, `finding(posterior)`, and ITEMS: {name: function(posterior)},
-each returning a figure, a table, or None where it does not apply. Keyword arguments are the user's.
-"""
-
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,6 +15,16 @@ from macrozoo.data import Panel, as_panel
 from macrozoo.errors import InputError
 from macrozoo.inference.diagnostics import names
 from macrozoo.report import figures, ticks
+
+
+@dataclass(frozen=True)
+class Report:
+    """Each item is a function of a Posterior and the user's keywords. It returns a figure, a table, or
+    None where it does not apply."""
+
+    title: str
+    finding: Callable[[Posterior], str]
+    items: Mapping[str, Callable[..., Any]]
 
 
 def band_table(bands: xr.DataArray) -> pd.DataFrame:

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from macrozoo.display import words
 from macrozoo.dsge import Solution, experiments
 from macrozoo.dsge.calibration import COUNTRIES, PARAMETERS
 from macrozoo.dsge.experiments import CALIBRATIONS, PAPER, SERIES
@@ -15,6 +14,7 @@ from macrozoo.dsge.model import Values
 from macrozoo.dsge.study import LABELS, OPEN, TITLE, Study
 from macrozoo.report import figures, ticks
 from macrozoo.report.page import Page, pick
+from macrozoo.support.display import words
 
 _ADVERSE = {"financial": ("foreign.financial", 1.0), "supply": ("home.supply", -1.0)}
 _QUARTERS_SHOWN = 1000

@@ -18,8 +18,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from macrozoo.display import words
 from macrozoo.report.ticks import horizon_axis, time_axis
+from macrozoo.support.display import words
 
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000", "#F0E442")
 GREY = "#B8B8B8"  # lines in the background

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from macrozoo.display import cells
+from macrozoo.support.display import cells
 
 _ROWS_ON_A_PAGE = 40
 _ESCAPES = str.maketrans(

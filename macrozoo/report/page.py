@@ -12,12 +12,12 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from macrozoo import display
 from macrozoo.data.text import write_csv
 from macrozoo.errors import InputError, unknown
-from macrozoo.files import atomic, write_text
 from macrozoo.report.figures import png, styled
 from macrozoo.report.latex import latex_table
+from macrozoo.support import display
+from macrozoo.support.files import atomic, write_text
 
 _ROWS_SHOWN = 300
 _ROWS_OPEN = 20  # a longer table is folded

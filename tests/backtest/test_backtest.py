@@ -8,9 +8,11 @@ import pytest
 from scipy import stats
 
 import macrozoo
-from macrozoo import InputError, catalogue, origins
+from macrozoo import InputError
 from macrozoo.cli import main
 from macrozoo.data import windows
+from macrozoo.workflows import origins
+from macrozoo.zoo import catalogue
 from tests.helpers import with_gaps
 
 pytestmark = pytest.mark.filterwarnings(

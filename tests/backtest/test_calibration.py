@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 import pytest
 
-from macrozoo.calibrating import calibrate
-from macrozoo.inference.calibration import z_scores
-from macrozoo.inference.geweke import limit
 from macrozoo.inference.segment import Plan
-from macrozoo.tasks import Cluster
+from macrozoo.inference.validation.calibration import z_scores
+from macrozoo.inference.validation.geweke import limit
+from macrozoo.workflows.calibrate import calibrate
+from macrozoo.workflows.cluster import Cluster
 from tests.helpers import small_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
@@ -98,7 +98,7 @@ def test_gibbs_is_caught_reading_data_too_large(model):
 
 
 def test_draws_from_the_prior_are_caught_by_the_fit_to_the_data_alone():
-    from macrozoo.models.simulators.sv import draw_prior
+    from macrozoo.zoo.sv.simulator import draw_prior
 
     def from_prior(sweep):
         sweep.blocks = lambda: [lambda state, rng: state.update(draw_prior(sweep.problem, rng))]

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from macrozoo import catalogue
 from macrozoo.analysis.forecasts import autoregression, tables
 from macrozoo.analysis.forecasts.mixture import Mixture, joint_densities, score, shares
+from macrozoo.zoo import catalogue
 from tests.helpers import small_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
@@ -71,7 +71,7 @@ def assert_same(found, mean, covariance):
 
 
 def test_world_country_forecasts_need_no_factors_and_are_in_the_units_of_the_data():
-    from macrozoo.models.simulators.world_country_sv import _factors, _series
+    from macrozoo.zoo.world_country_sv.simulator import _factors, _series
 
     model, groups = "world-country-sv", ("world", "country")
     priors = {f"{g}_scale": "InverseGamma(3, 2)" for g in groups}
@@ -80,24 +80,24 @@ def test_world_country_forecasts_need_no_factors_and_are_in_the_units_of_the_dat
     draw, longer = without_volatility_shocks(prior_draw(model, problem))
 
     def simulate(rng):
-        paths = {f"{g}_factors": _factors(longer, g, data[g]["factors"], rng) for g in groups}
-        initial = np.pad(data["initial"], ((0, AHEAD), (0, 0)))
-        return _series(longer | paths, data["country_index"], initial, rng)
+        paths = {f"{g}_factors": _factors(longer, g, data.group(g).factors, rng) for g in groups}
+        initial = np.pad(data.spans.initial, ((0, AHEAD), (0, 0)))
+        return _series(longer | paths, data.country_of, initial, rng)
 
-    mean, covariance = exact(simulate, data["y"])
+    mean, covariance = exact(simulate, data.y)
     seen = ~np.isnan(values)
-    unit, centre = np.array([np.polyfit(data["y"][s, j], values[s, j], 1) for j, s in enumerate(seen.T)]).T
+    unit, centre = np.array([np.polyfit(data.y[s, j], values[s, j], 1) for j, s in enumerate(seen.T)]).T
     found = moments(model, problem, {name: value for name, value in draw.items() if "factors" not in name})
     assert_same(found, centre + unit * mean, np.outer(unit, unit) * covariance)
 
 
 @pytest.mark.parametrize("volatility", ["none", "both"])
 def test_block_factor_forecasts_are_of_returns(volatility):
-    from macrozoo.analysis.forecasts.block_dfm import target
-    from macrozoo.models.simulators.block_dfm import _factors, _returns
+    from macrozoo.zoo.block_dfm.forecast import target
+    from macrozoo.zoo.block_dfm.simulator import _factors, _returns
 
     problem = small_problem("block-dfm", {"volatility": volatility}, None, RAGGED, dates=22, series=9)
-    y, layout = problem.data["y"], problem.data["layout"]
+    y, layout = problem.data.y, problem.data.layout
     draw, longer = without_volatility_shocks(prior_draw("block-dfm", problem))
     lags = list(draw["factor_ar"][layout.ar_mask].reshape(-1, 1, 1, 1))
     log_vol = longer.get("factor_log_vol", np.zeros((len(y) + AHEAD, len(lags))))
@@ -116,11 +116,11 @@ def test_block_factor_forecasts_are_of_returns(volatility):
 
 @pytest.mark.parametrize("lags", [0, 2])
 def test_growth_volatility_forecasts_match_the_country_equations(lags):
-    from macrozoo.analysis.growth_volatility_system import identified
-    from macrozoo.models.simulators.growth_volatility import _shocks
+    from macrozoo.zoo.growth_volatility.simulator import _shocks
+    from macrozoo.zoo.growth_volatility.system import identified
 
     problem = small_problem("growth-volatility", {"lags": lags}, dates=30, series=8)
-    design, z, draw = problem.data["design"], problem.data["z"], prior_draw("growth-volatility", problem)
+    design, z, draw = problem.data.design, problem.data.z, prior_draw("growth-volatility", problem)
     coefficients, loadings = design.in_data_units(draw["beta"])
     ahead = replace(design, rows=len(z) + np.arange(AHEAD), used=np.ones((4, AHEAD), bool))
 
@@ -135,12 +135,12 @@ def test_growth_volatility_forecasts_match_the_country_equations(lags):
 
 
 def test_var_forecasts_carry_on_the_outliers_scale():
-    from macrozoo.models.simulators.bvar import _run
+    from macrozoo.zoo.bvar.simulator import _run
 
     problem = small_problem("bvar", {"lags": 2, "outliers": "2024Q4"}, dates=30, series=2)
     draw = prior_draw("bvar", problem) | {"s0": 2.0, "s1": 9.0, "s2": 4.0, "rho": 0.5}
     scale = np.array([1, 1, 9, 4, 2.5])
-    expected = exact(lambda rng: _run(draw, problem.data["y"][-2:], scale, rng)[2:], np.zeros(0))
+    expected = exact(lambda rng: _run(draw, problem.data.y[-2:], scale, rng)[2:], np.zeros(0))
     assert_same(moments("bvar", problem, draw), *expected)
 
 

@@ -12,8 +12,10 @@ import psutil
 import pytest
 
 import macrozoo
-from macrozoo import InputError, SamplingError, tasks, variants
+from macrozoo import InputError, SamplingError
 from macrozoo.cli import main
+from macrozoo.workflows import cluster as tasks
+from macrozoo.workflows import variants
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.ConvergenceWarning")
 PANEL = macrozoo.simulate("sv", dates=80)[0]

@@ -7,7 +7,8 @@ from importlib import import_module
 from pathlib import Path
 
 import macrozoo
-from macrozoo import catalogue, dsge
+from macrozoo import dsge
+from macrozoo.zoo import catalogue
 
 PACKAGE = Path(macrozoo.__file__).parent
 MODULES = {
@@ -51,7 +52,7 @@ def test_only_a_models_own_files_import_it_or_name_it():
     quoted = re.compile("|".join(f'"{name}"' for name in catalogue.ZOO))
     general = {name: path for name, path in MODULES.items() if not model_of(name)}
     assert [name for name, path in general.items() if quoted.search(path.read_text(encoding="utf-8"))] == [
-        "macrozoo.catalogue"
+        "macrozoo.zoo.catalogue"
     ]
 
 

@@ -9,8 +9,9 @@ import xarray as xr
 from scipy import stats
 
 import macrozoo
-from macrozoo import InputError, catalogue
+from macrozoo import InputError
 from macrozoo.cli import main
+from macrozoo.zoo import catalogue
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SHORT = ["--draws", "10", "--warmup", "5", "--thin", "1", "--chains", "2", "--workers", "1"]

@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 import macrozoo
-from macrozoo.checking import compare_samplers
 from macrozoo.inference import arviz, chain_statistics
-from macrozoo.inference.crosscheck import differences
 from macrozoo.inference.diagnostics import judge, summarise
-from macrozoo.inference.gibbs import sv as gibbs
+from macrozoo.inference.validation.crosscheck import differences
+from macrozoo.workflows.crosscheck import compare_samplers
+from macrozoo.zoo.sv import gibbs
 
 
 def chains(seed, shape=(4, 500, 60), rho=0.3):

@@ -11,8 +11,11 @@ import pandas as pd
 import pytest
 
 import macrozoo
-from macrozoo import catalogue, example, sampling, simulate, tasks
+from macrozoo import example, simulate
 from macrozoo.cli import main
+from macrozoo.workflows import cluster as tasks
+from macrozoo.workflows import execution
+from macrozoo.zoo import catalogue
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::macrozoo.errors.DataWarning", "ignore::macrozoo.errors.ConvergenceWarning"
@@ -90,7 +93,7 @@ def short_chains(monkeypatch):
     for module in (sampling, tasks):
         monkeypatch.setattr(module, "cores", lambda: 1)
     monkeypatch.setattr("macrozoo.report.page.Page.add", lambda *args, **named: None)  # see tests/report
-    monkeypatch.setattr("macrozoo.checking.DEFAULT_MINUTES", 0.0)
+    monkeypatch.setattr("macrozoo.workflows.crosscheck.DEFAULT_MINUTES", 0.0)
     for name, samplers in catalogue.ZOO.items():
         short = {sampler: {"draws": 50, "warmup": 20, "thin": 1, "chains": 2} for sampler in samplers}
         monkeypatch.setattr(catalogue.find(name).model, "SAMPLING", short)

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from macrozoo.inference.dynamics import spectral_radius
 from macrozoo.inference.gibbs import factor_paths, gaussian, numerics, volatility_kernels
 from macrozoo.inference.gibbs.autoregression import draw_gaps, is_stable, whiten
-from macrozoo.models.dynamics import spectral_radius
 
 quick = settings(derandomize=True, deadline=None, max_examples=40)
 seeds = st.integers(0, 2**32)

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 import macrozoo
 from macrozoo import InputError
 from macrozoo.inference.gibbs.priors import SCALAR_FAMILIES, log_prior, rows
+from macrozoo.inference.simulation.priors import draw, frozen
 from macrozoo.models import sites, sv
 from macrozoo.models.priors import FAMILIES, prior
-from macrozoo.models.simulators.priors import draw, frozen
 from macrozoo.models.spec import resolve_priors
 
 POINTS = np.array([0.35, 0.5, 0.8])

@@ -18,12 +18,13 @@ import xarray as xr
 from scipy import stats
 
 import macrozoo
-from macrozoo import DataWarning, InputError, SamplingError, catalogue, runs
+from macrozoo import DataWarning, InputError, SamplingError
 from macrozoo.cli import main
-from macrozoo.inference import chains
-from macrozoo.inference.gibbs import factor_sv
 from macrozoo.inference.segment import Plan, Position, advance
 from macrozoo.models.spec import pose
+from macrozoo.runs import chains, storage
+from macrozoo.zoo import catalogue
+from macrozoo.zoo.factor_sv import gibbs as factor_sv
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.ConvergenceWarning")
 VERSION_1 = Path(__file__).parent / "run-format-1"
@@ -142,7 +143,7 @@ def test_a_run_is_overwritten_only_on_request_and_only_by_valid_input(panel, tmp
         macrozoo.fit(
             "factor-sv", sampler="nuts", priors={"loadings": "Uniform(-1, 1)"}, out=tmp_path, overwrite=True
         )
-    with runs.locked(tmp_path), pytest.raises(InputError, match="Another macrozoo process"):
+    with storage.locked(tmp_path), pytest.raises(InputError, match="Another macrozoo process"):
         macrozoo.resume(tmp_path)
     same_draws(first, macrozoo.load(tmp_path))
     second = macrozoo.fit("sv", panel, out=tmp_path, overwrite=True, seed=1, **SHORT)
@@ -248,7 +249,7 @@ def test_nuts_follows_a_constraint_without_diverging(panel, tmp_path):
 
 
 def test_a_large_run_frees_its_workers_and_the_next_fit_starts_new_ones(panel, tmp_path, monkeypatch):
-    monkeypatch.setattr("macrozoo.fitting._LARGE", 0)
+    monkeypatch.setattr("macrozoo.workflows.fit._LARGE", 0)
     worker = chains.pool(2).submit(os.getpid).result()
     first = macrozoo.fit("sv", panel, out=tmp_path, **SHORT | {"workers": 2})
     assert not psutil.pid_exists(worker)

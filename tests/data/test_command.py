@@ -2,7 +2,7 @@ import argparse
 
 import pytest
 
-from macrozoo.commands import data as command
+from macrozoo.cli import data as command
 from macrozoo.data import example
 from macrozoo.errors import DataWarning, InputError
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from macrozoo.commands import dsge
+from macrozoo.cli import dsge
 from macrozoo.data import read
 from macrozoo.dsge import SolutionError, simulate_panel, solve, study, two_country
 from macrozoo.dsge.experiments import CALIBRATIONS, SERIES

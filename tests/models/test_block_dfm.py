@@ -6,12 +6,12 @@ import pytest
 
 import macrozoo
 from macrozoo import DataWarning, InputError, example
-from macrozoo.analysis.block_dfm import _shares, derive
 from macrozoo.analysis.risk import split_factor
 from macrozoo.cli import main
-from macrozoo.inference.em import block_dfm as em
 from macrozoo.models import block_dfm
 from macrozoo.models.spec import pose
+from macrozoo.zoo.block_dfm import em
+from macrozoo.zoo.block_dfm.outputs import _shares, derive
 from tests.helpers import with_gaps
 
 
@@ -37,22 +37,22 @@ def fitted():
 
 @pytest.mark.parametrize("transform", ["logdiff", "logdiff,percent", "log", "log,diff", "EUR,JPY=logdiff"])
 def test_prices_are_differenced_once_whatever_the_user_has_done(transform):
-    y = posed(example("currencies").transform(transform)).data["y"]
-    np.testing.assert_allclose(y[-323:], posed().data["y"][1:], atol=1e-9)
+    y = posed(example("currencies").transform(transform)).data.y
+    np.testing.assert_allclose(y[-323:], posed().data.y[1:], atol=1e-9)
 
 
 def test_a_log_is_remembered_after_a_series_it_named_is_left_out():
     panel = example("currencies").transform("percent,percent,percent")  # so that the logs are positive
     kept = [j for j, name in enumerate(panel.variable_of) if name != "JPY"]
     logged = panel.transform("EUR,JPY=log").take(columns=kept)
-    np.testing.assert_allclose(posed(logged).data["y"], posed(panel.take(columns=kept)).data["y"], atol=1e-9)
+    np.testing.assert_allclose(posed(logged).data.y, posed(panel.take(columns=kept)).data.y, atol=1e-9)
 
 
 @pytest.mark.parametrize("transform", ["log,percent", "log,standardise", "logdiff,percent"])
 def test_the_unit_of_log_prices_makes_no_return_wild(transform):
     problem = posed(example("currencies").transform(transform), wild="missing")
-    np.testing.assert_allclose(problem.data["y"][-323:], posed(wild="missing").data["y"][1:], atol=1e-9)
-    assert not problem.data["in_logs"].any()
+    np.testing.assert_allclose(problem.data.y[-323:], posed(wild="missing").data.y[1:], atol=1e-9)
+    assert not problem.data.in_logs.any()
 
 
 @pytest.mark.parametrize("transform", ["none", "percent", "log", "logdiff", "log,diff"])
@@ -66,10 +66,10 @@ def test_a_tripled_price_is_wild_whoever_takes_the_logs(transform):
 
 def test_a_file_of_returns_is_not_differenced():
     returns = unrecorded(example("currencies").transform("logdiff"))
-    np.testing.assert_allclose(posed(returns).data["y"], posed().data["y"][1:])
+    np.testing.assert_allclose(posed(returns).data.y, posed().data.y[1:])
     with pytest.warns(DataWarning, match="taken as returns"):
         gross = posed(returns.with_values(1 + returns.values))
-    np.testing.assert_allclose(gross.data["y"], posed().data["y"][1:], atol=1e-9)
+    np.testing.assert_allclose(gross.data.y, posed().data.y[1:], atol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -101,8 +101,8 @@ def test_wild_returns_are_named_and_can_be_left_out():
     panel = changed(panel, (100, 2), 100 * panel.values[100, 2])
     with pytest.warns(DataWarning, match="Wild.*Europe:CHF at 2007-0[56]"):
         kept, dropped = posed(panel), posed(panel, wild="missing")
-    assert sorted(kept.data["wild"]["date"]) == ["2007-05", "2007-06"]
-    assert np.argwhere(np.isnan(dropped.data["y"]) & ~np.isnan(kept.data["y"])).tolist() == [
+    assert sorted(kept.data.wild["date"]) == ["2007-05", "2007-06"]
+    assert np.argwhere(np.isnan(dropped.data.y) & ~np.isnan(kept.data.y)).tolist() == [
         [100, 2],
         [101, 2],
     ]
@@ -120,7 +120,7 @@ def test_a_block_too_small_for_a_factor_loads_on_the_global_one():
     with pytest.warns(DataWarning, match="global factor only: pair"):
         problem = posed(blocks=blocks)
     assert problem.coords["factor"] == ["global", "a", "b"]
-    assert problem.data["layout"].mask.sum(1).tolist() == [2] * 17 + [1] * 6
+    assert problem.data.layout.mask.sum(1).tolist() == [2] * 17 + [1] * 6
 
 
 def test_the_factor_rises_with_prices_and_ignores_the_order_of_series(fitted):
@@ -137,7 +137,7 @@ def test_outputs_do_not_depend_on_the_rotation_of_a_draw():
     draw["factor_changes"] = rng.standard_normal((1, 324, 5))
     turn = np.diag([1.0, 1, -1, 1, -1])[None]
     turn[0, :2, :2] = [[0.6, 0.8], [0.8, -0.6]]
-    loadings, ar = em.rebased(problem.data["layout"], draw["loadings"], draw["factor_ar"], turn)
+    loadings, ar = em.rebased(problem.data.layout, draw["loadings"], draw["factor_ar"], turn)
     turned = draw | {"loadings": loadings, "factor_ar": ar, "factor_changes": draw["factor_changes"] @ turn}
     for name, value in derive(problem, turned, rng).items():
         np.testing.assert_allclose(value, derive(problem, draw, rng)[name], atol=1e-9, err_msg=name)
@@ -147,7 +147,7 @@ def test_variance_shares_match_the_sample_variances_of_a_long_simulation():
     panel, truth = macrozoo.simulate("block-dfm", options={"lags": 2}, dates=20_000, series=9)
     problem = pose(block_dfm, panel, {"lags": 2})
     shares = _shares(problem, {name: truth[name].values[None] for name in truth})[0]
-    parts = truth["factor_changes"].values[:, problem.data["layout"].columns] * truth["loadings"].values
+    parts = truth["factor_changes"].values[:, problem.data.layout.columns] * truth["loadings"].values
     np.testing.assert_allclose(shares[:, :2], parts.var(0), atol=4 * 0.5 * np.sqrt(2 / 20_000))
 
 

@@ -8,11 +8,11 @@ from scipy import linalg, stats
 
 import macrozoo
 from benchmarks.statsmodels_peer import peer_log_likelihood
-from macrozoo.analysis.block_dfm import derive
-from macrozoo.inference.em import block_dfm as em
 from macrozoo.inference.scores.assumed_density import log_densities
-from macrozoo.inference.scores.block_dfm import system
-from macrozoo.models.simulators.block_dfm import draw_prior
+from macrozoo.zoo.block_dfm import em
+from macrozoo.zoo.block_dfm.outputs import derive
+from macrozoo.zoo.block_dfm.simulator import draw_prior
+from macrozoo.zoo.block_dfm.state_space import system
 from tests.helpers import small_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
@@ -32,7 +32,7 @@ def ragged(options=None, dates=26, series=9, gaps=GAPS):
 
 def dense_law(problem, values):
     """The covariances of the factors, of the observed values, and between them, written out in full."""
-    layout, y = problem.data["layout"], problem.data["y"]
+    layout, y = problem.data.layout, problem.data.y
     (dates, series), size, order = y.shape, layout.size, layout.lags
     ar, full = layout.full_ar(values["factor_ar"]), size * order
     transition = np.vstack([ar, np.eye(full - size, full)])
@@ -60,7 +60,7 @@ def dense_law(problem, values):
 
 
 def dense_log_likelihood(problem, values, dates=None):
-    y = problem.data["y"][:dates]
+    y = problem.data.y[:dates]
     observed = y[~np.isnan(y)]
     return stats.multivariate_normal(
         cov=dense_law(problem, values)[1][: len(observed), : len(observed)]
@@ -78,7 +78,7 @@ def test_likelihood_and_smoother_match_dense_algebra_under_any_gaps(shape, share
     holes = rng.random((26, 9)) < share
     holes[-12:-6] = False
     problem = ragged(SHAPES[shape], gaps=[holes])
-    values, y = draw_prior(problem, rng), problem.data["y"]
+    values, y = draw_prior(problem, rng), problem.data.y
     smoothed, (_, data, cross) = em.Steps(problem).expect(parameters_of(values)), dense_law(problem, values)
     assert smoothed.log_likelihood == pytest.approx(dense_log_likelihood(problem, values), rel=1e-9)
     np.testing.assert_allclose(smoothed.mean, cross @ np.linalg.solve(data, y[~np.isnan(y)]), atol=1e-8)
@@ -101,7 +101,7 @@ def test_second_moments_and_draws_match_dense_algebra():
 
 
 def predictive_log_density(problem, values):
-    return log_densities(system(problem, {"factor_mix": np.eye(problem.data["layout"].size)} | values))
+    return log_densities(system(problem, {"factor_mix": np.eye(problem.data.layout.size)} | values))
 
 
 @pytest.mark.parametrize("options", SHAPES.values())
@@ -177,7 +177,7 @@ def test_a_reported_draw_has_the_likelihood_of_the_raw_one():
     derived = derive(problem, {name: value[None] for name, value in raw.items()}, rng)
     reported = raw | {name: value[0] for name, value in derived.items()}
     assert not np.allclose(reported["loadings"] ** 2, raw["loadings"] ** 2)
-    layout = problem.data["layout"]
+    layout = problem.data.layout
     unmixed = layout.full_loadings(reported["loadings"]) @ np.linalg.inv(reported["factor_mix"])
     reported["loadings"] = layout.compact_loadings(unmixed)
     assert dense_log_likelihood(problem, reported, 26) == pytest.approx(

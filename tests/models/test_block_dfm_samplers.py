@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import macrozoo
-from macrozoo.analysis.block_dfm import derive
-from macrozoo.inference.gibbs.block_dfm import Gibbs
 from macrozoo.models import block_dfm
 from macrozoo.models.spec import pose
+from macrozoo.zoo.block_dfm.gibbs import Gibbs
+from macrozoo.zoo.block_dfm.outputs import derive
 from tests.helpers import geweke_excess, small_problem, with_gaps
 from tests.models.test_block_dfm_em import GAPS, dense_law, ragged
 
@@ -92,7 +92,7 @@ def test_numpyro_density_matches_dense_algebra(options):
     with jax.enable_x64(True):
         values, density = jax.tree.map(np.asarray, jax.jit(run)())
     factors, data, cross = dense_law(problem, values)
-    y = problem.data["y"]
+    y = problem.data.y
     point = np.r_[values["factor_changes"].ravel(), y[~np.isnan(y)]]
     assert density == pytest.approx(
         stats.multivariate_normal(cov=np.block([[factors, cross], [cross.T, data]])).logpdf(point), rel=1e-8

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from scipy import linalg, special, stats
 
 import macrozoo
-from macrozoo.inference.gibbs.bvar import Gibbs
-from macrozoo.inference.gibbs.bvar_conjugate import Conjugate
 from macrozoo.models import bvar
 from macrozoo.models.spec import pose
+from macrozoo.zoo.bvar.conjugate import Conjugate
+from macrozoo.zoo.bvar.gibbs import Gibbs
 from tests.helpers import geweke_excess, small_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore:These series have little persistence")
@@ -56,21 +56,19 @@ def test_geweke_catches_a_missing_jacobian():
 def matrix_t(problem, values):
     """The log marginal likelihood from the dense covariance of the rows, treating dummies as data."""
     data, lags = problem.data, problem.options["lags"]
-    y, psi, ybar, size = data["y"], data["psi"], data["ybar"], len(data["psi"])
+    y, psi, ybar, size = data.y, data.psi, data.ybar, len(data.psi)
     rows = [(np.r_[1, y[t - lags : t][::-1].ravel()], y[t], 1.0) for t in range(lags, len(y))]
-    for j, t in enumerate(np.flatnonzero(data["since"] >= 0) - lags):
+    for j, t in enumerate(np.flatnonzero(data.since >= 0) - lags):
         scale = values[f"s{j}"] if j < 2 else 1 + (values["s2"] - 1) * values["rho"] ** (j - 2)
         rows[t] = (*rows[t][:2], scale)
-    dummies = [
-        (np.r_[0, np.tile(row, lags)], row, values["soc"]) for row in np.diag(ybar)[data["delta"] == 1]
-    ]
+    dummies = [(np.r_[0, np.tile(row, lags)], row, values["soc"]) for row in np.diag(ybar)[data.delta == 1]]
     dummies.append((np.r_[1, np.tile(ybar, lags)], ybar, values["sur"]))
     omega = np.r_[1e7, [values["lambda"] ** 2 / (lag**2 * v) for lag in range(1, lags + 1) for v in psi]]
 
     def density(rows):
         x, target, sd = map(np.array, zip(*rows, strict=True))
         root = np.linalg.qr(np.vstack([np.diag(sd), (x * np.sqrt(omega)).T]), mode="r")
-        errors = linalg.solve_triangular(root, target - x[:, 1 : 1 + size] * data["delta"], trans="T")
+        errors = linalg.solve_triangular(root, target - x[:, 1 : 1 + size] * data.delta, trans="T")
         n, d = len(x), size + 2
         return (
             special.multigammaln((n + d) / 2, size)

@@ -131,7 +131,7 @@ def test_a_monthly_factor_joins_a_quarterly_var(tmp_path):
     for given in (tmp_path, f"{tmp_path}:global_factor", path, pd.Series(draws.mean((0, 1)), months)):
         with pytest.warns(DataWarning, match="uses 1995Q1 to 2019Q4"):
             problem = pose(bvar, PANEL, {"factor": given})
-        assert problem.data["y"][:, -1] == pytest.approx(draws.mean((0, 1)).reshape(-1, 3).mean(1))
+        assert problem.data.y[:, -1] == pytest.approx(draws.mean((0, 1)).reshape(-1, 3).mean(1))
         assert resolve_options(bvar, problem.options) == problem.options
     with pytest.raises(InputError, match="Available: global_factor"):
         pose(bvar, PANEL, {"factor": f"{tmp_path}:regional"})

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 import macrozoo
 from macrozoo import DataWarning, InputError, Panel
 from macrozoo.analysis.realized import realized_volatility
-from macrozoo.inference.ols.growth_volatility import estimate
 from macrozoo.models import growth_volatility as model
 from macrozoo.models.spec import pose
+from macrozoo.zoo.growth_volatility.ols import estimate
 from tests.helpers import with_gaps
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
@@ -149,10 +149,10 @@ def test_shares_sum_to_one_whatever_the_units(seed, countries, lags):
 
 @pytest.mark.parametrize("gaps", [[], GAPS], ids=["balanced", "unbalanced"])
 def test_the_bootstrap_spread_is_that_of_repeated_samples(gaps):
-    from macrozoo.models.simulators import growth_volatility as simulator
+    from macrozoo.zoo.growth_volatility import simulator
 
     rng, problem = np.random.default_rng(0), pose(model, with_gaps(small(dates=100), gaps))
-    truth = {"beta": problem.data["beta"], "sigma": problem.data["sigma"], "rho": np.zeros(4)}
+    truth = {"beta": problem.data.beta, "sigma": problem.data.sigma, "rho": np.zeros(4)}
     points, spreads = [], []
     for sample in range(80):
         values = simulator.draw_data(problem, truth | {"factors": rng.standard_normal((99, 3))}, rng)

@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 import macrozoo
-from macrozoo.analysis.growth_volatility import derive
-from macrozoo.inference.gibbs.growth_volatility import Gibbs
+from macrozoo.inference.simulation.priors import frozen
 from macrozoo.models import growth_volatility as model
-from macrozoo.models.simulators.growth_volatility import draw_prior
-from macrozoo.models.simulators.priors import frozen
+from macrozoo.zoo.growth_volatility.gibbs import Gibbs
+from macrozoo.zoo.growth_volatility.outputs import derive
+from macrozoo.zoo.growth_volatility.simulator import draw_prior
 from tests.helpers import geweke_excess, small_problem, with_gaps
 from tests.scores.oracles import growth_volatility_density
 
@@ -77,10 +77,10 @@ def batch(problem, seed):
 
 
 def test_log_density_is_that_of_the_stacked_normal():
-    from macrozoo.analysis.growth_volatility_system import System
+    from macrozoo.zoo.growth_volatility.system import System
 
     problem = tiny("pooled")
-    draws, design, z = batch(problem, 0), problem.data["design"], problem.data["z"]
+    draws, design, z = batch(problem, 0), problem.data.design, problem.data.z
     named = derive(problem, draws, None)
     system, b = System.of(design, draws | named), named["coefficients"][0]
     covariance = system.covariance[0] + system.loading[0] @ system.loading[0].T
@@ -98,7 +98,7 @@ def test_the_pymc_density_is_the_prior_times_the_likelihood():
     import pytensor
 
     problem, rng = tiny("pooled"), np.random.default_rng(0)
-    built, kind, priors = model.model(problem), problem.data["kind"], problem.priors
+    built, kind, priors = model.model(problem), problem.data.kind, problem.priors
     names = list(model.DIMS)
     wanted = [built.logp(jacobian=False), *built.replace_rvs_by_values([built[name] for name in names])]
     run = pytensor.function(built.value_vars, wanted, mode="FAST_COMPILE")

@@ -6,24 +6,24 @@ from dataclasses import replace
 import jax
 import numpy as np
 import pytest
+from macrozoo.models.panel_uc_quiet import hug_quiet_series
+from macrozoo.models.panel_uc_sites import factor_density, random_walks, shrunk, stable
 from matplotlib.figure import Figure
 from scipy import special, stats
 
 import macrozoo
 from macrozoo import Panel
-from macrozoo.analysis.panel_uc_dynamics import predictive
 from macrozoo.errors import DataWarning, InputError
-from macrozoo.inference.target import build_target
+from macrozoo.inference.dynamics import spectral_radius
+from macrozoo.inference.nuts.target import build_target
 from macrozoo.models import panel_uc
-from macrozoo.models.dynamics import spectral_radius
-from macrozoo.models.panel_uc_layout import unpack
-from macrozoo.models.panel_uc_quiet import hug_quiet_series
-from macrozoo.models.panel_uc_sites import factor_density, random_walks, shrunk, stable
 from macrozoo.models.priors import prior
-from macrozoo.models.simulators import panel_uc as simulator
-from macrozoo.models.simulators.panel_uc import SPILLOVERS
 from macrozoo.models.spec import pose
-from macrozoo.report.panel_uc import ITEMS
+from macrozoo.zoo.panel_uc import simulator
+from macrozoo.zoo.panel_uc.dynamics import predictive
+from macrozoo.zoo.panel_uc.layout import unpack
+from macrozoo.zoo.panel_uc.report import ITEMS
+from macrozoo.zoo.panel_uc.simulator import SPILLOVERS
 from tests.helpers import small_problem, with_gaps
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.ConvergenceWarning")
@@ -100,7 +100,7 @@ def test_series_are_found_by_name_and_others_are_left_out_aloud(panel):
         problem = pose(panel_uc, mixed)
     assert problem.coords["country"] == ["C03", "C02", "C01"]
     assert np.array_equal(
-        values[:, problem.data["columns"]], panel.values[:, [2, 1, 0, 5, 4, 3]], equal_nan=True
+        values[:, problem.data.columns], panel.values[:, [2, 1, 0, 5, 4, 3]], equal_nan=True
     )
 
 

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from macrozoo.inference.gibbs.panel_uc import Gibbs
-from macrozoo.inference.gibbs.panel_uc_coefficients import is_stable
-from macrozoo.models import panel_uc_layout as layout
+from macrozoo.zoo.panel_uc import layout
+from macrozoo.zoo.panel_uc.gibbs import Gibbs
+from macrozoo.zoo.panel_uc.gibbs_coefficients import is_stable
 from tests.helpers import geweke_excess, small_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
@@ -40,7 +40,7 @@ GAPS = [(slice(0, 3), 1), (slice(6, 8), 3), (slice(-2, None), 5), (-1, 0)]
 def problem_for(case):
     problem = small_problem("panel-uc", *CASES[case], gaps=GAPS, dates=14, series=6)
     if "swapped" in case:
-        problem.data["floor"][:6] = 0.3  # large enough to matter
+        problem.data.floor[:6] = 0.3  # large enough to matter
     return problem
 
 
@@ -83,7 +83,7 @@ def test_every_block_keeps_the_shocks_and_their_precisions_up_to_date(case):
         sweep.shocks(fresh, rng)
         assert np.allclose(state["errors"], fresh["errors"]), block.__name__
         if "weights" in state:
-            variance = np.exp(layout.all_log_vol(state)) + problem.data["floor"]
+            variance = np.exp(layout.all_log_vol(state)) + problem.data.floor
             assert np.allclose(state["weights"].T[2:], 1 / variance[2:])
 
 

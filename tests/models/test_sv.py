@@ -27,7 +27,7 @@ def test_geweke(case, replications):
 
 
 def test_geweke_catches_a_wrong_likelihood():
-    from macrozoo.inference.gibbs.sv import Gibbs
+    from macrozoo.zoo.sv.gibbs import Gibbs
 
     class Planted(Gibbs):
         def observe(self, y):

@@ -4,11 +4,10 @@ import pytest
 
 import macrozoo
 from macrozoo import InputError
-from macrozoo.analysis.world_country_sv import rolling_volatility, variances
-from macrozoo.inference.gibbs import world_country_sv as gibbs
 from macrozoo.models import world_country_sv as model
-from macrozoo.models.simulators import world_country_sv as simulator
 from macrozoo.models.spec import pose
+from macrozoo.zoo.world_country_sv import gibbs, simulator
+from macrozoo.zoo.world_country_sv.outputs import rolling_volatility, variances
 from tests.helpers import geweke_excess, small_problem, with_gaps
 
 NAME = "world-country-sv"
@@ -63,7 +62,7 @@ def dense_log_density(problem, values, x):
         )
         noise += np.kron(np.diag(~later), np.eye(len(scale)))
         shift, solve = (
-            np.where(later[:, None], intercept, data[group]["factors"][at].T),
+            np.where(later[:, None], intercept, data.group(group).factors[at].T),
             np.linalg.inv(filter_),
         )
         return solve @ shift.ravel(), solve @ noise @ solve.T
@@ -75,12 +74,12 @@ def dense_log_density(problem, values, x):
     world, count = values["world_factors"], problem.options["world_factors"]
     total = normal(world.T.ravel(), *moments("world", ()))
     for c in range(len(problem.panel.countries)):
-        members = np.flatnonzero(data["country_index"] == c)
+        members = np.flatnonzero(data.country_of == c)
         design = np.vstack([np.kron(np.eye(dates), values["loadings"][i, count:]) for i in members])
         mean, covariance = moments("country", c)
         covariance = design @ covariance @ design.T
         for n, i in enumerate(members):
-            regular = data["regular"][:, i]
+            regular = data.spans.regular[:, i]
             past = sum(rho * np.eye(dates, k=-j - 1) for j, rho in enumerate(values["idio_lags"][i]))
             solve, block = (
                 np.linalg.inv(np.eye(dates) - regular[:, None] * past),
@@ -92,13 +91,13 @@ def dense_log_density(problem, values, x):
         rest = (x.T[members] - values["loadings"][members, :count] @ world).ravel()
         seen = ~np.isnan(rest)
         total += normal(rest[seen], (design @ mean)[seen], covariance[np.ix_(seen, seen)])
-    return total - 0.5 * (data["rounding"] * data["regular"] * np.exp(-values["idio_log_vol"])).sum()
+    return total - 0.5 * (data.rounding * data.spans.regular * np.exp(-values["idio_log_vol"])).sum()
 
 
 def test_the_declared_likelihood_matches_dense_linear_algebra():
     from numpyro import handlers
 
-    from macrozoo.inference.target import _starting
+    from macrozoo.inference.nuts.target import _starting
 
     options, _, series = CASES["two factors"]
     problem = small_problem(NAME, options, gaps=GAPS[:2], dates=22, series=series + 1)
@@ -114,7 +113,7 @@ def test_the_declared_likelihood_matches_dense_linear_algebra():
 
     with jax.enable_x64(True):
         points = [jax.device_get(jax.jit(evaluate)(jax.random.key(seed))) for seed in range(3)]
-    gaps = [declared - dense_log_density(problem, values, problem.data["y"]) for declared, values in points]
+    gaps = [declared - dense_log_density(problem, values, problem.data.y) for declared, values in points]
     assert np.ptp([declared for declared, _ in points]) > 1
     assert np.ptp(gaps) < 1e-6
 
@@ -175,13 +174,13 @@ def test_automatic_anchors_do_not_depend_on_the_order_of_the_series():
     turned = panel.select(panel.countries[::-1], panel.variables[::-1])
     first, second = (pose(model, p, options) for p in (panel, turned))
     order = [turned.series.index(name) for name in panel.series]
-    assert (first.data["positive"] == second.data["positive"][order]).all()
+    assert (first.data.positive == second.data.positive[order]).all()
     assert np.allclose(first.priors["loadings"].args[0], second.priors["loadings"].args[0][order])
 
 
 def test_no_series_anchors_two_factors():
     panel = model.EXAMPLE.load().select("DEU,ESP,ITA,JPN", "gdp,consumption,exports,imports")
-    positive = pose(model, panel, {"world_factors": 4, "country_factors": 2}).data["positive"]
+    positive = pose(model, panel, {"world_factors": 4, "country_factors": 2}).data.positive
     assert positive.sum() == 4 + 4 * 2 and positive.sum(1).max() == 1
 
 

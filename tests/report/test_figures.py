@@ -9,8 +9,10 @@ from matplotlib import dates as calendar
 from matplotlib.colors import to_rgb
 
 import macrozoo
-from macrozoo import InputError, Panel, catalogue
-from macrozoo.report import bvar_shocks, checks, figures, ticks, units
+from macrozoo import InputError, Panel
+from macrozoo.report import checks, figures, ticks, units
+from macrozoo.zoo import catalogue
+from macrozoo.zoo.bvar import report_shocks
 from tests.report.layout import faults
 
 # Machado, Oliveira and Fernandes (2009), at full severity, on linear RGB.
@@ -131,7 +133,7 @@ def test_many_shocks_are_summed_without_loss():
     values = np.random.default_rng(0).normal(size=(6, 11, 12))
     values[..., 3] *= 50
     parts = xr.DataArray(values, {"date": range(6), "series": names, "part": [*names, "other shocks"]})
-    tables, colours = bvar_shocks._few(parts)
+    tables, colours = report_shocks._few(parts)
     for j, table in enumerate(tables.values()):
         assert len(set(colours)) == table.shape[1] == 7 and table.columns[1] == "d"
         assert np.allclose(table["own shock"], values[:, j, j])

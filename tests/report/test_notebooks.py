@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import macrozoo
-from macrozoo.checking import compare_samplers
+from macrozoo.workflows.crosscheck import compare_samplers
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.ConvergenceWarning")
 

@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from macrozoo import display
 from macrozoo.report.latex import latex_table
 from macrozoo.report.page import Page
+from macrozoo.support import display
 
 NASTY = ["a_b 5% & #1 $x^2$ {~}", "[1] <a|b>", "*\\input{x}", "Türkiye\nnext"]
 

@@ -79,8 +79,8 @@ def growth_volatility_density(problem, draws):
     `draws` holds `beta`, `sigma` and `rho` with a leading axis. The density is of the data in their
     own units, for the countries that have both variables and their lags.
     """
-    design = problem.data["design"]
-    target, regressors = design.countries(problem.data["z"])
+    design = problem.data.design
+    target, regressors = design.countries(problem.data.z)
     beta, sigma, rho = draws["beta"], draws["sigma"], draws["rho"]
     slopes, loadings = beta[..., : design.size], beta[..., design.size :]
     surprises = target - regressors @ np.swapaxes(slopes, -1, -2)  # (draw, country, date, variable)

@@ -8,10 +8,11 @@ import pytest
 import xarray as xr
 from scipy import stats
 
-from macrozoo import InputError, catalogue, fit, simulate
+from macrozoo import InputError, fit, simulate
 from macrozoo.cli import main
 from macrozoo.inference.scores import predictive, sensitivity
 from macrozoo.models.priors import prior
+from macrozoo.zoo import catalogue
 from tests.helpers import wide_panel, with_gaps
 
 pytestmark = [

@@ -6,12 +6,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from macrozoo import catalogue
 from macrozoo.inference.scores import particles
 from macrozoo.inference.scores.assumed_density import log_densities
 from macrozoo.inference.scores.system import Paths, System
-from macrozoo.models import panel_uc_layout
-from macrozoo.models.simulators import block_dfm, panel_uc, world_country_sv
+from macrozoo.zoo import catalogue
+from macrozoo.zoo.block_dfm import simulator as block_dfm
+from macrozoo.zoo.panel_uc import layout as panel_uc_layout
+from macrozoo.zoo.panel_uc import simulator as panel_uc
+from macrozoo.zoo.world_country_sv import simulator as world_country_sv
 from tests.helpers import small_problem
 from tests.scores import oracles
 from tests.scores.oracles import growth_volatility_density
@@ -56,7 +58,7 @@ def test_any_linear_system_matches_the_dense_normal(states, series, lags, seed):
 @pytest.mark.parametrize(("phi", "sigma"), [(0.95, 0.25), (-0.5, 1.2), (0.6, 0.06), (None, 0.2)])
 def test_one_volatility_matches_quadrature_through_gaps_zeros_and_an_outlier(phi, sigma):
     problem = small_problem("sv", dates=60)
-    y, rounding = problem.data["y"].copy(), np.zeros(60)
+    y, rounding = problem.data.y.copy(), np.zeros(60)
     y[10:14], y[30], y[40], rounding[40] = np.nan, 6.0, 0.0, 0.01
     draw = {"mu": -1.0, "sigma": sigma} | ({} if phi is None else {"phi": phi})
     found = log_densities(scores_of("sv").system(oracles.with_data(problem, y=y, rounding=rounding), draw))
@@ -76,7 +78,7 @@ def three_volatilities():
     }
     draw |= {"mu": np.array([-1.0, -0.5]), "phi": np.array([0.9, 0.8]), "sigma": np.array([0.3, 0.5])}
     system = scores_of("factor-sv").system(problem, draw)
-    return system, oracles.factor_sv_by_quadrature(problem.data["y"], draw["loadings"][:, 0], system.paths)
+    return system, oracles.factor_sv_by_quadrature(problem.data.y, draw["loadings"][:, 0], system.paths)
 
 
 def test_three_volatilities_are_close_to_their_joint_quadrature(three_volatilities):
@@ -147,7 +149,7 @@ def test_factor_sv_with_still_volatilities_is_a_static_normal():
     problem = small_problem("factor-sv", {"factors": 2}, gaps=GAPS, dates=24, series=5)
     draw = prior_draw("factor-sv", problem) | {"sigma": np.full(5, STILL), "factor_sigma": np.full(2, STILL)}
     covariance = draw["loadings"] @ draw["loadings"].T + np.diag(np.exp(draw["mu"]))
-    expected = oracles.dense(0.0, np.kron(np.eye(24), covariance), problem.data["y"])
+    expected = oracles.dense(0.0, np.kron(np.eye(24), covariance), problem.data.y)
     assert log_densities(scores_of("factor-sv").system(problem, draw)) == pytest.approx(
         expected, rel=1e-5, abs=1e-5
     )
@@ -165,13 +167,13 @@ def test_world_country_sv_matches_its_simulator(options):
 
     def simulate(rng):
         paths = {
-            f"{group}_factors": world_country_sv._factors(draw, group, data[group]["factors"], rng)
+            f"{group}_factors": world_country_sv._factors(draw, group, data.group(group).factors, rng)
             for group in ("world", "country")
         }
         return world_country_sv.draw_data(problem, draw | paths, rng)
 
-    expected = oracles.of_simulator(simulate, data["y"])
-    expected -= 0.5 * (data["rounding"] * data["regular"] * np.exp(-draw["idio_mu"])).sum(1)
+    expected = oracles.of_simulator(simulate, data.y)
+    expected -= 0.5 * (data.rounding * data.spans.regular * np.exp(-draw["idio_mu"])).sum(1)
     assert log_densities(scores_of("world-country-sv").system(problem, draw)) == pytest.approx(
         expected, abs=1e-5
     )
@@ -194,16 +196,16 @@ def test_panel_uc_matches_its_simulator(options):
         trend = (steps * rng.standard_normal(steps.shape)).cumsum(0).T
         return panel_uc.draw_data(problem, state | {"trend": trend}, rng)
 
-    expected = oracles.of_simulator(simulate, problem.data["y"])
+    expected = oracles.of_simulator(simulate, problem.data.y)
     assert log_densities(scores.system(problem, draw)) == pytest.approx(expected, abs=1e-5)
-    replicated = oracles.of_simulator(lambda rng: scores.replicate(problem, draw, rng), problem.data["y"])
+    replicated = oracles.of_simulator(lambda rng: scores.replicate(problem, draw, rng), problem.data.y)
     assert replicated == pytest.approx(expected, abs=1e-5)
 
 
 @pytest.mark.parametrize("options", [{}, {"global_factors": 2, "lags": 2, "volatility": "both"}])
 def test_block_dfm_matches_its_simulator_whatever_the_reported_mix_of_factors(options):
     problem = small_problem("block-dfm", options, gaps=GAPS, dates=24, series=9)
-    draw, layout = prior_draw("block-dfm", problem), problem.data["layout"]
+    draw, layout = prior_draw("block-dfm", problem), problem.data.layout
     if options:
         draw["series_log_vol"][:], draw["series_sigma"][:], draw["factor_sigma"][:] = (
             draw["series_mu"],
@@ -225,12 +227,12 @@ def test_block_dfm_matches_its_simulator_whatever_the_reported_mix_of_factors(op
         "factor_mix": mix,
     }
     found = log_densities(scores_of("block-dfm").system(problem, draw | reported))
-    assert found == pytest.approx(oracles.of_simulator(simulate, problem.data["y"]), abs=1e-5)
+    assert found == pytest.approx(oracles.of_simulator(simulate, problem.data.y), abs=1e-5)
 
 
 def test_bvar_is_the_normal_density_of_its_residuals():
     problem = small_problem("bvar", {"lags": 2, "outliers": "covid"}, dates=50, series=3)
-    draw, y, since = prior_draw("bvar", problem), problem.data["y"], problem.data["since"]
+    draw, y, since = prior_draw("bvar", problem), problem.data.y, problem.data.since
     draw |= {"intercept": np.arange(3.0), "s0": 2.0, "s1": 5.0, "s2": 3.0, "rho": 0.5}
     scale = np.select([since < 0, since == 0, since == 1], [1, 2, 5], 1 + 2 * 0.5 ** np.abs(since - 2.0))
     means = draw["intercept"] + y[1:-1] @ draw["coefficients"][0].T + y[:-2] @ draw["coefficients"][1].T
@@ -246,4 +248,4 @@ def test_growth_volatility_matches_its_closed_form():
     draw = prior_draw("growth-volatility", problem)
     found = log_densities(scores_of("growth-volatility").system(problem, draw))
     expected = growth_volatility_density(problem, {name: value[None] for name, value in draw.items()})[0]
-    assert found[problem.data["design"].rows] == pytest.approx(expected)
+    assert found[problem.data.design.rows] == pytest.approx(expected)

@@ -1,8 +1,8 @@
 """Forecasts that several models share: of variances, of a VAR, and of a System with hidden states."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
-from types import ModuleType
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from macrozoo.data import Panel
 from macrozoo.data.text import listing
 from macrozoo.errors import InputError
 from macrozoo.inference.scores import kalman
-from macrozoo.inference.scores.system import UNDRAWN, System
+from macrozoo.inference.scores.state_space import StateSpace
+from macrozoo.inference.state_space.system import UNDRAWN, System
 from macrozoo.models.spec import Arrays, Problem
 
 
@@ -22,8 +23,22 @@ def named(problem: Problem, panel: Panel) -> Panel:
     return panel.take(columns=[position[name] for name in problem.coords["series"]])
 
 
+@dataclass(frozen=True)
+class Forecasts:
+    """What a backtest needs from a model."""
+
+    # From draws (draw, ...) and a horizon, in the units of `target`
+    moments: Callable[[Problem, Arrays, int, np.random.Generator], Mixture]
+    target: Callable[[Problem, Panel], Panel] = (
+        named  # what is forecast, from the panel with later dates added
+    )
+    check: Callable[[Problem], None] = lambda problem: (
+        None
+    )  # refuses what cannot be forecast, before sampling
+
+
 def future_log_vol(draws: Arrays, prefix: str, horizon: int, rng: np.random.Generator) -> np.ndarray:
-    """(draw, horizon, path): a block of `models.volatility`, simulated on from its last date."""
+    """(draw, horizon, path): a group of log variances, simulated on from its last date."""
     now = draws[f"{prefix}log_vol"][:, -1]
     mu, phi, sigma = draws.get(f"{prefix}mu", 0.0), draws.get(f"{prefix}phi", 1.0), draws[f"{prefix}sigma"]
     steps = []
@@ -56,24 +71,26 @@ def of_var(
 
 
 def of_states(
-    scores: ModuleType,
+    state_space: StateSpace,
     problem: Problem,
     draws: Arrays,
     prefixes: Sequence[str],
     horizon: int,
     rng: np.random.Generator,
 ) -> Mixture:
-    """From a model's module in `inference.scores`. `prefixes` name its System's volatility blocks."""
-    count, dates = len(next(iter(draws.values()))), len(problem.data["y"])
+    """From a model's state-space form. `prefixes` name its System's volatility blocks."""
+    count, dates = len(next(iter(draws.values()))), len(problem.y)
     paths = [np.zeros((count, dates + horizon, 0))]
     for prefix in prefixes:
         past = draws[f"{prefix}log_vol"].reshape(count, dates, -1)
         paths.append(np.hstack([past, future_log_vol(draws, prefix, horizon, rng)]))
     found = [
-        of_system(scores.system(problem, {name: values[i] for name, values in draws.items()}), path, horizon)
+        of_system(
+            state_space.system(problem, {name: values[i] for name, values in draws.items()}), path, horizon
+        )
         for i, path in enumerate(np.concatenate(paths, axis=2))
     ]
-    (mean, covariance), units = map(np.array, zip(*found, strict=True)), scores.outcome(problem)
+    (mean, covariance), units = map(np.array, zip(*found, strict=True)), state_space.outcome(problem)
     return Mixture.of(units.centre + units.unit * mean, np.outer(units.unit, units.unit) * covariance)
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from macrozoo.inference.gibbs.numerics import accept, kernel
-from macrozoo.inference.sweep import State
+from macrozoo.inference.sampler import State
 from macrozoo.models.priors import HORSESHOES, Prior
 
 MIXTURES = ("Normal", "StudentT", "Cauchy", "Laplace", *HORSESHOES)

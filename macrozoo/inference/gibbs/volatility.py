@@ -8,8 +8,8 @@ import numpy as np
 from macrozoo.inference.gibbs import volatility_kernels as one
 from macrozoo.inference.gibbs.numerics import kernel
 from macrozoo.inference.gibbs.priors import FIRST, nearest_normal, rows, within
-from macrozoo.inference.sweep import State, tuning_gain
-from macrozoo.models.volatility import Volatility
+from macrozoo.inference.sampler import State, tuning_gain
+from macrozoo.inference.volatility import Volatility
 
 _INTERWOVEN = 0.25  # the share of sweeps that also interweave; more costs time and adds little
 _SWING = -0.7  # over-relaxation of the paths, once warm-up has brought them in from their starting values

@@ -24,7 +24,7 @@ _LEAST_CURVATURE = 0.1
 # Where nothing is seen of a shock, its mean variance can be all in the far tail of a vague log variance.
 _MOST_OVER_TYPICAL = 20.0
 # Rows of `sites` (5, row): each shock's normal stand-in, and what all else says that the shock is.
-MEAN, VARIANCE, FLOOR, SEEN, DOUBT = range(5)
+MEAN, VARIANCE, FLOOR, SEEN, CAVITY = range(5)
 
 
 def log_densities(system: System) -> np.ndarray:
@@ -96,14 +96,14 @@ def _settle(
                 terms = slice(rows.begin[row], rows.begin[row + 1])
                 centre, variance = _moments(rows.slot[terms], rows.weight[terms], mean, covariance)
                 mixtures -= _leave_out(sites, row, centre + rows.offset[row], variance)
-                seen, doubt = sites[SEEN, row], sites[DOUBT, row] + rows.variance[row]
-                _add_log_likelihood(weights, levels, seen, doubt, rows.scale[row], rows.rounding[row])
+                seen, cavity = sites[SEEN, row], sites[CAVITY, row] + rows.variance[row]
+                _add_log_likelihood(weights, levels, seen, cavity, rows.scale[row], rows.rounding[row])
             mixtures += _weigh(weights, prior[points])
             for row in range(begin, end if sweep < _MOST_SWEEPS else begin):
                 precision, pull = _matched(weights, levels, sites, row, rows.variance[row], rows.scale[row])
                 damping = 1.0 if sweep < _UNDAMPED else 0.5
                 terms = slice(rows.begin[row], rows.begin[row + 1])
-                centre, variance = sites[SEEN, row], sites[DOUBT, row]
+                centre, variance = sites[SEEN, row], sites[CAVITY, row]
                 share = variance / (variance + sites[VARIANCE, row])
                 centre, variance = centre + share * (sites[MEAN, row] - centre), share * sites[VARIANCE, row]
                 change = abs(precision) * variance + abs(pull - precision * centre) * math.sqrt(variance)
@@ -134,17 +134,17 @@ def _leave_out(sites: np.ndarray, row: int, centre: float, variance: float) -> f
     """Divide a shock's stand-in out of its posterior. Returns the log density of the rest under it."""
     kept = max(1 - variance / sites[VARIANCE, row], 1e-7)
     gap = (centre - sites[MEAN, row]) / kept
-    sites[SEEN, row], sites[DOUBT, row] = sites[MEAN, row] + gap, variance / kept
-    total = sites[DOUBT, row] + sites[VARIANCE, row]
+    sites[SEEN, row], sites[CAVITY, row] = sites[MEAN, row] + gap, variance / kept
+    total = sites[CAVITY, row] + sites[VARIANCE, row]
     return -0.5 * (LOG_TAU + math.log(total) + gap**2 / total)
 
 
 @kernel
 def _add_log_likelihood(
-    logs: np.ndarray, levels: np.ndarray, seen: float, doubt: float, scale: float, rounding: float
+    logs: np.ndarray, levels: np.ndarray, seen: float, cavity: float, scale: float, rounding: float
 ) -> None:
     for point in range(len(logs)):
-        total = doubt + scale * levels[point]
+        total = cavity + scale * levels[point]
         logs[point] -= 0.5 * (LOG_TAU + log(total) + seen**2 / total + rounding / levels[point])
 
 
@@ -167,17 +167,17 @@ def _matched(
     weights: np.ndarray, levels: np.ndarray, sites: np.ndarray, row: int, floor: float, scale: float
 ) -> tuple[float, float]:
     """What a stand-in's precision, and its precision x mean, must gain to act as the mixture does."""
-    seen, doubt, old = sites[SEEN, row], sites[DOUBT, row], sites[VARIANCE, row]
-    pivot, first, second, middle = 1 / (doubt + old), 0.0, 0.0, 0.0
+    seen, cavity, old = sites[SEEN, row], sites[CAVITY, row], sites[VARIANCE, row]
+    pivot, first, second, middle = 1 / (cavity + old), 0.0, 0.0, 0.0
     for point in range(len(weights)):
-        gap = 1 / (doubt + floor + scale * levels[point]) - pivot
+        gap = 1 / (cavity + floor + scale * levels[point]) - pivot
         first += weights[point] * gap
         second += weights[point] * gap**2
         middle += weights[point] * point
     typical = floor + scale * levels[0] * (levels[-1] / levels[0]) ** (middle / max(len(levels) - 1, 1))
     curvature = max(pivot + first - seen**2 * (second - first**2), _LEAST_CURVATURE * (pivot + first))
-    variance = max(min(1 / curvature - doubt, _MOST_OVER_TYPICAL * typical), 1e-6 * old, sites[FLOOR, row])
-    centre = seen * (1 - (pivot + first) * (doubt + variance))
+    variance = max(min(1 / curvature - cavity, _MOST_OVER_TYPICAL * typical), 1e-6 * old, sites[FLOOR, row])
+    centre = seen * (1 - (pivot + first) * (cavity + variance))
     return 1 / variance - 1 / old, centre / variance - sites[MEAN, row] / old
 
 

@@ -1,7 +1,5 @@
 """The groups that scoring adds to a run: `log_likelihood`, as ArviZ reads it, and `scores`."""
 
-from types import ModuleType
-
 import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
@@ -9,16 +7,17 @@ from threadpoolctl import threadpool_limits
 from macrozoo.errors import SamplingError
 from macrozoo.inference.scores import assumed_density, particles
 from macrozoo.inference.scores.draws import chosen, parameters
+from macrozoo.inference.scores.state_space import StateSpace
 from macrozoo.inference.scores.system import System
 from macrozoo.models.spec import Problem
-from macrozoo.progress import bar
+from macrozoo.support.progress import bar
 
 METHOD = 1  # stored scores of another method are computed again
 _CHECKS, _FEWEST_PARTICLES = 4, 100
 
 
 def score(
-    model: ModuleType,
+    model: StateSpace,
     problem: Problem,
     posterior: xr.Dataset,
     positions: np.ndarray,
@@ -69,12 +68,8 @@ def _gap(system: System, total: float, count: int, rng: np.random.Generator) -> 
     return 0.0 if exact else particles.log_likelihood(system, count, rng) - total
 
 
-def _at_centre(model: ModuleType, problem: Problem, posterior: xr.Dataset) -> np.ndarray | float:
-    draws = parameters(posterior)
-    if hasattr(model, "centre"):
-        centre = model.centre(problem, draws)
-    else:
-        centre = {name: values.mean(0) for name, values in draws.items()}
+def _at_centre(model: StateSpace, problem: Problem, posterior: xr.Dataset) -> np.ndarray | float:
+    centre = model.centre(problem, parameters(posterior))
     try:
         return assumed_density.log_densities(model.system(problem, centre))
     except np.linalg.LinAlgError:  # the mean of stationary systems need not be one

@@ -1,13 +1,14 @@
 """Predictive checks: statistics of the data, against those of data that the model makes."""
 
 from collections.abc import Iterable, Iterator
-from types import ModuleType
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from macrozoo.inference.scores.draws import chosen, spaced
+from macrozoo.inference.scores.state_space import StateSpace
+from macrozoo.inference.simulation import Simulator
 from macrozoo.models.spec import Problem
 
 STATISTICS = (
@@ -17,27 +18,27 @@ STATISTICS = (
 
 
 def from_posterior(
-    model: ModuleType, problem: Problem, posterior: xr.Dataset, count: int, rng: np.random.Generator
+    model: StateSpace, problem: Problem, posterior: xr.Dataset, count: int, rng: np.random.Generator
 ) -> Iterator[np.ndarray]:
     """Data from drawn parameters and new states. Fitted states would reproduce the data by construction."""
     draws = chosen(posterior, spaced(posterior, count))
     for i in range(count):
         draw = draws[i * len(draws) // count]
-        if hasattr(model, "replicate"):
+        if model.replicate is not None:
             yield model.replicate(problem, draw, rng)
         else:
             yield model.system(problem, draw).simulate(rng)
 
 
 def from_prior(
-    model: ModuleType, simulator: ModuleType, problem: Problem, count: int, rng: np.random.Generator
+    model: StateSpace, simulator: Simulator, problem: Problem, count: int, rng: np.random.Generator
 ) -> Iterator[np.ndarray]:
-    draw_prior = getattr(model, "draw_prior", simulator.draw_prior)
+    draw_prior = model.draw_prior or simulator.draw_prior
     for _ in range(count):
         yield simulator.draw_data(problem, draw_prior(problem, rng), rng)
 
 
-def check(model: ModuleType, problem: Problem, replicates: Iterable[np.ndarray]) -> pd.DataFrame:
+def check(model: StateSpace, problem: Problem, replicates: Iterable[np.ndarray]) -> pd.DataFrame:
     """A row per statistic and series. `below` is the share of replicates under the observed value.
 
     Replicates lack the values that the data lack. `usable` counts those that did not overflow.
@@ -46,7 +47,7 @@ def check(model: ModuleType, problem: Problem, replicates: Iterable[np.ndarray])
     used = outcome.scored.any(0)
     scored = outcome.scored[:, used]
     with np.errstate(all="ignore"):
-        observed = statistics(outcome.values(problem.data["y"])[:, used], scored).ravel()
+        observed = statistics(outcome.values(problem.y)[:, used], scored).ravel()
         drawn = np.array([statistics(outcome.values(y)[:, used], scored).ravel() for y in replicates])
     index = pd.MultiIndex.from_product(
         [STATISTICS, np.array(problem.coords["series"])[used]], names=["statistic", "series"]

@@ -4,7 +4,6 @@ Raising a prior to the power a moves a posterior mean at the rate cov(quantity, 
 """
 
 import math
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -15,12 +14,10 @@ from scipy import special
 from macrozoo.inference import arviz
 from macrozoo.inference.diagnostics import names
 from macrozoo.inference.scores.draws import parameters
+from macrozoo.inference.scores.state_space import PriorValues, StateSpace
 from macrozoo.models.priors import FAMILIES, HORSESHOES, Prior
-from macrozoo.models.simulators.priors import frozen
+from macrozoo.models.scipy_priors import frozen
 from macrozoo.models.spec import Arrays, Problem
-
-# None marks a prior that is in use, but whose parameter the run does not keep as it was sampled.
-PriorValues = dict[str, tuple[np.ndarray, Any] | None]
 
 THRESHOLD = 0.05  # of the cumulative Jensen-Shannon distance, as the authors propose
 COLUMNS = ["entry", "shift", "mc_error", "distance", "verdict"]
@@ -37,7 +34,7 @@ def is_symmetric(prior: Prior) -> bool:
     return bool(np.all(dict(zip(FAMILIES[prior.family], prior.args, strict=True)).get("mean", 0) == 0))
 
 
-def log_priors(model: ModuleType, problem: Problem, posterior: xr.Dataset) -> dict[str, np.ndarray | str]:
+def log_priors(model: StateSpace, problem: Problem, posterior: xr.Dataset) -> dict[str, np.ndarray | str]:
     """Each prior's log density (sample,) up to a constant, or the reason why it cannot be had."""
     found: dict[str, np.ndarray | str] = {}
     for name, given in model.prior_values(problem, parameters(posterior)).items():
@@ -55,7 +52,7 @@ def log_priors(model: ModuleType, problem: Problem, posterior: xr.Dataset) -> di
 
 
 def sensitivity(
-    model: ModuleType, problem: Problem, posterior: xr.Dataset, quantities: list[str]
+    model: StateSpace, problem: Problem, posterior: xr.Dataset, quantities: list[str]
 ) -> pd.DataFrame:
     """A row per prior and quantity, for the entry whose mean moves most."""
     priors, rows = log_priors(model, problem, posterior), {}

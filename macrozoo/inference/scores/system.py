@@ -22,7 +22,7 @@ STEADY = -1  # the path of a shock with no stochastic volatility
 
 @dataclass(frozen=True)
 class Outcome:
-    """How `problem.data["y"]` relates to the user's data, which are `centre + unit * y`."""
+    """How `problem.y` relates to the user's data, which are `centre + unit * y`."""
 
     dates: list[str]
     scored: np.ndarray  # (date, series): the values whose density counts
@@ -35,7 +35,7 @@ class Outcome:
     @classmethod
     def after(cls, problem: Problem, lags: int, **rest: Any) -> "Outcome":
         """Every value but those of the first `lags` dates."""
-        scored = ~np.isnan(problem.data["y"])
+        scored = ~np.isnan(problem.y)
         scored[:lags] = False
         return cls(list(problem.coords["date"]), scored, **rest)
 

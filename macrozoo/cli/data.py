@@ -1,0 +1,117 @@
+"""`macrozoo data`: show what was read. Also the data options that the other commands share."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from macrozoo.errors import DataWarning, InputError
+
+if TYPE_CHECKING:
+    from macrozoo.data import Panel
+
+_READER_OPTIONS: dict[str, dict[str, Any]] = {
+    "sheet": {"metavar": "A,B", "help": "sheets of a workbook to read"},
+    "where": {"action": "append", "metavar": "COLUMN=A,B", "help": "keep rows with these labels; repeatable"},
+    "frequency": {
+        "metavar": "NAME",
+        "help": "daily, weekly, monthly, quarterly or annual: keep, or aggregate to",
+    },
+    "aggregate": {
+        "action": "append",
+        "metavar": "[VARIABLE=]HOW",
+        "help": "lower the frequency by mean, sum, first or last; repeatable",
+    },
+    "fred_codes": {"action": "store_true", "help": "apply the transform codes of FRED-MD or FRED-QD"},
+    "column": {
+        "action": "append",
+        "metavar": "ROLE=HEADER",
+        "help": "the column of the date, country, variable or value; repeatable",
+    },
+    "date_order": {"metavar": "dmy|mdy", "help": "whether 01/02/1995 has the day or the month first"},
+    "decimal": {"metavar": "point|comma", "help": "the decimal mark"},
+    "delimiter": {"metavar": "CHARACTER", "help": "between cells: a character, tab or space"},
+    "encoding": {"metavar": "NAME", "help": "of a text file, such as cp1250"},
+    "missing": {
+        "action": "append",
+        "metavar": "MARK",
+        "help": "a further mark for a missing value; repeatable",
+    },
+}
+
+
+def add_data_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options that choose, transform and read data."""
+    group = parser.add_argument_group("choosing data")
+    group.add_argument("--countries", metavar="A,B", help="countries to keep, in this order")
+    group.add_argument("--variables", metavar="X,Y", help="variables to keep, in this order")
+    group.add_argument("--start", metavar="DATE", help="first date, such as 1995, 1995Q1 or 1995-01")
+    group.add_argument("--end", metavar="DATE", help="last date")
+    group.add_argument(
+        "--transform",
+        action="append",
+        metavar="[NAME=]STEP,...",
+        help="log, diff, logdiff, growth, percent, annualise, demean, standardise or deseason, for one "
+        "variable or for all; repeatable, as in --transform gdp=logdiff,percent",
+    )
+    group.add_argument(
+        "--volatility-from",
+        metavar="FILE",
+        help="add the variable volatility: realized volatility from this file's daily prices, one a country",
+    )
+    group = parser.add_argument_group("reading files (needed only when a message asks for one)")
+    for name, settings in _READER_OPTIONS.items():
+        group.add_argument("--" + name.replace("_", "-"), default=None, **settings)
+
+
+def _read(args: argparse.Namespace, default: Callable[[], Panel] | None) -> Panel:
+    from macrozoo.data import Panel, read
+
+    options = {name: value for name in _READER_OPTIONS if (value := getattr(args, name, None)) is not None}
+    if prices := getattr(args, "volatility_from", None):
+        from macrozoo.cli.volatility import with_volatility
+
+        if not args.data:
+            raise InputError("--volatility-from adds to the data of a file, and none was named.")
+        return with_volatility(read(args.data, **options), prices, options)
+    if args.data or default is None:
+        return read(args.data or [], **options)
+    if unusable := sorted(options.keys() - {"frequency", "aggregate"}):
+        raise InputError(f"--{unusable[0].replace('_', '-')} applies to a file, and none was named.")
+    panel = default()
+    if not options:
+        return panel
+    lowered = Panel.from_frame(panel.frame, **options)
+    return lowered.with_values(lowered.values, panel.transforms + lowered.transforms, panel.source)
+
+
+def load_panel(args: argparse.Namespace, default: Callable[[], Panel] | None = None) -> Panel:
+    """Read `args.data`, or else take `default()`; then select and transform."""
+    panel = _read(args, default)
+    panel = panel.select(args.countries, args.variables)
+    panel.select(start=args.start, end=args.end)  # so that an empty range is reported with both its ends
+    return panel.select(end=args.end).transform(args.transform or [], start=args.start)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("data", nargs="+", metavar="FILE", help="files to read and merge")
+    parser.add_argument("--csv", action="store_true", help="print date,country,variable,value")
+    add_data_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from macrozoo.data import checks
+    from macrozoo.data.overview import describe
+    from macrozoo.data.text import write_csv
+
+    panel = load_panel(args)
+    if args.csv:
+        write_csv(panel.to_long(), sys.stdout)
+        return 0
+    print(describe(panel), flush=True)
+    for message in checks.unusable(panel) + checks.data_warnings(panel):
+        warnings.warn(message, DataWarning, stacklevel=1)
+    return 0

@@ -1,1 +1,0 @@
-"""A module per verb of the command line, each with `add_arguments(parser)` and `run(args)`."""

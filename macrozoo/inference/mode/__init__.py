@@ -1,1 +1,0 @@
-"""Estimates at the mode of the hyperparameters: a module for each model that has them."""

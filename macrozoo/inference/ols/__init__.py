@@ -1,1 +1,0 @@
-"""Least squares: a module for each model that has it."""

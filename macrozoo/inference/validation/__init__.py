@@ -1,0 +1,1 @@
+"""Tests that a sampler draws from the posterior that it claims."""

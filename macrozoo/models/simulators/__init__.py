@@ -1,1 +1,0 @@
-"""A simulator per model, in NumPy: from the prior for proofs, from fixed parameters for users."""

@@ -1,0 +1,277 @@
+"""A finished run: its draws, verdict, figures and tables."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property, partial, update_wrapper
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+from macrozoo.analysis.posterior import Posterior
+from macrozoo.data import Panel
+from macrozoo.data.text import write_csv
+from macrozoo.errors import MISFITS, InputError, edited_error, unknown
+from macrozoo.inference.diagnostics import COLUMNS, Verdict
+from macrozoo.models.spec import Problem, stored_name
+from macrozoo.runs import storage
+from macrozoo.support.display import card
+from macrozoo.support.files import atomic
+from macrozoo.zoo import catalogue
+from macrozoo.zoo.definition import CHAIN_SAMPLERS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Result:
+    """What `fit` and `load` return. `tree` is the ArviZ DataTree that holds all of it.
+
+    `result["name"]` gives labelled draws. A model adds methods of its own, listed in its manual page.
+
+    Args:
+        tree: The run.
+        folder: Where it is saved, if it is.
+        problem: What was fitted. By default it is made again from the run.
+    """
+
+    def __init__(self, tree: xr.DataTree, folder: Path | None = None, problem: Problem | None = None) -> None:
+        self.tree, self.folder, self._given_problem = tree, folder, problem
+        self._request = storage.Request.from_json(tree.attrs.get("request", ""), folder or Path("The tree"))
+        self._definition = catalogue.ZOO.get(self._request.base or self._request.model)
+        self.model, self.sampler = self._request.model, self._request.sampler
+        self.options, self.priors = self._request.options, self._request.priors
+        self.verdict = Verdict(bool(tree.attrs["converged"]), tree.attrs["verdict"])
+        self.converged = self.verdict.converged
+        self.notes: list[str] = json.loads(tree.attrs["notes"])
+
+    @cached_property
+    def panel(self) -> Panel:
+        """The data as they were fitted, after selection and transforms."""
+        return Panel.from_dataset(self.tree["observed_data"].to_dataset())
+
+    @cached_property
+    def posterior(self) -> xr.Dataset:
+        return self.tree["posterior"].to_dataset()
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """A row per reported quantity, as in summary.csv."""
+        return self.tree["summary"].to_dataset().to_dataframe()[COLUMNS]
+
+    @property
+    def finding(self) -> str:
+        """The main result in a sentence."""
+        if self._definition is None:
+            return ""
+        with self._passing_over("The finding", []):
+            return self._definition.report.finding(self._draws)
+        return ""
+
+    def __getitem__(self, name: str) -> xr.DataArray:
+        name = stored_name(name)
+        if name not in self.posterior:
+            raise unknown("quantity", name, map(str, self.posterior))
+        return self.posterior[name]
+
+    def bands(self, name: str) -> xr.DataArray:
+        """The 5%, 16%, 50%, 84% and 95% quantiles of a quantity."""
+        return self._draws.bands(str(self[name].name))
+
+    def figure(self, name: str, **options: Any) -> Figure:
+        """One of the report's figures, as a Matplotlib figure."""
+        return self._item("figure", name, options)
+
+    def table(self, name: str, **options: Any) -> pd.DataFrame:
+        """One of the report's tables."""
+        return self._item("table", name, options)
+
+    def log_likelihood(self, draws: int | None = None, *, progress: bool | None = None) -> xr.DataArray:
+        """Each date's log density given the dates before, with the states integrated out, at some draws.
+
+        It is computed once and kept as the group `log_likelihood` of `tree`, and in the run's folder.
+        """
+        from macrozoo.runs import evaluation
+
+        return evaluation.log_likelihood(self, draws, progress)
+
+    def report(
+        self,
+        folder: str | Path | None = None,
+        *,
+        pdf: bool = False,
+        latex: bool = False,
+        checks: bool = False,
+    ) -> Path:
+        """Write report.html and tables/, by default into the run's folder. Returns the report's path.
+
+        `checks` adds predictive checks and prior sensitivity.
+        """
+        from macrozoo.report.page import Page
+
+        folder = folder or self.folder
+        if folder is None:
+            raise InputError("This run has no folder. Give one to report(), or call save().")
+        page = Page(
+            self._title(), self.verdict.text, self.converged, self.finding, [*self.notes], self._facts()
+        )
+        left_out: list[str] = []
+        for name, (make, *args) in self._items(checks).items():
+            with self._passing_over(name, left_out):
+                page.add(name, make, *args)
+        if left_out:
+            page.notes.append(
+                f"Left out, since they assume the structure of {self._request.base}: {', '.join(left_out)}."
+            )
+        with atomic(Path(folder) / "summary.csv") as scratch:
+            write_csv(self.summary, scratch, index=True)
+        return page.write(Path(folder), pdf, latex)
+
+    def save(self, folder: str | Path, *, overwrite: bool = False) -> Path:
+        """Write the run and its report to a folder. Only a run fitted with `out=` can be extended."""
+        storage.require_free(Path(folder), overwrite)
+        with storage.locked(Path(folder)):
+            if self.folder is None or Path(folder).resolve() != self.folder.resolve():
+                storage.clear(Path(folder))
+            storage.write_tree(Path(folder) / storage.POSTERIOR, self.tree)
+            self.folder = Path(folder)
+            return self.report()
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        if name.startswith("_") or name not in self._methods():
+            raise AttributeError(f"This result has no attribute {name!r}")
+        return update_wrapper(partial(self._methods()[name], self._draws), self._methods()[name])
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self._methods()]
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.model} by {self.sampler}. {self.verdict}>"
+
+    def _repr_html_(self) -> str:
+        from macrozoo.report.page import kind_of
+
+        kinds = {name: kind_of(make) for name, (make, *_) in self._items().items()}
+        facts = {
+            "Data": self._facts()["Data"],
+            **{
+                f".{k}(name)": ", ".join(name for name in kinds if kinds[name] == k)
+                for k in ("figure", "table")
+            },
+            "Methods": ", ".join(self._methods()),
+            "Draws": ", ".join(map(str, self.posterior)),
+        }
+        title = f"{self._title()} ({self.model} by {self.sampler})"
+        return card(title, self.verdict.text, self.converged, self.finding, facts=facts, notes=self.notes)
+
+    @contextmanager
+    def _passing_over(self, name: str, failed: list[str]) -> Iterator[None]:
+        """The report of an edited model file goes on without what no longer applies."""
+        try:
+            yield
+        except MISFITS:
+            if not self._request.base:
+                raise
+            failed.append(name)
+
+    def _title(self) -> str:
+        if self._definition is None:
+            return Path(self.model).name
+        edit = f", as edited in {Path(self.model).name}" if self._request.base else ""
+        return self._definition.report.title + edit
+
+    def _methods(self) -> Mapping[str, Callable[..., Any]]:
+        definition = vars(self).get("_definition")
+        return definition.outputs.methods if definition else {}
+
+    @cached_property
+    def _draws(self) -> Posterior:
+        groups = {name: node.to_dataset() for name, node in self.tree.children.items()}
+        return Posterior(
+            self._given_problem or self._problem(),
+            self.posterior,
+            self.sampler,
+            groups.get("bootstrap"),
+            groups.get("sample_stats"),
+            (self._request.base, self.model) if self._request.base else None,
+        )
+
+    def _problem(self) -> Problem:
+        """A user's file is never run just to look at its draws."""
+        if self._definition is None:
+            return Problem(self.panel, self.options, {}, {"y": self.panel.values}, {}, {}, [])
+        return catalogue.find(self._definition.name).pose_saved(self.panel, self.options, self.priors)
+
+    def _items(self, checks: bool = False) -> dict[str, tuple[Any, ...]]:
+        """Each figure and table: its function and that function's first arguments."""
+        from macrozoo.report import common
+
+        own = self._definition.report.items if self._definition else {}
+        items: dict[str, tuple[Any, ...]] = {name: (make, self._draws) for name, make in own.items()}
+        if not own or self._request.base:
+            items["estimates"] = (common.estimates, self.summary)
+        if checks:
+            from macrozoo.runs.evaluation import check_items
+
+            items |= check_items(self)
+        return items | {
+            "diagnostics": (common.diagnostics, self.summary),
+            "traces": (common.traces, self._draws, self.summary),
+        }
+
+    def _item(self, kind: str, name: str, options: dict[str, Any]) -> Any:
+        from macrozoo.report.page import pick
+
+        try:
+            return pick(self._items(checks=name not in self._items()), kind, name, options)
+        except MISFITS as error:
+            if isinstance(error, InputError) or not self._request.base:
+                raise
+            raise edited_error(f"The {kind} {name!r}", self._request.base, self.model) from error
+
+    def _facts(self) -> dict[str, str]:
+        request, panel, attrs = self._request, self.panel, self.tree.attrs
+        sampling = f"{request.sampler}, seed {request.seed}, {attrs['cpu_seconds']:.1f} CPU seconds"
+        if request.sampler in CHAIN_SAMPLERS:
+            sampling += (
+                f"; {request.chains} chains of {request.warmup} warm-up and {request.draws} further "
+                f"iterations, each of {request.thin} sweep{'s' * (request.thin > 1)}"
+            )
+        options = {
+            name: v if len(str(v)) < 80 else "(stored with the run)" for name, v in request.options.items()
+        }
+        return {
+            "Model": request.model,
+            "Data": f"{len(panel.series)} series, {panel.dates[0]} to {panel.dates[-1]}. {panel.source}",
+            "Transforms": "; ".join(panel.transforms) or "none",
+            "Options": ", ".join(
+                f"{name}={value}" for name, value in options.items() if value not in ("", None)
+            )
+            or "none",
+            "Priors": "; ".join(f"{name} ~ {text}" for name, text in request.priors.items())
+            or "in the model file",
+            "Sampler": sampling,
+            "Versions": ", ".join(f"{name} {v}" for name, v in json.loads(attrs["versions"]).items()),
+        }
+
+
+def load(folder: str | Path) -> Result:
+    """Open a finished run. Nothing in it is executed, and no model file that it names is imported.
+
+    Args:
+        folder: The run's folder, or its posterior.nc.
+    """
+    folder = Path(folder)
+    path = folder if folder.is_file() else folder / storage.POSTERIOR
+    if not path.is_file():
+        unfinished = (folder / storage.CHECKPOINT / "request.json").is_file()
+        raise InputError(
+            f"The run in {folder} is not finished. Go on with `macrozoo resume {folder}`."
+            if unfinished
+            else f"There is no run in {folder}."
+        )
+    return Result(storage.read_tree(path), path.parent)

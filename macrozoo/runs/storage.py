@@ -1,0 +1,148 @@
+"""The run folder and its format. Reading one executes nothing.
+
+posterior.nc    everything about a finished run, as an ArviZ DataTree
+summary.csv, tables/, figures/, report.html     written from it
+checkpoint/     the request, the data and the chains, for `resume`
+"""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from filelock import FileLock, Timeout
+
+from macrozoo import __version__
+from macrozoo.data import Panel
+from macrozoo.errors import InputError
+from macrozoo.inference.segment import Plan
+from macrozoo.support.files import atomic, write_text
+
+FORMAT = 2  # the latest. Only a run of an edited model file needs it, and others are written as 1
+POSTERIOR, CHECKPOINT, _LOCK = "posterior.nc", "checkpoint", ".lock"
+_LIBRARIES = ("numpy", "scipy", "numba", "jax", "numpyro", "pymc", "arviz-stats", "xarray")
+
+
+@dataclass(frozen=True)
+class Request:
+    """All that, with the data, determines the draws. Options and priors include the defaults."""
+
+    model: str
+    sampler: str
+    options: dict[str, Any]
+    priors: dict[str, str]
+    draws: int
+    warmup: int
+    thin: int
+    chains: int
+    seed: int
+    tuning: dict[str, Any]  # of NUTS
+    memory: float  # gigabytes
+    fingerprint: str = ""  # of the model file, unless it is one of the zoo's in structure
+    base: str = ""  # the model of the zoo that the file was edited from
+
+    @property
+    def format(self) -> int:
+        return 2 if self.base else 1
+
+    @property
+    def plan(self) -> Plan:
+        return Plan(self.draws, self.warmup, self.thin, self.chains, self.seed)
+
+    def to_json(self) -> str:
+        fields = {name: value for name, value in asdict(self).items() if name != "base" or value}
+        return json.dumps({"format": self.format, **fields}, indent=1)
+
+    @classmethod
+    def from_json(cls, text: str, where: Path) -> Request:
+        try:
+            fields = json.loads(text)
+            version = fields.pop("format")
+            if version <= FORMAT:
+                return cls(**fields)
+        except (ValueError, KeyError, TypeError, AttributeError):
+            raise InputError(f"{where} does not describe a macrozoo run.") from None
+        raise InputError(f"{where} has run format {version}, from a later macrozoo. Upgrade to open it.")
+
+
+def versions() -> dict[str, str]:
+    return {"macrozoo": __version__} | {name: metadata.version(name) for name in _LIBRARIES}
+
+
+def require_free(folder: Path, overwrite: bool) -> None:
+    """Refuse a folder that holds anything, unless the user has asked to overwrite it."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give a folder for the results.")
+    if folder.exists() and not overwrite and any(path.name != _LOCK for path in folder.iterdir()):
+        hint = (
+            f", or go on with `macrozoo resume {folder}`"
+            if (folder / CHECKPOINT / "request.json").exists()
+            else ""
+        )
+        raise InputError(f"{folder} is not empty. Choose another folder, or pass --overwrite{hint}.")
+
+
+def clear(folder: Path) -> None:
+    """Remove an earlier run's files, and no others. Its report lists its tables and figures."""
+    report = folder / "report.html"
+    page = report.read_text(encoding="utf-8", errors="replace") if report.is_file() else ""
+    for name in re.findall(r'<h2 id="(?:table|figure)-(\w+)">', page):
+        for file in (f"tables/{name}.csv", f"tables/{name}.tex", f"figures/{name}.pdf"):
+            (folder / file).unlink(missing_ok=True)
+    (folder / CHECKPOINT / "request.json").unlink(missing_ok=True)  # first, so that half a run cannot resume
+    for pattern in ("chain*.npz", "data.nc", ".partial-*"):
+        for path in (folder / CHECKPOINT).glob(pattern):
+            path.unlink()
+    for file in (POSTERIOR, "summary.csv", "report.html"):
+        (folder / file).unlink(missing_ok=True)
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep a second process out of the folder. The lock ends with this process, however that ends."""
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / _LOCK, timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"Another macrozoo process is writing to {folder}.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def write_request(folder: Path, request: Request, panel: Panel | None = None) -> None:
+    if panel is not None:
+        write_tree(folder / CHECKPOINT / "data.nc", xr.DataTree(panel.to_dataset()))
+    write_text(folder / CHECKPOINT / "request.json", request.to_json())
+
+
+def read_request(folder: Path) -> tuple[Request, Panel]:
+    path = folder / CHECKPOINT / "request.json"
+    if not path.is_file():
+        raise InputError(f"{folder} has no checkpoint to resume from. Start the run with `macrozoo fit`.")
+    request = Request.from_json(path.read_text(encoding="utf-8"), path)
+    return request, Panel.from_dataset(read_tree(folder / CHECKPOINT / "data.nc").to_dataset())
+
+
+def write_tree(path: Path, tree: xr.DataTree) -> None:
+    """By way of memory, because HDF5 crashes the process when a disk fills under it."""
+    content = tree.to_netcdf(engine="h5netcdf")
+    with atomic(path) as scratch:
+        scratch.write_bytes(content)
+
+
+def read_tree(path: Path) -> xr.DataTree:
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            return tree.load()
+    except (OSError, ValueError, KeyError) as error:
+        raise InputError(f"{path} is missing or damaged: {error}") from None

@@ -1,0 +1,1 @@
+"""Files written whole, progress bars and HTML for notebooks. Any package may use them."""

@@ -1,0 +1,147 @@
+"""Run a request's sampler or estimator, and hand back the DataTree of the run."""
+
+import gc
+import math
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from macrozoo.errors import DataWarning, InputError
+from macrozoo.inference.diagnostics import DIVERGENT_SHARE
+from macrozoo.inference.sampler import Sampler
+from macrozoo.models.spec import Option, Problem
+from macrozoo.runs import assembly, storage
+from macrozoo.runs.chains import Maker, check, cores, run_chains
+from macrozoo.runs.checkpoint import Checkpoint
+from macrozoo.zoo.definition import CHAIN_SAMPLERS, Definition
+from macrozoo.zoo.entry import Entry
+
+
+@dataclass(frozen=True)
+class Machine:
+    """The settings that change how a run is computed, not its draws."""
+
+    workers: int | None
+    device: str
+    progress: bool | None
+    minutes: float  # zero: stop at the requested draws, converged or not
+
+    def __post_init__(self) -> None:
+        if self.workers is not None:
+            Option(1, "", minimum=1).parse("workers", self.workers)
+        Option(1.0, "", minimum=0).parse("until-converged", self.minutes)
+
+    def processes(self, chains: int) -> int:
+        return min(self.workers or (cores() if self.device == "cpu" else 1), chains)
+
+
+def maker(entry: Entry, problem: Problem, request: storage.Request, machine: Machine) -> Maker | None:
+    """The recipe for the chains, or None for a point estimator. Refuses what the sampler cannot do."""
+    if machine.device != "cpu":
+        import_module("macrozoo.inference.nuts.sampler").require_device(machine.device)
+        if request.sampler != "nuts":
+            raise InputError(f"--device is for NUTS. The sampler {request.sampler} runs on the CPU.")
+    if request.sampler in CHAIN_SAMPLERS:
+        make = Maker(recipe(entry, problem, request, machine.device), needs_worker=request.sampler == "nuts")
+    else:
+        return None
+    check(make, machine.processes(request.chains))
+    return make
+
+
+def recipe(
+    entry: Entry, problem: Problem, request: storage.Request, device: str = "cpu"
+) -> Callable[[], Sampler]:
+    """What builds the request's sampler, in any process."""
+    if request.sampler == "gibbs":
+        return partial(entry.require_standard("The Gibbs sampler").gibbs, problem)
+    return partial(_nuts, entry.file.model, problem, entry.definition, entry.edited, device, request.tuning)
+
+
+def _nuts(
+    model: Callable[[Problem], Any],
+    problem: Problem,
+    definition: Definition | None,
+    edited: bool,
+    device: str,
+    tuning: dict[str, Any],
+) -> Sampler:
+    from macrozoo.inference.nuts.sampler import Nuts
+
+    geometry = definition.geometry(problem) if definition else None
+    return Nuts(model, problem, geometry, edited, device, **tuning)
+
+
+def thin_to_fit(
+    entry: Entry, problem: Problem, request: storage.Request, notes: list[str]
+) -> storage.Request:
+    factor, gigabytes = assembly.thinning_to_fit(entry, problem, request)
+    if factor == 1:
+        return request
+    notes.append(_thinning_note(factor, gigabytes, request))
+    warnings.warn(notes[-1], DataWarning, stacklevel=3)
+    return replace(
+        request,
+        draws=request.draws // factor,
+        warmup=math.ceil(request.warmup / factor),
+        thin=request.thin * factor,
+    )
+
+
+def _thinning_note(factor: int, gigabytes: float, request: storage.Request) -> str:
+    return (
+        f"All draws would need about {gigabytes:.2g} GB, so one in {factor} is kept to stay within "
+        f"--memory {request.memory:g}."
+    )
+
+
+def estimate(entry: Entry, problem: Problem, request: storage.Request, notes: list[str]) -> xr.DataTree:
+    estimator = entry.require_standard("A point estimate").estimator(request.sampler)
+    began = time.process_time()
+    found = estimator(problem, request.draws, np.random.default_rng(request.seed))
+    return assembly.from_estimate(entry, problem, request, found, time.process_time() - began, notes)
+
+
+def _diverges(tree: xr.DataTree) -> bool:
+    """Whether so many transitions diverge that more draws cannot bring their share under the limit."""
+    diverging = tree["sample_stats"].get("diverging") if "sample_stats" in tree else None
+    return diverging is not None and diverging.size >= 1000 and float(diverging.mean()) > 2 * DIVERGENT_SHARE
+
+
+def sample(
+    entry: Entry,
+    problem: Problem,
+    request: storage.Request,
+    make: Maker,
+    folder: Path,
+    machine: Machine,
+    notes: list[str],
+) -> xr.DataTree:
+    """Run the chains, and lengthen them by half until they converge or the time is up."""
+    deadline = time.monotonic() + 60 * machine.minutes if machine.minutes else math.inf
+    progress, asked = machine.progress, request.draws
+    while True:
+        checkpoint = Checkpoint(folder / storage.CHECKPOINT, request.plan)
+        positions = run_chains(make, checkpoint, machine.processes(request.chains), progress, deadline)
+        request = replace(request, draws=min(request.draws, *map(checkpoint.kept, positions)))
+        storage.write_request(folder, replace(request, draws=max(request.draws, asked)))
+        stride, gigabytes = assembly.thinning_to_fit(entry, problem, request)
+        thinned = [_thinning_note(stride, gigabytes, request)] if stride > 1 else []
+        seconds = sum(position.cpu_seconds for position in positions)
+        tree = assembly.from_chains(
+            entry, problem, request, *checkpoint.draws(request.draws, stride), seconds, notes + thinned
+        )
+        hopeless = not machine.minutes or request.chains < 2 or _diverges(tree)
+        if tree.attrs["converged"] or hopeless or time.monotonic() > deadline:
+            return tree
+        del tree
+        gc.collect()  # a DataTree's nodes refer to each other, so its draws would outlive it
+        request = replace(request, draws=math.ceil(1.5 * request.draws))

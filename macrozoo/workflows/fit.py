@@ -1,0 +1,233 @@
+"""Fit a model, or go on with a fit."""
+
+import tempfile
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from macrozoo.data import Panel
+from macrozoo.errors import ConvergenceWarning, DataWarning, InputError, SamplingError
+from macrozoo.models.spec import Option, Problem
+from macrozoo.runs import storage
+from macrozoo.runs.chains import release_workers
+from macrozoo.runs.result import Result
+from macrozoo.workflows import execution
+from macrozoo.zoo import catalogue
+from macrozoo.zoo.entry import Entry
+
+DEFAULT_MINUTES = 60.0
+_LARGE = 3e8  # bytes of draws. Saving them doubles that, so the workers' memory is freed first
+_EDITED = (
+    "{file} differs in structure from {model}, so it is fitted by NUTS as it stands. The quantities that "
+    "{model} derives from the draws keep their formulas: check that your edit leaves them their meaning."
+)
+_SAMPLING = {"draws": 1000, "warmup": 1000, "thin": 1, "chains": 4, "seed": 0, "memory": 4.0}
+_SMALLEST = {"draws": 1, "warmup": 0, "thin": 1, "chains": 1, "seed": 0, "memory": 0.001}
+
+
+def fit(
+    model: str | Path,
+    data: Any = None,
+    *,
+    transform: Any = None,
+    sampler: str | None = None,
+    options: Mapping[str, Any] | None = None,
+    priors: Mapping[str, str] | None = None,
+    draws: int | None = None,
+    warmup: int | None = None,
+    thin: int | None = None,
+    chains: int | None = None,
+    seed: int = 0,
+    until_converged: bool | float = False,
+    target_accept: float | None = None,
+    memory: float | None = None,
+    workers: int | None = None,
+    device: str = "cpu",
+    progress: bool | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+) -> Result:
+    """Fit a model of the zoo, or the one in a Python file.
+
+    Args:
+        model: A name from `macrozoo list`, or the path of a model file.
+        data: A Panel, a DataFrame or a path. Without it the model's bundled example is used.
+        transform: Applied to the data, as by `Panel.transform`.
+        sampler: "gibbs", "nuts", or a point estimator of the model. By default Gibbs, where it applies.
+        options: Values for the model's OPTIONS.
+        priors: Text such as "Normal(0, 1)", for rows of the model's PRIORS.
+        draws: The iterations that each chain keeps. Like `warmup` and `thin`, by default the model's.
+        warmup: The iterations that each chain discards first.
+        thin: The sweeps in one iteration.
+        chains: Their number, by default four.
+        seed: With the data and the settings above, it determines the draws.
+        until_converged: Sample on for up to this many minutes (True: 60). Warm-up always finishes.
+        target_accept: The acceptance rate that NUTS tunes its step to.
+        memory: The gigabytes that the draws may take. Beyond it they are thinned, with a warning.
+        workers: The number of processes, by default one for each core.
+        device: The JAX device for NUTS.
+        progress: Whether to show a bar. By default, in a terminal or a notebook.
+        out: A folder for the checkpoints, the run and its report.
+        overwrite: Whether to replace a run in that folder.
+    """
+    entry = catalogue.find(model)
+    sampler = entry.choose_sampler(sampler)
+    panel, options = entry.data_or_example(data, options)
+    panel = panel if transform is None else panel.transform(transform)
+    problem, notes = pose_with_notes(entry, panel, options, priors)
+    given = {"draws": draws, "warmup": warmup, "thin": thin, "chains": chains, "seed": seed, "memory": memory}
+    request = make_request(entry, sampler, problem, given, target_accept)
+    machine = execution.Machine(workers, device, progress, _minutes(until_converged))
+    if out is not None:
+        storage.require_free(Path(out), overwrite)
+    make = execution.maker(entry, problem, request, machine)
+    if make is not None:
+        request = execution.thin_to_fit(entry, problem, request, notes)
+    with ExitStack() as stack:
+        folder = Path(out if out is not None else stack.enter_context(tempfile.TemporaryDirectory()))
+        stack.enter_context(storage.locked(folder))
+        storage.require_free(folder, overwrite)
+        if make is None:
+            tree = execution.estimate(entry, problem, request, notes)
+            storage.clear(folder)
+        else:
+            storage.clear(folder)
+            storage.write_request(folder, request, panel)
+            with _saying_where(out):
+                tree = execution.sample(entry, problem, request, make, folder, machine, notes)
+        return _finish(tree, problem, None if out is None else folder)
+
+
+def resume(
+    run: str | Path,
+    *,
+    draws: int | None = None,
+    until_converged: bool | float = False,
+    model: str | Path | None = None,
+    workers: int | None = None,
+    device: str = "cpu",
+    progress: bool | None = None,
+) -> Result:
+    """Finish an interrupted run, or extend a finished one to `draws` per chain in all.
+
+    The draws are those that one uninterrupted run would have made.
+
+    Args:
+        run: The run's folder.
+        draws: The iterations that each chain is to have kept in all.
+        until_converged: As in `fit`.
+        model: For a run of your own or an edited model file, that file again, since it has to be executed.
+        workers: As in `fit`.
+        device: As in `fit`.
+        progress: As in `fit`.
+    """
+    folder = Path(run)
+    request, panel = storage.read_request(folder)
+    entry = _entry_of(request, model)
+    if draws is not None:
+        request = replace(request, draws=Option(1, "", minimum=1).parse("draws", draws))
+    problem, notes = pose_with_notes(entry, panel, request.options, request.priors)
+    machine = execution.Machine(workers, device, progress, _minutes(until_converged))
+    make = execution.maker(entry, problem, request, machine)
+    if make is None:
+        raise InputError(f"A run by {request.sampler} has no chains to resume.")
+    with storage.locked(folder), _saying_where(folder):
+        storage.write_request(folder, request)
+        return _finish(
+            execution.sample(entry, problem, request, make, folder, machine, notes), problem, folder
+        )
+
+
+def _entry_of(request: storage.Request, model: str | Path | None) -> Entry:
+    """The model that a run began with, or a refusal."""
+    in_place = request.base in catalogue.ZOO and request.model == str(catalogue.ZOO[request.base].path)
+    if model is None and request.model not in catalogue.ZOO and not in_place:
+        raise InputError(
+            f"This run used the model file {request.model}. To execute it, name it with --model."
+        )
+    entry = catalogue.find(model or request.base or request.model)
+    if request.model in catalogue.ZOO:
+        if entry.definition is not catalogue.ZOO[request.model]:
+            raise InputError(f"This run is of the model {request.model}, not {model}.")
+        entry.require_standard("This run")
+    if entry.fingerprint != request.fingerprint:
+        raise InputError(
+            f"{entry.file.path} is not the file that this run began with. Its draws cannot be added to these."
+        )
+    return entry
+
+
+def _minutes(until_converged: bool | float) -> float:
+    return DEFAULT_MINUTES if until_converged is True else until_converged or 0.0
+
+
+def pose_with_notes(entry: Entry, panel: Panel, options: Any, priors: Any) -> tuple[Problem, list[str]]:
+    """The problem, and the notes for its report, among them the warnings about the data."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        problem = entry.pose(panel, options, priors)
+        if entry.definition is not None and entry.edited:
+            warnings.warn(
+                _EDITED.format(file=entry.name, model=entry.definition.name), DataWarning, stacklevel=1
+            )
+    for warning in caught:
+        warnings.warn(warning.message, stacklevel=3)
+    return problem, [str(w.message) for w in caught if w.category is DataWarning] + problem.notes
+
+
+def make_request(
+    entry: Entry, sampler: str, problem: Problem, given: dict[str, Any], target_accept: float | None
+) -> storage.Request:
+    defaults: dict[str, Any] = _SAMPLING | entry.sampling(sampler)
+    settings = {
+        name: Option(_SAMPLING[name], "", minimum=_SMALLEST[name]).parse(name, value)
+        if value is not None
+        else defaults[name]
+        for name, value in given.items()
+    }
+    tuning = {name: value for name, value in defaults.items() if name not in settings}
+    if target_accept is not None:
+        if sampler != "nuts" or not 0 < target_accept < 1:
+            raise InputError("--target-accept is for NUTS, and lies between 0 and 1.")
+        tuning["target_accept"] = target_accept
+    priors = {name: prior.text for name, prior in problem.priors.items()}
+    base = entry.definition.name if entry.definition and entry.edited else ""
+    return storage.Request(
+        entry.name,
+        sampler,
+        problem.options,
+        priors,
+        tuning=tuning,
+        fingerprint=entry.fingerprint,
+        base=base,
+        **settings,
+    )
+
+
+@contextmanager
+def _saying_where(folder: str | Path | None) -> Iterator[None]:
+    """Add to a numerical failure what has become of the draws."""
+    try:
+        yield
+    except SamplingError as error:
+        kept = f"The draws so far are kept. `macrozoo resume {folder} --draws N` reports N of each chain."
+        raise SamplingError(
+            f"{error} {kept if folder else 'Pass out= to keep the draws before a failure.'}"
+        ) from None
+
+
+def _finish(tree: xr.DataTree, problem: Problem, folder: Path | None) -> Result:
+    result = Result(tree, folder, problem)
+    if folder is not None:
+        if tree.nbytes > _LARGE:
+            release_workers()
+        storage.write_tree(folder / storage.POSTERIOR, tree)
+        result.report()
+    if not result.converged:
+        warnings.warn(result.verdict.text, ConvergenceWarning, stacklevel=3)
+    return result

@@ -1,0 +1,214 @@
+"""Maximum likelihood for the block factor model, by EM from principal components.
+
+The E step takes the factors' moments from their sparse precision matrix, in time linear in the number
+of series. The M step frees the variance of the factors' shocks and then rescales it to one, and every
+second step is extrapolated (SQUAREM; Varadhan and Roland, 2008). Both only shorten the way.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from macrozoo.data.text import listing
+from macrozoo.errors import InputError, SamplingError
+from macrozoo.inference.dynamics import spectral_radius
+from macrozoo.inference.sampler import Estimate
+from macrozoo.models.block_dfm import PRIORS
+from macrozoo.models.spec import Arrays
+from macrozoo.zoo.block_dfm import em_envelope as envelope
+from macrozoo.zoo.block_dfm.em_dynamics import lag_matrices, log_jacobian, maximise_var, whitening
+from macrozoo.zoo.block_dfm.em_series import LARGEST_RHO, SMALLEST_SIGMA, add_observations, maximise_series
+from macrozoo.zoo.block_dfm.layout import Layout
+from macrozoo.zoo.block_dfm.prepare import Problem
+
+
+class Parameters(NamedTuple):
+    """As the model names and shapes them."""
+
+    loadings: np.ndarray
+    rho: np.ndarray
+    sigma: np.ndarray
+    factor_ar: np.ndarray
+
+
+class Smoothed(NamedTuple):
+    """The factors given the data: N(P^-1 linear, P^-1), where P has the Cholesky factor `root`."""
+
+    log_likelihood: float
+    mean: np.ndarray
+    root: np.ndarray
+    linear: np.ndarray
+
+
+@dataclass(frozen=True)
+class Maximum:
+    parameters: Parameters
+    history: list[float]  # the log likelihood at each point that was kept
+    steps: int
+    converged: bool
+
+
+class Steps:
+    """The two steps of EM for one data set."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.layout: Layout = problem.data.layout
+        self.y, self.gap = (np.array(values.T, order="C") for values in (problem.data.y, problem.data.gap))
+        self.dates, self.counts = self.y.shape[1], self.layout.mask.sum(1)
+        reach = np.maximum(self.gap.max(0), self.layout.lags)
+        self.first = np.repeat(
+            np.maximum(np.arange(self.dates) - reach, 0) * self.layout.size, self.layout.size
+        )
+        self.base = envelope.offsets(self.first)
+        self.series = (self.y, self.gap, self.layout.columns, self.counts)
+
+    def expect(self, at: Parameters) -> Smoothed:
+        size, order, base = self.layout.size, self.layout.lags, self.base
+        precision, linear = np.zeros(base[-1] + len(base)), np.zeros(len(base))
+        filters = whitening(self.layout.full_ar(at.factor_ar))
+        for t in range(order + 1):
+            rows = filters[t, :, t::-1].reshape(size, -1)
+            envelope.add_windows(precision, base, rows.T @ rows, size, 1 if t < order else self.dates - order)
+        density = add_observations(precision, linear, base, *self.series, at.loadings, at.rho, at.sigma)
+        log_determinant = envelope.factorise(precision, self.first, base)
+        mean = envelope.solve(precision, self.first, base, linear, np.zeros(len(base)))
+        density += log_jacobian(filters).sum() + 0.5 * (linear @ mean - log_determinant)
+        return Smoothed(float(density), mean, precision, linear)
+
+    def maximise(self, at: Parameters, smoothed: Smoothed) -> Parameters:
+        layout, count = self.layout, self.dates - self.layout.lags
+        moments = envelope.second_moments(smoothed.root, self.first, self.base, smoothed.mean)
+        loadings, rho, sigma = maximise_series(*self.series, smoothed.mean, moments, self.base, at.rho)
+        ar, shocks = maximise_var(
+            layout.full_ar(at.factor_ar),
+            self._window(moments, layout.lags + 1, count),
+            self._window(moments, layout.lags, 1),
+            count,
+            layout.ar_allowed[:, : layout.size],
+        )
+        loadings, factor_ar = rebased(layout, loadings, layout.compact_ar(ar), np.linalg.cholesky(shocks))
+        return Parameters(loadings, rho, sigma, factor_ar)
+
+    def draw(self, smoothed: Smoothed, rng: np.random.Generator) -> np.ndarray:
+        """A path (date, factor) of the factors given the data."""
+        noise = rng.standard_normal(len(self.base))
+        return envelope.solve(smoothed.root, self.first, self.base, smoothed.linear, noise).reshape(
+            self.dates, -1
+        )
+
+    def _window(self, moments: np.ndarray, length: int, count: int) -> np.ndarray:
+        """Second moments of `length` neighbouring dates, latest first, summed over `count` positions."""
+        size = self.layout.size
+        total = envelope.sum_windows(moments, self.base, length * size, size, count)
+        return total.reshape(length, size, length, size)[::-1, :, ::-1].reshape(total.shape)
+
+
+def rebased(
+    layout: Layout, loadings: np.ndarray, factor_ar: np.ndarray, basis: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same model for factors g, where f = basis @ g. `basis` is block diagonal, (..., factor, factor)."""
+    each = basis[..., None, :, :]
+    lags = np.linalg.solve(each, lag_matrices(layout.full_ar(factor_ar)) @ each)
+    ar = np.swapaxes(lags, -3, -2).reshape(*basis.shape[:-1], -1)
+    return layout.compact_loadings(layout.full_loadings(loadings) @ basis), layout.compact_ar(ar)
+
+
+def starting_point(problem: Problem) -> Parameters:
+    layout, start = problem.data.layout, problem.data.start
+    return Parameters(start.loadings, start.rho, start.sigma, np.zeros(layout.ar_mask.shape))
+
+
+def climb(steps: Steps, at: Parameters, tolerance: float, most: int) -> Maximum:
+    """Go on until two cycles of three steps each gain under `tolerance`, for at most about `most` steps."""
+    here, longest, done, stalled = steps.expect(at), 4.0, 0, 0
+    history = [here.log_likelihood]
+    while done < most and stalled < 2:
+        before, once = here.log_likelihood, steps.maximise(at, here)
+        middle = steps.expect(once)
+        twice = steps.maximise(once, middle)
+        history.append(middle.log_likelihood)
+        leap, length = _extrapolated(steps.layout, at, once, twice, longest)
+        at = twice if leap is None else steps.maximise(leap, steps.expect(leap))
+        here = steps.expect(at)
+        if leap is None:
+            longest = max(length / 2, 2.0)
+        elif here.log_likelihood < middle.log_likelihood:
+            at, here, longest = twice, steps.expect(twice), max(length / 2, 2.0)
+        elif length == longest:
+            longest *= 4
+        history.append(here.log_likelihood)
+        if not np.isfinite(history[-2:]).all():
+            raise SamplingError(
+                f"EM's likelihood is not finite at step {done + 1}. Look for near-duplicate series."
+            )
+        done, stalled = done + 3, stalled + 1 if here.log_likelihood - before < tolerance else 0
+    return Maximum(_principal_axes(steps.layout, at), history, done, stalled == 2 or most == 0)
+
+
+def _extrapolated(
+    layout: Layout, at: Parameters, once: Parameters, twice: Parameters, longest: float
+) -> tuple[Parameters | None, float]:
+    """Where the parabola through three iterates leads, unless its VAR is explosive, and how far that is."""
+    slope = [b - a for a, b in zip(at, once, strict=True)]
+    bend = [c - b - s for b, c, s in zip(once, twice, slope, strict=True)]
+    ratio = sum((s**2).sum() for s in slope) / (sum((b**2).sum() for b in bend) + 1e-300)
+    length = min(max(ratio**0.5, 1.0), longest)
+    leap = Parameters(*(a + 2 * length * s + length**2 * b for a, s, b in zip(at, slope, bend, strict=True)))
+    if not spectral_radius(lag_matrices(layout.full_ar(leap.factor_ar))) < 1:
+        return None, length
+    rho, sigma = np.clip(leap.rho, -LARGEST_RHO, LARGEST_RHO), np.maximum(leap.sigma, SMALLEST_SIGMA)
+    return leap._replace(rho=rho, sigma=sigma), length
+
+
+def _principal_axes(layout: Layout, at: Parameters) -> Parameters:
+    """Each group's factors with orthogonal loadings, strongest first, which sum to a positive number."""
+    loadings, basis = layout.full_loadings(at.loadings), np.zeros((layout.size, layout.size))
+    for group in layout.groups:
+        axes = np.linalg.svd(loadings[:, group], full_matrices=False)[2].T
+        basis[group, group] = axes * np.where((loadings[:, group] @ axes).sum(0) < 0, -1, 1)
+    loadings, factor_ar = rebased(layout, at.loadings, at.factor_ar, basis)
+    return at._replace(loadings=loadings, factor_ar=factor_ar)
+
+
+def maximum(problem: Problem) -> Maximum:
+    """The estimate, computed once for each problem."""
+    if not problem.data.maximum:
+        options = problem.options
+        found = climb(Steps(problem), starting_point(problem), options["tolerance"], options["iterations"])
+        problem.data.maximum.append(found)
+    return problem.data.maximum[0]
+
+
+def estimate(problem: Problem, replications: int, rng: np.random.Generator) -> Estimate:
+    """The replicates are paths of the factors given the data, at the estimated parameters."""
+    if problem.options["volatility"] != "none":
+        raise InputError("EM has constant variances. For the option volatility use --sampler gibbs or nuts.")
+    if swapped := [name for name, prior in problem.priors.items() if prior.text != PRIORS[name].text]:
+        raise InputError(
+            f"EM uses no priors, so it cannot follow that of {listing(swapped)}. Use --sampler gibbs or nuts."
+        )
+    steps, found = Steps(problem), maximum(problem)
+    smoothed = steps.expect(found.parameters)
+    point: Arrays = {
+        **found.parameters._asdict(),
+        "factor_changes": smoothed.mean.reshape(steps.dates, -1),
+        "log_likelihood": np.array(smoothed.log_likelihood),
+        "log_likelihood_path": np.array(found.history),
+    }
+    paths = np.array([steps.draw(smoothed, rng) for _ in range(replications)])
+    return Estimate(point, {"factor_changes": paths}, found.converged, _message(problem, found))
+
+
+def _message(problem: Problem, found: Maximum) -> str:
+    reached = f"{found.steps} steps, at a log likelihood of {found.history[-1]:,.2f}"
+    if not found.steps:
+        return (
+            "Two-step estimate: the factors are smoothed once at the principal components' loadings. "
+            f"Its log likelihood, {found.history[0]:,.2f}, is not the maximum."
+        )
+    if not found.converged:
+        return f"EM was still climbing after {reached}. Raise the option iterations."
+    exact = np.array(problem.coords["series"])[found.parameters.sigma < 2 * SMALLEST_SIGMA]
+    edge = f" The factors fit {listing(exact)} almost exactly; a sampler's priors prevent that."
+    return f"Converged. EM took {reached.replace(', at', ' to')}.{edge if len(exact) else ''}"

@@ -1,0 +1,184 @@
+"""Gibbs sampler of the block factor model.
+
+Gaps inside a series are filled afresh at the start of each sweep, so they need no place in the state.
+"""
+
+import numpy as np
+
+from macrozoo.inference.gibbs.autoregression import is_stable
+from macrozoo.inference.gibbs.gaussian import draw_regression
+from macrozoo.inference.gibbs.priors import rows, within
+from macrozoo.inference.gibbs.shrinkage import ScaleMixture
+from macrozoo.inference.gibbs.volatility import VolatilityBlock
+from macrozoo.inference.sampler import Block, Sampler, State
+from macrozoo.zoo.block_dfm import gibbs_kernels as kernels
+from macrozoo.zoo.block_dfm.em_dynamics import lag_matrices, log_jacobian, whitening
+from macrozoo.zoo.block_dfm.layout import Layout
+from macrozoo.zoo.block_dfm.prepare import Problem, volatilities
+
+Generator = np.random.Generator
+
+
+class Gibbs(Sampler):
+    problem: Problem
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.layout: Layout = problem.data.layout
+        layout, priors, seen = self.layout, problem.priors, ~np.isnan(problem.data.y.T)
+        self.span = np.logical_or.accumulate(seen, 1) & np.logical_or.accumulate(seen[:, ::-1], 1)[:, ::-1]
+        self.first, holes = seen.argmax(1), self.span & ~seen
+        self.starts = np.arange(len(seen)), self.first
+        self.holes = np.nonzero(holes)[1].copy(), np.r_[0, holes.sum(1).cumsum()]
+        group = layout.group_of
+        self.pairs = np.argwhere((group[:, None] == group) | (group == 0)).copy()
+        self.shrinkage = ScaleMixture("loadings", priors["loadings"], layout.mask)
+        priors["factor_ar"].require(("Normal",), "The Gibbs sampler")
+        self.rho_prior, self.sigma_prior, self.flat = rows(priors["rho"]), rows(priors["sigma"]), rows(1.0)
+        of_factors, of_series = volatilities(problem)
+        self.of_factors = of_factors and VolatilityBlock(of_factors, (len(layout.groups),))
+        self.of_series = of_series and VolatilityBlock(of_series, (len(seen),))
+
+    def observe(self, y: np.ndarray) -> None:
+        self.y = np.array(np.nan_to_num(y).T, order="C")
+
+    def start(self, rng: Generator) -> State:
+        guess, layout = self.problem.data.start, self.layout
+        state = {
+            "factor_changes": guess.factor_changes.copy(),
+            "loadings": guess.loadings + 0.1 * rng.standard_normal(layout.mask.shape) * layout.mask,
+            "rho": within(self.rho_prior, guess.rho + rng.uniform(-0.1, 0.1, len(self.y))),
+            "factor_ar": np.zeros(layout.ar_mask.shape),
+        }
+        self.shrinkage.start(state)
+        if self.of_factors:
+            self.of_factors.start(state, guess.factor_log_vol, rng)
+        if self.of_series:
+            self.of_series.start(state, guess.series_log_vol, rng)
+        else:
+            state["sigma"] = within(self.sigma_prior, guess.sigma * rng.uniform(0.8, 1.5, len(self.y)))
+        return state
+
+    def blocks(self) -> list[Block]:
+        always = [self.gaps, self.factors, self.loadings, self.remix, self.idiosyncratic, self.dynamics]
+        return [*always, *([self.factor_volatility, self.volatility_levels] if self.of_factors else [])]
+
+    def gaps(self, state: State, rng: Generator) -> None:
+        """Also sets what the blocks up to `idiosyncratic` share."""
+        self.filled, self.weights = self.y.copy(), self._weights(state)
+        self.weights[self.starts] *= 1 - state["rho"] ** 2
+        self.filters = whitening(self.layout.full_ar(state["factor_ar"]))
+        self.series = state["rho"], self.weights, self.first
+        if len(self.holes[0]):
+            kernels.fill_gaps(self.filled, self._errors(state), *self.holes, *self.series, rng)
+
+    def factors(self, state: State, rng: Generator) -> None:
+        paths, loadings = _paths(state), self.layout.full_loadings(state["loadings"])
+        kernels.draw_factors(
+            paths, self.filled, loadings, *self.series, self.filters, self._precisions(state), rng
+        )
+        state["factor_changes"] = paths.T.copy()
+
+    def loadings(self, state: State, rng: Generator) -> None:
+        self.shrinkage.update(state, state["loadings"], rng)
+        free, prior = (
+            (self.layout.columns, self.layout.mask.sum(1)),
+            (self.shrinkage.mean, self.shrinkage.precision(state)),
+        )
+        kernels.draw_loadings(state["loadings"], self.filled, _paths(state), *free, *self.series, *prior, rng)
+
+    def remix(self, state: State, rng: Generator) -> None:
+        paths, (loadings, mean, precision) = _paths(state), self._loadings_and_prior(state)
+        weights = self._precisions(state)
+        kernels.remix(paths, loadings, self.pairs, self.filters, weights, mean, precision, self.flat, rng)
+        state["factor_changes"], state["loadings"] = paths.T.copy(), self.layout.compact_loadings(loadings)
+
+    def idiosyncratic(self, state: State, rng: Generator) -> None:
+        errors, rho = self._errors(state), state["rho"]
+        kernels.draw_rho(rho, errors, self._weights(state), self.first, self.rho_prior, rng)
+        squares = (errors - rho[:, None] * np.roll(errors, 1, axis=1)) ** 2
+        squares[self.starts] = (1 - rho**2) * errors[self.starts] ** 2
+        if self.of_series:
+            self.of_series.update(
+                state, np.where(self.span, squares, np.nan).T + self.problem.data.rounding, rng
+            )
+        else:
+            kernels.draw_sigma(
+                state["sigma"], self.span.sum(1), (squares * self.span).sum(1), self.sigma_prior, rng
+            )
+
+    def dynamics(self, state: State, rng: Generator) -> None:
+        """Regressions propose each group's VAR; the density of its stationary start decides."""
+        layout, paths, precisions, order = (
+            self.layout,
+            _paths(state),
+            self._precisions(state),
+            self.layout.lags,
+        )
+        past = np.vstack([paths[:, order - lag : -lag] for lag in range(1, order + 1)])
+        old = layout.full_ar(state["factor_ar"])
+        new, (mean, sd) = old.copy(), self.problem.priors["factor_ar"].args
+        for j, free in enumerate(layout.ar_allowed):
+            prior = np.full(free.sum(), mean), np.full(free.sum(), sd**-2)
+            new[j, free] = draw_regression(past[free], paths[j, order:], precisions[j, order:], *prior, rng)
+        for group in layout.groups:
+            if not is_stable(lag_matrices(new)[:, group, group].copy()):
+                new[group] = old[group]
+        densities = []
+        for filters in (self.filters, whitening(new)):
+            start = kernels.shocks_of(filters, paths)[:, :order]
+            densities.append(log_jacobian(filters) - 0.5 * (precisions[:, :order] * start**2).sum(1))
+        gain = np.bincount(layout.group_of, densities[1] - densities[0])
+        accepted = -rng.standard_exponential(len(gain)) < gain
+        state["factor_ar"] = layout.compact_ar(np.where(accepted[layout.group_of, None], new, old))
+
+    def factor_volatility(self, state: State, rng: Generator) -> None:
+        assert self.of_factors
+        layout = self.layout
+        shocks = kernels.shocks_of(whitening(layout.full_ar(state["factor_ar"])), _paths(state))
+        squares = np.full((shocks.shape[1], len(layout.groups), np.bincount(layout.group_of).max()), np.nan)
+        for g, group in enumerate(layout.groups):
+            squares[:, g, : group.stop - group.start] = shocks[group].T ** 2
+        self.of_factors.update(state, squares, rng)
+
+    def volatility_levels(self, state: State, rng: Generator) -> None:
+        """Scale a group's factors by c and its loadings by 1 / c, and add 2 log c to its log variance."""
+        loadings, mean, precision = self._loadings_and_prior(state)
+        for g, group in enumerate(self.layout.groups):
+            h, phi, variance = (
+                state["factor_log_vol"][:, g],
+                state["factor_phi"][g],
+                state["factor_sigma"][g] ** 2,
+            )
+            square = (1 - phi**2 + (len(h) - 1) * (1 - phi) ** 2) / variance
+            cross = ((1 - phi**2) * h[0] + (1 - phi) * (h[1:] - phi * h[:-1]).sum()) / variance
+            pull, free = (precision * loadings)[:, group], self.layout.allowed[:, group].sum()
+            of_loadings = (pull * mean[:, group]).sum(), -0.5 * (pull * loadings[:, group]).sum()
+            scale = kernels.draw_scale(
+                1.0, np.array([-2 * cross - free, -2 * square, 0, 0, *of_loadings]), self.flat, rng
+            )
+            h += 2 * np.log(scale)
+            state["factor_changes"][:, group] *= scale
+            loadings[:, group] /= scale
+        state["loadings"] = self.layout.compact_loadings(loadings)
+
+    def _errors(self, state: State) -> np.ndarray:
+        return kernels.errors_of(self.filled, self.layout.full_loadings(state["loadings"]), _paths(state))
+
+    def _weights(self, state: State) -> np.ndarray:
+        precision = np.exp(-state["series_log_vol"].T) if self.of_series else state["sigma"][:, None] ** -2
+        return np.ascontiguousarray(self.span * precision)
+
+    def _precisions(self, state: State) -> np.ndarray:
+        if self.of_factors:
+            return np.ascontiguousarray(np.exp(-state["factor_log_vol"].T[self.layout.group_of]))
+        return np.ones(state["factor_changes"].shape[::-1])
+
+    def _loadings_and_prior(self, state: State) -> list[np.ndarray]:
+        """The loadings and their prior's mean and precision, each (series, factor)."""
+        compact = state["loadings"], self.shrinkage.mean, self.shrinkage.precision(state)
+        return [self.layout.full_loadings(values) for values in compact]
+
+
+def _paths(state: State) -> np.ndarray:
+    return state["factor_changes"].T.copy()

@@ -1,0 +1,89 @@
+"""What NUTS is told of the block factor model. The idiosyncratic terms in gaps are integrated out."""
+
+from functools import partial
+
+import jax.numpy as jnp
+import numpy as np
+
+from macrozoo.inference.nuts.geometry import (
+    Array,
+    Geometry,
+    Hint,
+    Integral,
+    Placement,
+    Point,
+    Values,
+    volatility_hints,
+)
+from macrozoo.zoo.block_dfm.layout import Layout
+from macrozoo.zoo.block_dfm.prepare import Inputs, Problem
+
+
+def geometry(problem: Problem) -> Geometry:
+    data, layout, start = problem.data, problem.data.layout, problem.data.start
+    seen = ~np.isnan(data.y)
+    hints = {
+        **volatility_hints("factor_", start.factor_log_vol, 0.3),
+        **volatility_hints("series_", start.series_log_vol, 0.5 * seen.mean(0)),
+        **dict.fromkeys(("global_Phi", "block_Phi"), Hint(0.0, 10 * len(seen))),
+        "loadings": Hint(start.loadings, (seen.sum(0) / start.sigma**2)[:, None]),
+        "rho": Hint(start.rho),
+        "sigma": Hint(start.sigma),
+    }
+    information = seen @ (layout.full_loadings(start.loadings) / start.sigma[:, None]) ** 2
+    guesses, precisions = _by_site(layout, start.factor_changes), _by_site(layout, information)
+    placements = tuple(
+        Placement({name: guess.shape}, guess.size, partial(_place_factors, name, guess, precisions[name]))
+        for name, guess in guesses.items()
+    )
+    gaps = Integral(("y_missing",), ("y",), partial(_log_likelihood, data)) if (data.gap > 1).any() else None
+    stored = {
+        "factor_changes": partial(_factor_changes, list(guesses)),
+        "factor_ar": partial(_factor_ar, layout),
+    }
+    return Geometry(hints, placements, gaps, stored, ("*_F", "*_Phi", "y_missing", "loadings_global"))
+
+
+def _by_site(layout: Layout, values: np.ndarray) -> dict[str, np.ndarray]:
+    """(date, factor), in the shapes of the file's sites."""
+    own, rest = np.split(values, [layout.global_factors], axis=1)
+    if not layout.blocks:
+        return {"global_F": own}
+    return {"global_F": own, "block_F": rest.reshape(len(values), len(layout.blocks), -1)}
+
+
+def _place_factors(
+    name: str, guess: np.ndarray, information: np.ndarray, raw: Array, point: Point
+) -> tuple[Values, Array]:
+    """NUTS moves each value in units of its standard deviation given the data and its volatility."""
+    step = (information + point.law(name).shocks.scale ** -2) ** -0.5
+    return {name: step * (raw.reshape(guess.shape) + step * information * guess)}, jnp.log(step).sum()
+
+
+def _factor_changes(sites: list[str], point: Point) -> Array:
+    return jnp.hstack([point[name].reshape(len(point[name]), -1) for name in sites])
+
+
+def _factor_ar(layout: Layout, point: Point) -> Array:
+    sites = ["global_Phi", "block_Phi"] if layout.blocks else ["global_Phi"]
+    rows = jnp.concatenate([jnp.swapaxes(point[name], -3, -2).ravel() for name in sites])
+    return jnp.zeros(layout.ar_mask.shape).at[layout.ar_mask].set(rows)
+
+
+def _log_likelihood(data: Inputs, point: Point) -> Array:
+    """After a gap of n dates, an error is rho^n times the last one seen, plus n shocks."""
+    law, rho = point.law("y"), point["rho"]
+    errors = point["y"] - law.loc
+    shocks = jnp.where(law.initial, jnp.sqrt(1 - rho**2) * errors, law.innovations(point["y"]))
+    ordinary = jnp.where(law.initial | (data.gap == 1), law.shocks.log_prob(shocks), 0.0).sum()
+
+    rounded = hasattr(law.shocks, "base")
+    variance = jnp.broadcast_to((law.shocks.base if rounded else law.shocks).scale ** 2, errors.shape)
+    t, i = np.nonzero(data.gap > 1)
+    lengths = data.gap[t, i]
+    powers = jnp.cumprod(jnp.vstack([jnp.ones_like(rho), jnp.tile(rho, (lengths.max(), 1))]), axis=0)
+    which, back = np.repeat(np.arange(len(t)), lengths), np.concatenate([np.arange(n) for n in lengths])
+    total = jnp.zeros(len(t)).at[which].add(powers[back, i[which]] ** 2 * variance[t[which] - back, i[which]])
+    surprises = errors[t, i] - powers[lengths, i] * errors[t - lengths, i]
+    after_gaps = jnp.log(total) + surprises**2 / total + rounded * data.rounding[t, i] / variance[t, i]
+    return ordinary + 0.5 * (jnp.log1p(-(rho**2)).sum() - after_gaps.sum())

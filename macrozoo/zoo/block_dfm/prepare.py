@@ -1,0 +1,254 @@
+"""What the block factor model computes from its data before any estimator runs."""
+
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from macrozoo.data import Panel, as_panel, example, periods
+from macrozoo.data.checks import OUTLIER_RANGES, require_usable
+from macrozoo.data.returns import FEWEST_SHARED, in_log_points, to_returns, wild_cells, wild_table
+from macrozoo.data.text import listing
+from macrozoo.data.transforms import STEPS, require_prices
+from macrozoo.errors import DataWarning, InputError
+from macrozoo.inference.components import principal_components
+from macrozoo.inference.dynamics import spans
+from macrozoo.inference.volatility import Volatility, rough_log_variance, rounding_variance
+from macrozoo.models import spec
+from macrozoo.models.block_dfm import Data
+from macrozoo.models.spec import Example, Options, Preparation, Sampling, Setup
+from macrozoo.zoo.block_dfm.layout import Layout, lay_out, read_blocks
+
+FEWEST_RETURNS, SHORT = 3, 24
+
+
+@dataclass(frozen=True)
+class Start:
+    """Rough estimates from principal components."""
+
+    factor_changes: np.ndarray  # (date, factor)
+    loadings: np.ndarray  # (series, level)
+    rho: np.ndarray
+    sigma: np.ndarray
+    series_log_vol: np.ndarray  # (date, series)
+    factor_log_vol: np.ndarray  # (date, group)
+
+
+@dataclass(frozen=True)
+class Inputs(Data):
+    """`y` holds standardised returns on the panel's dates, and `returns` the same series before that."""
+
+    returns: Panel
+    centre: np.ndarray  # (series,)
+    scale: np.ndarray
+    differenced: np.ndarray  # (series,): whether it was read as prices
+    in_logs: np.ndarray  # (series,): whether its returns are in log points
+    wild: pd.DataFrame
+    layout: Layout
+    gap: np.ndarray  # (date, series): the dates since the last value; 0 at the first, and where missing
+    start: Start
+    maximum: list[Any] = field(default_factory=list, init=False)  # EM's estimate, once it is computed
+
+
+Problem = spec.Problem[Inputs]
+
+
+def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
+    panel = _long_enough(panel, options)
+    require_usable(panel, max(20, 5 * options["lags"]), 2 * options["global_factors"] + 1)
+    returns, differenced = to_returns(panel, options["input"])
+    in_logs = in_log_points(panel, differenced)
+    cells = wild_cells(returns, in_logs)
+    wild = wild_table(returns, cells)
+    _warn_of_wild(wild, options["wild"])
+    if options["wild"] == "missing":
+        returns = returns.with_values(np.where(cells, np.nan, returns.values))
+    _check_lengths(returns)
+    require_usable(returns)
+    if options["market"] is not None:
+        _check_market(market_prices(options["market"]), panel)
+    if options["break_date"]:
+        _check_break(options["break_date"], panel)
+    layout, values = lay_out(returns, options), returns.values
+    centre, scale = np.nanmean(values, axis=0), np.nanstd(values, axis=0, ddof=1)
+    y = (values - centre) / scale
+    data = Inputs(
+        y=y,
+        span=spans(y, 1).inside,
+        rounding=rounding_variance(values) / scale**2,
+        member=layout.allowed[:, [group.start for group in layout.groups[1:]]],
+        free=layout.mask,
+        returns=returns,
+        centre=centre,
+        scale=scale,
+        differenced=differenced,
+        in_logs=in_logs,
+        wild=wild,
+        layout=layout,
+        gap=_gaps(~np.isnan(y)),
+        start=_start(y, layout),
+    )
+    coords = {"series": returns.series, "component": ["global", "block", "idiosyncratic"], **layout.coords()}
+    return Setup(data, coords, notes=_notes(differenced, layout))
+
+
+def _long_enough(panel: Panel, options: Options) -> Panel:
+    counts = np.isfinite(panel.values).sum(0)
+    kept = counts >= options["min_dates"]
+    if not kept.any():
+        raise InputError(
+            f"No series has min_dates={options['min_dates']} values. The longest has {counts.max()}."
+        )
+    if not kept.all():
+        names = listing(np.array(panel.series)[~kept])
+        message = f"Series with under {options['min_dates']} values are left out: {names}."
+        warnings.warn(message, DataWarning, stacklevel=2)
+    panel = panel.take(columns=list(np.flatnonzero(kept)))
+    _refuse_short(panel)
+    return panel
+
+
+def _refuse_short(panel: Panel) -> None:
+    short = np.array(panel.series)[(~np.isnan(panel.values)).sum(0) < FEWEST_RETURNS]
+    if len(short):
+        raise InputError(
+            f"Too few values: {listing(short)} {'has' if len(short) == 1 else 'have'} under {FEWEST_RETURNS} "
+            f"returns from {panel.dates[0]} to {panel.dates[-1]}. A return needs two prices in a row. "
+            f"Widen --start and --end, or leave short series out with --set min_dates={SHORT}."
+        )
+
+
+def _check_lengths(returns: Panel) -> None:
+    _refuse_short(returns)
+    counts = np.isfinite(returns.values).sum(0)
+    short = np.flatnonzero(counts < min(SHORT, len(returns.dates) / 2))
+    if len(short):
+        names = listing(f"{returns.series[i]} ({counts[i]})" for i in short)
+        message = (
+            f"Series with few returns have rough loadings: {names}. The option min_dates leaves them out."
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
+
+
+def _warn_of_wild(wild: pd.DataFrame, action: str) -> None:
+    if len(wild):
+        worst = wild.drop_duplicates("series").values
+        cells = listing((f"{series} at {date} ({value:+.3g})" for series, date, value in worst), 30)
+        advice = (
+            "They are kept; --set wild=missing leaves them out" if action == "keep" else "They are left out"
+        )
+        warnings.warn(
+            f"Wild returns, over {OUTLIER_RANGES} interquartile ranges from the median or beyond one log "
+            f"point: {len(wild)} in all. The largest of each series: {cells}. Look for splits and typing "
+            f"errors. {advice}. The table wild_returns lists them.",
+            DataWarning,
+            stacklevel=2,
+        )
+
+
+def _gaps(seen: np.ndarray) -> np.ndarray:
+    dates = np.arange(len(seen))[:, None]
+    latest = np.maximum.accumulate(np.where(seen, dates, -1))
+    previous = np.vstack([np.full(seen.shape[1], -1), latest[:-1]])
+    return np.where(seen & (previous >= 0), dates - previous, 0)
+
+
+def _start(y: np.ndarray, layout: Layout) -> Start:
+    """The global factors are principal components of all series, and each block's of what those leave."""
+    factors, loadings, errors = np.zeros((len(y), layout.size)), np.zeros(layout.allowed.shape), y.copy()
+    for group in layout.groups:
+        members = layout.allowed[:, group.start]
+        factors[:, group], own = principal_components(errors[:, members], group.stop - group.start)
+        loadings[members, group] = own
+        errors[:, members] -= factors[:, group] @ own.T
+    rho = np.clip(np.nansum(errors[1:] * errors[:-1], axis=0) / (np.nansum(errors**2, axis=0) + 1), -0.9, 0.9)
+    return Start(
+        factor_changes=factors,
+        loadings=layout.compact_loadings(loadings),
+        rho=rho,
+        sigma=np.sqrt(np.maximum(np.nanmean(errors**2, axis=0) * (1 - rho**2), 0.05)),
+        series_log_vol=rough_log_variance(errors),
+        factor_log_vol=rough_log_variance(factors[:, [group.start for group in layout.groups]]),
+    )
+
+
+def _notes(differenced: np.ndarray, layout: Layout) -> list[str]:
+    if differenced.all():
+        reading = "The data are read as prices, and fitted in log differences."
+    elif differenced.any():
+        reading = f"{differenced.sum()} series are read as prices and log-differenced; the rest as returns."
+    else:
+        reading = "The data are read as returns, and not differenced."
+    sizes = listing((f"{block} ({layout.block_of.count(block)})" for block in layout.blocks), 30)
+    blocks = (
+        f"Blocks: {sizes}." if sizes else "There are no block factors. Name blocks with --set blocks=FILE."
+    )
+    return [f"{reading} Each series of returns is standardised.", blocks]
+
+
+def read_market(given: Any) -> dict[str, Any] | None:
+    """Daily prices of one or more market indices, as plain data that can be stored with the run."""
+    if given is None or (isinstance(given, dict) and set(given) == {"days", "prices"}):
+        return given
+    panel = as_panel(given)
+    if panel.frequency != "daily":
+        raise InputError(f"Option market takes daily prices, and these are {panel.frequency}.")
+    require_prices(panel, "Option market")
+    STEPS["log"](panel)  # refuses prices that are not positive
+    columns = [[x if np.isfinite(x) else None for x in column] for column in panel.values.T.tolist()]
+    days = periods.index_ordinals(panel.frame.index).tolist()
+    return {"days": days, "prices": dict(zip(panel.series, columns, strict=True))}
+
+
+def market_prices(stored: dict[str, Any]) -> Panel:
+    values = np.array(list(stored["prices"].values()), dtype=float).T
+    return Panel(values, stored["days"], "daily", [("", name) for name in stored["prices"]])
+
+
+def _check_market(market: Panel, panel: Panel) -> None:
+    if panel.frequency not in periods.MONTHS_IN:
+        raise InputError(f"Option market needs monthly, quarterly or annual data, not {panel.frequency}.")
+    first, last = market.times[[0, -1]]
+    if ((panel.times > first) & (panel.times < last)).sum() <= FEWEST_SHARED:
+        raise InputError(
+            f"Option market runs from {first} to {last}, and needs to share over {FEWEST_SHARED} dates "
+            f"with the data, {panel.dates[0]} to {panel.dates[-1]}."
+        )
+
+
+def _check_break(date: str, panel: Panel) -> None:
+    if not FEWEST_SHARED < panel.position(date) <= len(panel.dates) - FEWEST_SHARED:
+        raise InputError(
+            f"Option break_date={date} needs {FEWEST_SHARED} returns on each side. Move it inwards."
+        )
+
+
+def volatilities(problem: Problem) -> tuple[Volatility | None, Volatility | None]:
+    """The stochastic volatility of the factors and of the series, where there is any."""
+    priors, chosen = problem.priors, problem.options["volatility"]
+    factors = Volatility("factor_", None, priors["factor_phi"], priors["factor_sigma"])
+    series = Volatility("series_", priors["series_mu"], priors["series_phi"], priors["series_sigma"])
+    return (
+        factors if chosen in ("factors", "both") else None,
+        series if chosen in ("series", "both") else None,
+    )
+
+
+_DIMS = {
+    "factor_changes": ("date", "factor"),
+    "loadings": ("series", "level"),
+    "factor_ar": ("factor", "regressor"),
+    **dict.fromkeys(("rho", "sigma", "series_mu", "series_phi", "series_sigma"), ("series",)),
+    **dict.fromkeys(("factor_phi", "factor_sigma"), ("group",)),
+    "series_log_vol": ("date", "series"),
+    "factor_log_vol": ("date", "group"),
+}
+_SAMPLING: Sampling = {
+    "gibbs": {"draws": 500, "warmup": 100, "thin": 5},
+    "nuts": {"draws": 1000, "warmup": 400},
+    "em": {"draws": 1000},
+}
+_EXAMPLE = Example(lambda: example("currencies"))
+PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, _EXAMPLE, {"blocks": read_blocks, "market": read_market})

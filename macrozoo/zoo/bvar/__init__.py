@@ -1,0 +1,1 @@
+"""The parts of `bvar`, whose equations are in `macrozoo.models.bvar`."""

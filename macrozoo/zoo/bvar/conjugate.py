@@ -1,0 +1,132 @@
+"""The Bayesian VAR given its hyperparameters: the marginal likelihood, and exact draws of the rest.
+
+All of it follows from the Cholesky factor of the cross-products of regressors and targets, with the
+prior's precision added. These are held in error-correction form: the regressors are 1,
+y_{t-1} - ybar and the lagged changes, and the target is the change. Then levels of any size lose no
+digits, and both kinds of dummy observation add to the diagonal alone.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import linalg, special
+from scipy.linalg import blas, lapack
+
+from macrozoo.models.bvar import INTERCEPT_VARIANCE
+from macrozoo.models.spec import Arrays
+from macrozoo.zoo.bvar.prepare import Problem
+
+Values = Mapping[str, float]
+
+
+class Conjugate:
+    """`values` holds every hyperparameter in use. M is `size`, and there are k regressors."""
+
+    def __init__(self, problem: Problem) -> None:
+        data = problem.data
+        self.lags, self.ybar, self.size = problem.options["lags"], data.ybar, len(data.ybar)
+        self.k, self.since = 1 + self.lags * self.size, data.since[self.lags :]
+        self.basis = self._error_correction()
+        self._set_prior(data.psi, data.delta, data.start)
+        self.observe(data.y)
+
+    def _error_correction(self) -> np.ndarray:
+        """The matrix that takes a row (1, y_{t-1}, .., y_{t-p}, y_t) to error-correction form."""
+        steps = np.eye(self.lags + 1, k=1) - np.eye(self.lags + 1)
+        steps[0, 0], steps[:, -1] = 1, 0
+        steps[0, -1], steps[-1, -1] = -1, 1
+        basis = linalg.block_diag(1.0, np.kron(steps, np.eye(self.size)))
+        basis[0, 1 : 1 + self.size] = -self.ybar
+        return basis
+
+    def _set_prior(self, psi: np.ndarray, delta: np.ndarray, used: Values) -> None:
+        k, size = self.k, self.size
+        distance = np.hstack([np.eye(k), np.eye(k, size, -1) * delta]) @ self.basis  # from the prior mean
+        precision = np.outer(np.arange(1, self.lags + 1) ** 2, psi).ravel()
+        self.minnesota = (distance[1:].T * precision) @ distance[1:]
+        self.constant = np.outer(distance[0], distance[0]) / INTERCEPT_VARIANCE
+        self.constant[k:, k:] += np.diag(psi)
+        self.dummies = {name: np.zeros(k + size) for name in ("soc", "sur") if name in used}
+        self.freedom = size + 2
+        if "soc" in used:
+            self.dummies["soc"][1 : 1 + size] = delta * self.ybar**2
+            self.freedom += int(delta.sum())
+        if "sur" in used:
+            self.dummies["sur"][0] = 1
+            self.freedom += 1
+        dates = len(self.since)
+        self.log_constant = (
+            special.multigammaln((self.freedom + dates) / 2, size)
+            - special.multigammaln(self.freedom / 2, size)
+            - dates * size * math.log(math.pi) / 2
+        )
+
+    def observe(self, y: np.ndarray) -> None:
+        lags, change = self.lags, np.diff(y, axis=0)
+        earlier = [change[lags - 1 - lag : len(change) - lag] for lag in range(1, lags)]
+        rows = np.column_stack(
+            [np.ones(len(y) - lags), y[lags - 1 : -1] - self.ybar, *earlier, change[lags - 1 :]]
+        )
+        calm, self.rescaled = rows[self.since < 0], rows[self.since >= 0]
+        self.products = calm.T @ calm
+
+    def _prior_products(self, values: Values) -> np.ndarray:
+        products = self.minnesota * values["lambda"] ** -2
+        products += self.constant
+        for name, diagonal in self.dummies.items():
+            products.ravel()[:: len(products) + 1] += diagonal * values[name] ** -2
+        return products
+
+    def _scales(self, values: Values) -> np.ndarray:
+        count = len(self.rescaled)
+        if not count:
+            return np.empty(0)
+        later = 1 + (values["s2"] - 1) * values["rho"] ** np.arange(count)
+        return np.concatenate([[values["s0"], values["s1"]], later])[:count]
+
+    def _with_data(self, prior: np.ndarray, scales: np.ndarray) -> np.ndarray:
+        products = prior + self.products
+        if len(scales):
+            weighted = self.rescaled / scales[:, None]
+            products += weighted.T @ weighted
+        return products
+
+    def log_ml(self, values: Values) -> float:
+        """The log density of the data given the first p rows and the hyperparameters."""
+        k, prior, scales = self.k, self._prior_products(values), self._scales(values)
+        after = np.log(_cholesky(self._with_data(prior, scales)).diagonal())
+        before = np.log(_cholesky(prior).diagonal())
+        return float(
+            self.log_constant
+            - self.size * (after[:k].sum() - before[:k].sum() + np.log(scales).sum())
+            - (self.freedom + len(self.since)) * after[k:].sum()
+            + self.freedom * before[k:].sum()
+        )
+
+    def draw(self, values: Values, rng: np.random.Generator | None) -> Arrays:
+        """The intercept, coefficients and covariance: a draw, or without `rng` their posterior means."""
+        k, size, freedom = self.k, self.size, self.freedom + len(self.since)
+        lower = _cholesky(self._with_data(self._prior_products(values), self._scales(values)))
+        if rng is None:
+            spread, noise = lower[k:, k:].T / math.sqrt(freedom - size - 1), np.zeros((k, size))
+        else:
+            bartlett = rng.standard_normal((size, size))  # only its lower triangle is read
+            np.fill_diagonal(bartlett, np.sqrt(rng.chisquare(freedom - np.arange(size))))
+            spread = blas.dtrsm(1.0, bartlett, lower[k:, k:].T, lower=1)
+            noise = rng.standard_normal((k, size)) @ spread
+        corrections = blas.dtrsm(1.0, lower[:k, :k], lower[k:, :k].T + noise, lower=1, trans_a=1)
+        stacked = self.basis[:k, :k] @ corrections - self.basis[:k, k:]
+        return {
+            "intercept": stacked[0],
+            "coefficients": stacked[1:].reshape(self.lags, size, size).transpose(0, 2, 1),
+            "covariance": spread.T @ spread,
+        }
+
+
+def _cholesky(symmetric: np.ndarray) -> np.ndarray:
+    """The lower factor, written over its argument."""
+    lower, failed = lapack.dpotrf(symmetric.T, lower=1, overwrite_a=1)
+    if failed:
+        raise np.linalg.LinAlgError("the series are collinear to within rounding error")
+    return lower

@@ -1,0 +1,275 @@
+"""Outputs of the Bayesian VAR.
+
+The structural methods take the model's options of identification as keywords, so any of them can
+change after the fit. `seed` drives the rotations, the instrument's bootstrap and the future shocks.
+"""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from macrozoo.analysis.posterior import Outputs, Posterior, label
+from macrozoo.analysis.var import forecasts, history, identification
+from macrozoo.errors import DataWarning, InputError, unknown
+from macrozoo.models.bvar import OPTIONS, PRIORS
+from macrozoo.models.spec import Arrays, Dims, Option
+from macrozoo.zoo.bvar import inputs, schemes, structure
+from macrozoo.zoo.bvar import prepare as bvar_sample
+from macrozoo.zoo.bvar.conjugate import Conjugate
+from macrozoo.zoo.bvar.prepare import READERS, Problem
+from macrozoo.zoo.bvar.schemes import Scheme
+
+DIMS: Dims = {
+    "impact": ("series", "shock"),
+    "response": ("horizon", "series", "shock"),
+    "variance_share": ("horizon", "series", "shock"),
+    "sign_met": ("restriction",),
+    "sign_acceptance_without": ("restriction",),
+}
+REPORTED = (*PRIORS, "log_ml", "response", "variance_share", "intercept", "coefficients", "covariance")
+OTHER_SHOCKS, BASELINE = "other shocks", "baseline"
+WEAK_INSTRUMENT = 10.0  # first-stage F
+_IDENTIFYING = ("identification", "shock", "order", "signs", "tries", "instrument")
+_IDENTIFIED = ("impact", "sign_acceptance", "sign_met", "sign_acceptance_without")
+_BATCH = 100
+
+
+def derive(problem: Problem, draws: Arrays, rng: np.random.Generator) -> Arrays:
+    scheme, horizon = problem.data.scheme, problem.options["horizon"]
+    added = {name: np.full(len(draws["intercept"]), value) for name, value in problem.data.fixed.items()}
+    try:
+        added |= structure.identify(problem, scheme, draws | added, rng)
+    except InputError as error:  # a failed sign search
+        raise InputError(
+            f"{error} To fit again into the same folder, pass --overwrite: this run cannot be resumed. "
+            "Or fit without signs, and try them on the result with .responses(signs=...)."
+        ) from None
+    usable = structure.with_rotations(draws | added)
+    return added | {
+        "response": structure.responses(scheme, usable, horizon),
+        "variance_share": structure.variance_shares(usable, horizon),
+    }
+
+
+def _reduced_form(posterior: Posterior) -> Arrays:
+    names = (*posterior.problem.data.start, "intercept", "coefficients", "covariance")
+    return {name: posterior.samples(name) for name in names}
+
+
+def _batches(draws: Arrays) -> Iterator[Arrays]:
+    for part in np.array_split(np.arange(count := len(draws["intercept"])), max(count // _BATCH, 1)):
+        yield {name: values[part] for name, values in draws.items()}
+
+
+def _in_batches(compute: Callable[[Arrays], Arrays], draws: Arrays) -> Arrays:
+    parts = [compute(batch) for batch in _batches(draws)]
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _generator(seed: int) -> np.random.Generator:
+    return np.random.default_rng(Option(0, "", minimum=0).parse("seed", seed))
+
+
+def _labelled(posterior: Posterior, arrays: Arrays, dims: Dims, **coords: Any) -> xr.Dataset:
+    shape = posterior.spread("intercept").shape[:2]
+    by_chain = {name: values.reshape(*shape, *values.shape[1:]) for name, values in arrays.items()}
+    return label(by_chain, dims, posterior.problem.coords | coords)
+
+
+def settle(posterior: Posterior, settings: Mapping[str, Any]) -> tuple[Scheme, int]:
+    """The scheme and the horizon, with `settings` in place of the run's options."""
+    problem = posterior.problem
+    if strange := settings.keys() - {*_IDENTIFYING, "impact", "horizon"}:
+        raise unknown("keyword", min(strange), (*_IDENTIFYING, "impact", "horizon", "seed"))
+    given = {
+        name: replace(OPTIONS[name], read=READERS.get(name)).parse(name, value)
+        for name, value in settings.items()
+    }
+    implied = {"signs": "sign", "instrument": "instrument", "order": "recursive"}
+    asked = [method for name, method in implied.items() if given.get(name)]
+    method = given.get("identification", asked[0] if asked else problem.data.scheme.method)
+    options = problem.options | {"identification": method}
+    if method != problem.data.scheme.method:
+        options["order"] = ""
+    if "signs" in given or (method == "sign") != (problem.data.scheme.method == "sign"):
+        options["shock"] = "auto"  # the run's shocks have other names
+    if len(asked) > 1 and "identification" not in given:
+        raise InputError("Give one of signs, instrument and order, or pick one with identification.")
+    options |= given
+    return schemes.resolve(options, problem.data.sample, problem.panel), options["horizon"]
+
+
+def _identified(posterior: Posterior, scheme: Scheme, settings: Mapping[str, Any], seed: int) -> Arrays:
+    """The reduced form with its impact matrices: the run's own, unless `settings` change them."""
+    draws, rng = _reduced_form(posterior), _generator(seed)
+    if not seed and not settings.keys() & set(_IDENTIFYING):
+        return draws | {name: posterior.samples(name) for name in _IDENTIFIED if name in posterior.draws}
+    draws |= _in_batches(lambda batch: structure.identify(posterior.problem, scheme, batch, rng), draws)
+    if warning := caution(posterior, scheme, draws):
+        warnings.warn(warning, DataWarning, stacklevel=3)
+    return draws
+
+
+def caution(posterior: Posterior, scheme: Scheme, draws: Arrays | None = None) -> str:
+    """What is wrong with an identification, if anything: a weak instrument, or draws without a rotation."""
+    if scheme.method == "instrument":
+        if (f := min(_first_stage(posterior, scheme))) < WEAK_INSTRUMENT:
+            return (
+                f"{scheme.instrument_name} is a weak instrument for {scheme.names[0]} (first-stage F of "
+                f"{f:.1f}, below {WEAK_INSTRUMENT:g}), so the responses are unreliable."
+            )
+    elif scheme.method == "sign":
+        table = structure.search_table(scheme, draws or _identified(posterior, scheme, {}, 0))
+        if (share := table["draws_with_a_rotation"].iloc[0]) < 1:
+            return (
+                f"{1 - share:.2%} of the draws found no rotation in {scheme.tries:,} tries and are passed "
+                f"over; the acceptance rate is {100 * table['acceptance'].iloc[0]:.3g}%. "
+                f"{structure.binding(table)}"
+            )
+    return ""
+
+
+def _by_horizon(posterior: Posterior, name: str, seed: int, settings: Mapping[str, Any]) -> xr.DataArray:
+    if not settings and not seed:
+        return posterior.spread(name)
+    scheme, horizon = settle(posterior, settings)
+
+    def compute(batch: Arrays) -> Arrays:
+        if name == "response":
+            return {name: structure.responses(scheme, batch, horizon)}
+        return {name: structure.variance_shares(batch, horizon)}
+
+    values = _in_batches(compute, structure.with_rotations(_identified(posterior, scheme, settings, seed)))
+    return _labelled(posterior, values, DIMS, horizon=range(horizon + 1), shock=scheme.names)[name]
+
+
+def responses(posterior: Posterior, *, seed: int = 0, **settings: Any) -> xr.DataArray:
+    """Draws of the impulse responses, by horizon, series and shock. Horizon 0 is the impact."""
+    return _by_horizon(posterior, "response", seed, settings)
+
+
+def variance_decomposition(posterior: Posterior, *, seed: int = 0, **settings: Any) -> xr.DataArray:
+    """Draws of each shock's share in the forecast error variance, by horizon and series."""
+    return _by_horizon(posterior, "variance_share", seed, settings)
+
+
+def historical_decomposition(
+    posterior: Posterior, *, draws: bool = False, seed: int = 0, **settings: Any
+) -> xr.DataArray:
+    """Parts that sum to the data, by date and series: the shocks, "other shocks" and "baseline".
+
+    It is the posterior mean, or with `draws` every draw.
+    """
+    problem, (scheme, _) = posterior.problem, settle(posterior, settings)
+    usable = structure.with_rotations(_identified(posterior, scheme, settings, seed))
+    dims = {"contribution": ("date", "series", "part")}
+    coords = {
+        "date": problem.coords["date"][problem.options["lags"] :],
+        "part": [*scheme.names, OTHER_SHOCKS, BASELINE],
+    }
+
+    def compute(batch: Arrays) -> Arrays:
+        parameters = (batch[name] for name in ("intercept", "coefficients", "covariance", "impact"))
+        return {"contribution": history.historical_decomposition(problem.data.y, *parameters)}
+
+    if draws:
+        return _labelled(posterior, _in_batches(compute, usable), dims, **coords)["contribution"]
+    total = np.sum([compute(batch)["contribution"].sum(0) for batch in _batches(usable)], axis=0)
+    mean = {"contribution": total / len(usable["impact"])}
+    return label(mean, dims, problem.coords | coords, leading=())["contribution"]
+
+
+def shocks(posterior: Posterior, *, seed: int = 0, **settings: Any) -> xr.DataArray:
+    """Draws of the structural shocks by date, in ordinary standard deviations."""
+    problem, (scheme, _) = posterior.problem, settle(posterior, settings)
+    usable = structure.with_rotations(_identified(posterior, scheme, settings, seed))
+
+    def compute(batch: Arrays) -> Arrays:
+        errors = history.residuals(problem.data.y, batch["intercept"], batch["coefficients"])
+        return {"shocks": history.structural_shocks(errors, batch["covariance"], batch["impact"])}
+
+    coords = {"date": problem.coords["date"][problem.options["lags"] :], "shock": scheme.names}
+    return _labelled(posterior, _in_batches(compute, usable), {"shocks": ("date", "shock")}, **coords)[
+        "shocks"
+    ]
+
+
+def sign_search(posterior: Posterior, *, seed: int = 0, **settings: Any) -> pd.DataFrame:
+    """How often each sign restriction holds, and the acceptance rate with and without it."""
+    scheme, _ = settle(posterior, settings)
+    if scheme.method != "sign":
+        raise InputError("There is no sign search without signs.")
+    return structure.search_table(scheme, _identified(posterior, scheme, settings, seed))
+
+
+def _first_stage(posterior: Posterior, scheme: Scheme) -> tuple[float, float]:
+    mean = {name: values.mean(0, keepdims=True) for name, values in _reduced_form(posterior).items()}
+    errors = structure.rescaled_residuals(posterior.problem, mean)[0, :, scheme.shown[0]]
+    return identification.first_stage(errors, scheme.instrument)
+
+
+def first_stage(posterior: Posterior, **settings: Any) -> pd.Series:
+    """The instrument's strength for its variable's residual, at the posterior mean of the coefficients."""
+    scheme, _ = settle(posterior, settings)
+    if scheme.method != "instrument":
+        raise InputError("There is no first stage without an instrument.")
+    values = [np.isfinite(scheme.instrument).sum(), *_first_stage(posterior, scheme)]
+    return pd.Series(values, ["dates", "F", "robust_F"], name=scheme.instrument_name)
+
+
+def forecast(
+    posterior: Posterior, steps: int | None = None, conditions: Any = None, *, seed: int = 0
+) -> xr.Dataset:
+    """For each draw and future date: a simulated `path`, and the normal's `expected` and `covariance`.
+
+    `conditions` are as in the option of that name. Without them the forecast is unconditional.
+    """
+    posterior.require_unedited("The forecast")
+    problem, rng = posterior.problem, _generator(seed)
+    steps = problem.options["forecast"] if steps is None else OPTIONS["forecast"].parse("steps", steps)
+    sample = problem.data.sample
+    table = inputs.condition_table(inputs.read_conditions(conditions), sample, steps)
+    since = problem.data.since[-1] + 1 + np.arange(len(table))
+
+    def compute(batch: Arrays) -> Arrays:
+        parameters = batch["intercept"], batch["coefficients"], batch["covariance"]
+        scale = structure.scales(problem, batch, since)
+        return forecasts.forecast(problem.data.y, *parameters, scale, rng, table)._asdict()
+
+    dims = {
+        "path": ("date", "series"),
+        "expected": ("date", "series"),
+        "covariance": ("date", "series", "other"),
+    }
+    arrays = _in_batches(compute, _reduced_form(posterior))
+    return _labelled(posterior, arrays, dims, date=sample.future_dates(len(table)))
+
+
+def log_marginal_likelihood(posterior: Posterior, at: Mapping[str, float] | str | None = None) -> float:
+    """The log density of the data at given hyperparameters, such as {"lambda": 0.2, "soc": 1, "sur": 1}.
+
+    Those left out are at their posterior medians. The hyperpriors are not included.
+    """
+    posterior.require_unedited("The marginal likelihood")
+    used = posterior.problem.data.start
+    given = bvar_sample.checked_values(inputs.read_numbers(at) or {}, used, PRIORS)
+    medians = {name: float(np.median(posterior.draws[name])) for name in used}
+    return Conjugate(posterior.problem).log_ml(medians | given)
+
+
+METHODS: dict[str, Callable[..., Any]] = {
+    "responses": responses,
+    "variance_decomposition": variance_decomposition,
+    "historical_decomposition": historical_decomposition,
+    "shocks": shocks,
+    "sign_search": sign_search,
+    "first_stage": first_stage,
+    "forecast": forecast,
+    "log_marginal_likelihood": log_marginal_likelihood,
+}
+OUTPUTS = Outputs(derive, DIMS, lambda problem: REPORTED, METHODS)

@@ -1,0 +1,166 @@
+"""Which shocks of the Bayesian VAR to identify, how, and at what size: the options, checked and resolved."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from macrozoo.data import Panel
+from macrozoo.data.names import rank_by_name
+from macrozoo.errors import InputError
+from macrozoo.zoo.bvar import inputs
+
+_POLICY_RATE = re.compile(r"fedfunds|e?ffr|dff|policy[ _]?rate", re.IGNORECASE)
+_MOST_SHOWN = 6  # variables up to which every recursive shock is shown by default
+_FEWEST_INSTRUMENT_DATES = 10
+_NEEDS = {"sign": "signs", "instrument": "instrument"}
+
+
+@dataclass
+class Scheme:
+    """`shown` are the columns of the impact matrix that get `names`; `anchors` their own variables."""
+
+    method: str
+    names: list[str] = field(default_factory=list)
+    shown: list[int] = field(default_factory=list)
+    anchors: list[int] = field(default_factory=list)
+    size: float | None = None  # of the anchor's move on impact; None for one standard deviation
+    order: list[int] = field(default_factory=list)
+    restrictions: list[tuple[int, int, int, int, int]] = field(default_factory=list)
+    restriction_names: list[str] = field(default_factory=list)  # of the signs; zeros are never searched for
+    tries: int = 0
+    instrument: np.ndarray = field(default_factory=lambda: np.empty(0))  # by residual, NaN where missing
+    instrument_name: str = ""
+    notes: list[str] = field(default_factory=list)
+
+
+def resolve(options: Mapping[str, Any], sample: Panel, data: Panel) -> Scheme:
+    """`sample` holds the variables of the VAR, and `data` may hold the instrument too."""
+    scheme = Scheme(_method(options))
+    if scheme.method == "sign":
+        _by_signs(scheme, options, sample)
+    else:
+        if scheme.method == "recursive":
+            _in_order(scheme, options, sample)
+        else:
+            _by_instrument(scheme, options, sample, data)
+        scheme.names, scheme.anchors = [sample.series[j] for j in scheme.shown], list(scheme.shown)
+    _set_size(scheme, options["impact"], sample)
+    return scheme
+
+
+def _method(options: Mapping[str, Any]) -> str:
+    method = options["identification"]
+    if method == "auto":
+        given = [name for name, option in _NEEDS.items() if options[option]]
+        if len(given) > 1:
+            raise InputError("Both signs and instrument are given. Pick one with option identification.")
+        method = given[0] if given else "recursive"
+    if method in _NEEDS and not options[_NEEDS[method]]:
+        raise InputError(f"identification={method} needs option {_NEEDS[method]}.")
+    if options["order"] and method != "recursive":
+        raise InputError(f"Option order is for recursive identification, not {method}.")
+    return method
+
+
+def policy_rate(sample: Panel) -> list[int]:
+    """The column of the first series whose name is a policy rate's, if there is one."""
+    return [j for j, name in enumerate(sample.variable_of) if _POLICY_RATE.fullmatch(name)][:1]
+
+
+def _in_order(scheme: Scheme, options: Mapping[str, Any], sample: Panel) -> None:
+    first = (
+        inputs.columns_of(sample, options["order"], "variable in option order") if options["order"] else []
+    )
+    scheme.order = first + [j for j in range(len(sample.series)) if j not in first]
+    if options["shock"] not in ("auto", "all"):
+        scheme.shown = inputs.columns_of(sample, options["shock"], "shock")
+    elif options["shock"] == "all" or len(scheme.order) <= _MOST_SHOWN:
+        scheme.shown = scheme.order
+    else:
+        scheme.shown = policy_rate(sample) or scheme.order[:1]
+        scheme.notes.append(
+            f"The shock shown is to {sample.series[scheme.shown[0]]}. For others, --set shock=A,B or all."
+        )
+
+
+def _by_instrument(scheme: Scheme, options: Mapping[str, Any], sample: Panel, data: Panel) -> None:
+    given, shock = options["instrument"], options["shock"]
+    if isinstance(given, str):
+        column = inputs.column_of(data, given, "instrument (a series or a file)")
+        if data.series[column] in sample.series:
+            raise InputError(f"{given} is a variable of this VAR, so it cannot be its external instrument.")
+        given = inputs.read_instrument(data.take(columns=[column]))
+    scheme.instrument_name = given["name"]
+    scheme.instrument = inputs.aligned(given, sample, "sum")[options["lags"] :]
+    seen = scheme.instrument[~np.isnan(scheme.instrument)]
+    if len(seen) < _FEWEST_INSTRUMENT_DATES or np.ptp(seen) == 0:
+        raise InputError(
+            f"The instrument {given['name']} has {len(seen)} values on the dates of the residuals. "
+            f"It needs {_FEWEST_INSTRUMENT_DATES}, not all equal."
+        )
+    scheme.shown = (
+        policy_rate(sample) if shock in ("auto", "all") else inputs.columns_of(sample, shock, "shock")
+    )
+    if len(scheme.shown) != 1:
+        raise InputError(
+            f"Name the one variable that {given['name']} is an instrument for: --set shock=NAME."
+        )
+
+
+def _by_signs(scheme: Scheme, options: Mapping[str, Any], sample: Panel) -> None:
+    rules, size = list(dict.fromkeys(inputs.parse_signs(options["signs"]))), len(sample.series)
+    shocks = list(dict.fromkeys(rule[0] for rule in rules))
+    if len(shocks) > size:
+        raise InputError(f"Option signs names {len(shocks)} shocks, and the VAR has {size} variables.")
+    for shock, name, sign, first, last in rules:
+        variable = inputs.column_of(sample, name, "variable in option signs")
+        scheme.restrictions.append((shocks.index(shock), variable, sign, first, last))
+        if sign:
+            horizons = f"@{first}" + (f"-{last}" if last > first else "")
+            scheme.restriction_names.append(f"{shock}: {name}{'>' if sign > 0 else '<'}0{horizons}")
+    _require_room(scheme.restrictions, shocks, size)
+    scheme.tries, scheme.shown = options["tries"], list(range(len(shocks)))
+    if options["shock"] not in ("auto", "all"):
+        ranks = rank_by_name("shock", options["shock"], shocks)
+        scheme.shown = sorted(ranks, key=ranks.__getitem__)
+    scheme.names = [shocks[j] for j in scheme.shown]
+    for j in scheme.shown:  # the first variable with a sign, on impact if there is one
+        signed = [rule for rule in scheme.restrictions if rule[0] == j and rule[2]]
+        scheme.anchors.append(min(signed, key=lambda rule: rule[3])[1])
+
+
+def _require_room(restrictions: list[tuple[int, int, int, int, int]], shocks: list[str], size: int) -> None:
+    """The shock with the j-th most zeros can have at most M - j of them."""
+    zeros: dict[int, set[tuple[int, int]]] = {j: set() for j in range(len(shocks))}
+    for j, variable, sign, first, last in restrictions:
+        zeros[j] |= set() if sign else {(variable, horizon) for horizon in range(first, last + 1)}
+    for place, j in enumerate(sorted(zeros, key=lambda j: -len(zeros[j])), start=1):
+        if not any(rule[0] == j and rule[2] for rule in restrictions):
+            raise InputError(f"Option signs: the shock {shocks[j]} needs a sign as well as its zeros.")
+        if len(zeros[j]) > size - place:
+            raise InputError(
+                f"Option signs: the shock {shocks[j]} has {len(zeros[j])} zeros, and with {size} variables "
+                f"and these other shocks it has room for {size - place}."
+            )
+
+
+def _set_size(scheme: Scheme, impact: str, sample: Panel) -> None:
+    if impact == "sd":
+        return
+    name, _, text = (part.strip() for part in impact.rpartition("="))
+    value = inputs.number(text.removesuffix("bp"), "The size in option impact (sd, 1, 100bp or NAME=1)")
+    if value == 0:
+        raise InputError("Option impact cannot be zero. For a shock of one standard deviation, write sd.")
+    scheme.size = value / 100 if text.endswith("bp") else value
+    if name:
+        scheme.anchors = [inputs.column_of(sample, name, "variable in option impact")] * len(scheme.shown)
+    for shock, j, anchor in zip(scheme.names, scheme.shown, scheme.anchors, strict=True):
+        earlier = scheme.method == "recursive" and scheme.order.index(anchor) < scheme.order.index(j)
+        if earlier or any(rule[:4] == (j, anchor, 0, 0) for rule in scheme.restrictions):
+            raise InputError(
+                f"Option impact: the shock {shock} cannot move {sample.series[anchor]} on impact. "
+                "Scale by another variable, or show other shocks with option shock."
+            )

@@ -1,0 +1,101 @@
+"""The Bayesian VAR's structural shocks for a batch of draws, under a scheme of identification."""
+
+import numpy as np
+import pandas as pd
+
+from macrozoo.analysis.var import history, identification
+from macrozoo.analysis.var.responses import impulse_responses, variance_decomposition
+from macrozoo.errors import InputError
+from macrozoo.models.bvar import shock_scale
+from macrozoo.models.spec import Arrays
+from macrozoo.zoo.bvar.prepare import Problem
+from macrozoo.zoo.bvar.schemes import Scheme
+
+_ROUNDING = 1e-11  # responses below this many standard deviations are zero by construction
+
+
+def scales(problem: Problem, draws: Arrays, since: np.ndarray) -> np.ndarray:
+    """s_t as (draw, date), for dates `since` the first outlier."""
+    values = {name: draws[name][:, None] for name in problem.data.start}
+    return np.broadcast_to(shock_scale(values, since), (len(draws["intercept"]), len(since)))
+
+
+def rescaled_residuals(problem: Problem, draws: Arrays) -> np.ndarray:
+    """u_t as (draw, date, series)."""
+    errors = history.residuals(problem.data.y, draws["intercept"], draws["coefficients"])
+    return errors / scales(problem, draws, problem.data.since[problem.options["lags"] :])[..., None]
+
+
+def identify(problem: Problem, scheme: Scheme, draws: Arrays, rng: np.random.Generator) -> Arrays:
+    """`impact` (draw, series, shock), NaN where a sign search found none, and that search's rates."""
+    covariance = draws["covariance"]
+    if scheme.method == "recursive":
+        return {"impact": identification.recursive(covariance, scheme.order)[..., scheme.shown]}
+    if scheme.method == "instrument":
+        errors, noise = rescaled_residuals(problem, draws), None if "at_mode" in draws else rng
+        column = identification.by_instrument(errors, covariance, scheme.instrument, scheme.shown[0], noise)
+        return {"impact": column}
+    search = identification.by_signs(
+        draws["coefficients"], covariance, scheme.restrictions, scheme.tries, rng
+    )
+    found = {
+        "impact": search.impact[..., scheme.shown],
+        "sign_acceptance": search.acceptance,
+        "sign_met": search.met,
+        "sign_acceptance_without": search.without,
+    }
+    if np.isnan(search.impact).all():
+        table = search_table(scheme, found)
+        raise InputError(
+            f"The sign search failed: none of {scheme.tries:,} rotations met the restrictions in any of "
+            f"{len(covariance)} draws, an acceptance rate of 0 in {scheme.tries * len(covariance):,}. "
+            f"{binding(table)} Drop or shorten it, or raise option tries."
+        )
+    return found
+
+
+def search_table(scheme: Scheme, found: Arrays) -> pd.DataFrame:
+    """A row per sign restriction, the one that binds most first."""
+    table = pd.DataFrame(
+        {
+            "met": found["sign_met"].mean(0),
+            "acceptance_without": found["sign_acceptance_without"].mean(0),
+            "acceptance": found["sign_acceptance"].mean(),
+            "draws_with_a_rotation": np.isfinite(found["impact"][:, 0, 0]).mean(),
+        },
+        pd.Index(scheme.restriction_names, name="restriction"),
+    )
+    return table.sort_values(["acceptance_without", "met"], ascending=[False, True])
+
+
+def binding(table: pd.DataFrame) -> str:
+    row = table.iloc[0]
+    return (
+        f"The restriction that binds most is '{row.name}': it holds in {100 * row['met']:.3g}% of rotations, "
+        f"and without it {100 * row['acceptance_without']:.3g}% would be accepted."
+    )
+
+
+def with_rotations(draws: Arrays) -> Arrays:
+    """Each draw without an impact matrix gives way to the last that has one, as in a Metropolis rejection."""
+    found = np.flatnonzero(np.isfinite(draws["impact"][:, 0, 0]))
+    if len(found) == len(draws["impact"]):
+        return draws
+    source = found[np.searchsorted(found, np.arange(len(draws["impact"])), side="right") - 1]
+    return {name: values[source] for name, values in draws.items()}
+
+
+def responses(scheme: Scheme, draws: Arrays, horizon: int) -> np.ndarray:
+    """(draw, horizon, series, shock), for shocks of the scheme's size."""
+    impact = draws["impact"]
+    values = impulse_responses(draws["coefficients"], impact, horizon)
+    sd = np.sqrt(np.einsum("dii->di", draws["covariance"]))
+    values[np.abs(values) < _ROUNDING * sd[:, None, :, None]] = 0
+    if scheme.size is None:
+        return values
+    return values * (scheme.size / impact[:, scheme.anchors, range(impact.shape[-1])])[:, None, None]
+
+
+def variance_shares(draws: Arrays, horizon: int) -> np.ndarray:
+    shares = variance_decomposition(draws["coefficients"], draws["impact"], horizon, draws["covariance"])
+    return np.where(shares < _ROUNDING**2, 0, shares)

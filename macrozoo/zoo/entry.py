@@ -1,0 +1,157 @@
+"""A model file together with what the zoo knows of it."""
+
+import warnings
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+from macrozoo.data import Panel, as_panel
+from macrozoo.errors import DataWarning, InputError, edited_error, unknown
+from macrozoo.models.priors import Prior
+from macrozoo.models.spec import Dims, Option, Options, Problem, Setup, resolve_options, resolve_priors
+from macrozoo.zoo import model_file
+from macrozoo.zoo.definition import Definition
+from macrozoo.zoo.model_file import ModelFile
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One of three kinds.
+
+    A model of the zoo, or a copy that differs in its priors and defaults alone, has every part.
+    One whose structure was `edited` has NUTS, and its model's data checks, quantities and report.
+    A model of the user's own has no `definition`, and NUTS alone.
+    """
+
+    file: ModelFile
+    definition: Definition | None
+
+    @property
+    def edited(self) -> bool:
+        return self.definition is not None and self.file.structure != self.definition.structure
+
+    @property
+    def standard(self) -> Definition | None:
+        """The definition, if all of it applies."""
+        return None if self.edited else self.definition
+
+    @property
+    def name(self) -> str:
+        return self.standard.name if self.standard else str(self.file.path)
+
+    @property
+    def fingerprint(self) -> str:
+        """Of the file, where a run cannot go on without it."""
+        return "" if self.standard else self.file.fingerprint
+
+    @property
+    def samplers(self) -> tuple[str, ...]:
+        """The default first."""
+        return self.standard.samplers if self.standard else ("nuts",)
+
+    def require_standard(self, what: str) -> Definition:
+        """Refuse, by name, a file that `what` was not written for."""
+        if self.definition is None:
+            raise InputError(f"{what} is for the models of the zoo, not for the model file {self.file.path}.")
+        if self.edited:
+            raise edited_error(what, self.definition.name, self.name)
+        return self.definition
+
+    def choose_sampler(self, sampler: str | None) -> str:
+        if sampler is None or sampler in self.samplers:
+            return sampler or self.samplers[0]
+        if self.definition is not None and sampler in self.definition.samplers:
+            self.require_standard("The Gibbs sampler" if sampler == "gibbs" else f"The estimator {sampler}")
+        raise unknown(
+            f"sampler for {self.standard.name if self.standard else self.file.path.name}:",
+            sampler,
+            self.samplers,
+        )
+
+    def sampling(self, sampler: str) -> dict[str, Any]:
+        """The default lengths and tuning."""
+        usual = self.definition.preparation.sampling if self.definition else {}
+        return {**usual.get(sampler, {}), **self.file.sampling.get(sampler, {})}
+
+    @property
+    def options(self) -> dict[str, Option]:
+        readers = self.definition.preparation.readers if self.definition else {}
+        return {
+            name: replace(row, read=row.read or readers.get(name)) for name, row in self.file.options.items()
+        }
+
+    @property
+    def dims(self) -> Dims:
+        """Of the sampled and the derived quantities."""
+        return {**self._sampled_dims, **(self.definition.outputs.dims if self.definition else {})}
+
+    @property
+    def _sampled_dims(self) -> Dims:
+        return {**(self.definition.preparation.dims if self.definition else {}), **self.file.dims}
+
+    def reported(self, problem: Problem, present: Collection[str]) -> list[str]:
+        """The model's identified quantities, then the file's REPORTED or else all the sites that it adds."""
+        identified: Collection[str] = ()
+        added = list(present)
+        if self.definition is not None:
+            identified = self.definition.outputs.reported(problem)
+            known = {*self.definition.preparation.dims, *self.definition.outputs.dims}
+            added = [name for name in present if self.edited and name not in known]
+        wanted = [*identified, *(added if self.file.reported is None else self.file.reported)]
+        return [name for name in dict.fromkeys(wanted) if name in present]
+
+    def data_or_example(self, data: Any, options: Options | None) -> tuple[Panel, dict[str, Any]]:
+        """The user's data and options, or else the model's example with the options that go with it."""
+        if data is not None:
+            return as_panel(data), dict(options or {})
+        example = self.file.example or (self.definition.preparation.example if self.definition else None)
+        if example is None:
+            raise InputError(f"The model {self.name} has no example. Give it data.")
+        defaults = {name: row.default for name, row in self.file.options.items()}
+        changed = [name for name, usual in example.replacing.items() if defaults.get(name) != usual]
+        suited = {name: value for name, value in example.options.items() if name not in changed}
+        return example.load(), {**suited, **(options or {})}
+
+    def resolve_options(self, given: Options | None) -> dict[str, Any]:
+        """The defaults in a file of the zoo are checked as `--set` is, since a user may have changed them."""
+        defaults = {name: row.default for name, row in self.file.options.items()} if self.definition else {}
+        return resolve_options(self.options, {**defaults, **(given or {})})
+
+    def pose(
+        self, panel: Panel, options: Options | None = None, priors: Mapping[str, str] | None = None
+    ) -> Problem:
+        """Check the options, priors and data against the model, and bind them together."""
+        chosen, table = self.resolve_options(options), resolve_priors(self.file.priors, priors or {})
+        if self.standard and self.file.path != self.standard.path:  # its runs go on without this copy
+            installed = model_file.read(self.standard.path).priors
+            resolve_priors(installed, {name: row.text for name, row in table.items() if name in installed})
+        if self.definition is not None:
+            setup = self._prepared(self.definition, panel, chosen)
+        else:
+            setup = self.file.prepare(panel, chosen) if self.file.prepare else Setup()
+        return Problem.of(panel, chosen, table, setup, self._sampled_dims)
+
+    def _prepared(self, definition: Definition, panel: Panel, options: Options) -> Setup:
+        try:
+            return definition.preparation.prepare(panel, options)
+        except KeyError as error:
+            if not self.edited or error.args[0] in options:
+                raise
+            raise InputError(
+                f"The data checks of {definition.name} read the option {error}. Keep it in {self.file.path}."
+            ) from None
+
+    def pose_saved(self, panel: Panel, options: Options, priors: Mapping[str, str]) -> Problem:
+        """The problem of a saved run, whose file may have had other options and priors than this one."""
+        assert self.definition is not None
+        chosen = {name: row.default for name, row in self.file.options.items()} | dict(options)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)  # they are among the run's notes
+            setup = self.definition.preparation.prepare(panel, chosen)
+        table: dict[str, Prior] = {}
+        for name in (name for name in priors if name in self.file.priors):
+            with suppress(InputError):
+                row = replace(self.file.priors[name], name=name).swapped(priors[name])
+                table[name] = row.filled(setup.automatic.get(name, {}))
+        return Problem.of(panel, chosen, table, setup, self._sampled_dims)

@@ -1,0 +1,1 @@
+"""The parts of `growth-volatility`, whose equations are in `macrozoo.models.growth_volatility`."""

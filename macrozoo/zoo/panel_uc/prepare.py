@@ -1,0 +1,258 @@
+"""What the panel UC model checks and computes from the data before sampling."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from macrozoo.data import Panel, example
+from macrozoo.data.checks import level_series, require_usable, seasonal_series
+from macrozoo.data.countries import country_code
+from macrozoo.data.names import rank_by_name
+from macrozoo.data.text import listing
+from macrozoo.data.transforms import transformed_by
+from macrozoo.errors import DataWarning, InputError
+from macrozoo.inference.volatility import rough_log_variance
+from macrozoo.models.panel_uc import LAGS, Variable
+from macrozoo.models.spec import Example, Options, Preparation, Sampling, Setup
+from macrozoo.zoo.panel_uc.inputs import Guess, Inputs
+from macrozoo.zoo.panel_uc.layout import BLOCKS, MATRICES
+
+_FEWEST_DATES = 12
+# The data cannot rule out that a trend is the whole of a smooth series. Its log variance then falls
+# without limit, past what float64 can solve, so shocks keep this share of the series' standard deviation.
+_FLOOR = 1e-4
+_FIRST_GAP_SPREAD = 3.0  # the first gaps' prior standard deviation, over that of their series
+
+
+def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
+    columns = _columns(panel, options)
+    used = panel.take(columns=columns)
+    _require_enough(used)
+    countries, y, variant = used.countries, used.values, options["variant"]
+    factors = factor_counts(len(countries), options)
+    _warn_of_data(used, options)
+    trend, gap, persistence, stacked_shocks = _rough_dynamics(y)
+    shocks = np.split(stacked_shocks, 2, axis=1)
+    anchors = [
+        _anchors(part, count, countries, options["anchors"])
+        for part, count in zip(shocks, factors, strict=True)
+    ]
+    free, anchored = zip(*(_restrictions(len(countries), rows) for rows in anchors), strict=True)
+    names = used.series + [
+        f"global {block} {k + 1}" for block, count in zip(BLOCKS, factors, strict=True) for k in range(count)
+    ]
+    moving = len(countries) if variant == "bi-uc-sv" else len(names)
+    first_gap_sd, floor = _FIRST_GAP_SPREAD * np.nanstd(y, axis=0), _FLOOR**2 * np.nanvar(y, axis=0)
+    inflation, output = (
+        Variable(name, np.array(columns)[own], free[block], anchored[block], first_gap_sd[own], floor[own])
+        for block, (name, own) in enumerate(zip(BLOCKS, np.split(np.arange(len(columns)), 2), strict=True))
+    )
+    data = Inputs(
+        y=panel.values,
+        inflation=inflation,
+        output=output,
+        columns=np.array(columns),
+        missing=np.isnan(y),
+        reach=len(countries) if variant == "puc-fsv" else 1,
+        factors=factors,
+        free=free,
+        anchored=anchored,
+        moving=moving,
+        first_gap_sd=first_gap_sd,
+        floor=np.r_[floor, np.zeros(sum(factors))],
+        guess=Guess(trend, gap, persistence, *_rough_factors(shocks, anchors)),
+    )
+    coords: dict[str, Any] = {
+        "country": countries,
+        "source": countries,
+        "shock": names[:moving],
+        "block": BLOCKS,
+        "missing": [f"{names[j]} {date}" for date, j in _cells(used)],
+        **{
+            f"{block}_factor": list(range(1, count + 1)) for block, count in zip(BLOCKS, factors, strict=True)
+        },
+    }
+    notes = [
+        f"The {block} loadings are relative to {listing(countries[i] for i in rows)}. See the option anchors."
+        for block, rows in zip(BLOCKS, anchors, strict=True)
+        if rows
+    ]
+    return Setup(data, coords, notes=notes)
+
+
+def _cells(panel: Panel) -> list[tuple[str, int]]:
+    dates = panel.dates
+    return [(dates[t], j) for t, j in np.argwhere(np.isnan(panel.values))]
+
+
+def _columns(panel: Panel, options: Options) -> list[int]:
+    """Every country's inflation series, then every country's output series."""
+    wanted = [options[block] for block in BLOCKS]
+    if wanted[0] == wanted[1]:
+        raise InputError(
+            f"The options inflation and output both name {wanted[0]!r}. They need two variables."
+        )
+    for block, variable in zip(BLOCKS, wanted, strict=True):
+        if variable not in panel.variables:
+            raise InputError(
+                f"The data have no variable {variable!r}, only {listing(panel.variables)}. "
+                f"Name the one to use with --set {block}=NAME."
+            )
+    where = {key: j for j, key in enumerate(zip(panel.country_of, panel.variable_of, strict=True))}
+    countries = list(dict.fromkeys(country for country, variable in where if variable in wanted))
+    keys = [(country, variable) for variable in wanted for country in countries]
+    if absent := [
+        f"{country} has no {variable}" for country, variable in keys if (country, variable) not in where
+    ]:
+        raise InputError(f"Each country needs both variables: {listing(absent)}. Choose with --countries.")
+    if others := [variable for variable in panel.variables if variable not in wanted]:
+        _warn(f"This model uses {wanted[0]} and {wanted[1]}, and leaves out {listing(others)}.")
+    return [where[key] for key in keys]
+
+
+def _require_enough(panel: Panel) -> None:
+    require_usable(panel, min_dates=_FEWEST_DATES)
+    counts = (~np.isnan(panel.values)).sum(0)
+    if short := [
+        name for name, count in zip(panel.series, counts, strict=True) if count < _FEWEST_DATES - LAGS
+    ]:
+        raise InputError(
+            f"Fewer than {_FEWEST_DATES - LAGS} values: {listing(short)}. "
+            "Leave those countries out with --countries, or widen --start and --end."
+        )
+
+
+def factor_counts(countries: int, options: Options) -> tuple[int, ...]:
+    if options["variant"] == "bi-uc-sv":
+        return 0, 0
+    for name in (f"{block}_factors" for block in BLOCKS):
+        if options[name] >= countries:
+            raise InputError(
+                f"{name}={options[name]} needs at least {options[name] + 1} countries, and the data have "
+                f"{countries}. Lower it, or use --set variant=bi-uc-sv."
+            )
+        if 2 * options[name] >= countries:
+            _warn(
+                f"With {countries} countries and {name}={options[name]}, the split between global and "
+                f"country shocks leans on the priors. The data can settle it from {2 * options[name] + 1}."
+            )
+    return tuple(options[f"{block}_factors"] for block in BLOCKS)
+
+
+def _warn_of_data(panel: Panel, options: Options) -> None:
+    if seasonal := seasonal_series(panel):
+        untreated = np.isin(panel.series, seasonal) & ~transformed_by(panel, ("deseason",))
+        variables = dict.fromkeys(np.array(panel.variable_of)[untreated].tolist())
+        advice = (
+            f"Mend it with --transform '{','.join(variables)}=deseason'."
+            if variables
+            else "It has outlasted deseason, so it changes over time. Use seasonally adjusted data."
+        )
+        _warn(
+            f"Seasonal series: {listing(seasonal, 6)}. The model has no seasonal term, so the pattern "
+            f"distorts the gaps' dynamics. {advice}"
+        )
+    if levels := level_series(panel):
+        _warn(
+            f"Series that look like levels or year-on-year rates: {listing(levels, 6)}. The model takes "
+            "changes on the period before: from an index, use --transform logdiff,percent,annualise."
+        )
+    if np.median(np.nanstd(panel.values, axis=0)) < 0.2:
+        _warn("The data vary little, and the default priors suit percent a year. See --transform percent.")
+    early = np.array([np.median(column[~np.isnan(column)][:8]) for column in panel.values.T])
+    variance = options["trend_start_variance"]
+    if far := [f"{panel.series[j]} near {early[j]:.3g}" for j in np.flatnonzero(early**2 > 9 * variance)]:
+        _warn(
+            f"The trends start from N(0, {variance:g}), which the data contradict: {listing(far, 6)}. "
+            f"Early trends are pulled to zero. Try --set trend_start_variance={(early**2).max():.0f}."
+        )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def _rough_dynamics(y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """A constant trend and a first-order autoregression for each series."""
+    trend = np.nanmedian(y, axis=0)
+    gap = np.nan_to_num(y - trend)
+    persistence = np.clip((gap[1:] * gap[:-1]).sum(0) / (gap**2).sum(0), -0.7, 0.7)
+    shocks = y - trend - persistence * np.vstack([gap[:1], gap[:-1]])
+    return trend, gap, persistence, shocks
+
+
+def _components(shocks: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Principal components (date, count), and their correlations with the series (series, count)."""
+    scaled = np.clip(np.nan_to_num(shocks / np.nanstd(shocks, axis=0)), -4, 4)
+    left, values, right = np.linalg.svd(scaled, full_matrices=False)
+    if count > len(values):
+        raise InputError(f"{count} factors are too many for {len(shocks)} dates. Use fewer.")
+    return left[:, :count] * len(left) ** 0.5, right[:count].T * values[:count] / len(left) ** 0.5
+
+
+def _anchors(shocks: np.ndarray, count: int, countries: list[str], given: str) -> list[int]:
+    """The countries with a unit loading: those given, or those that best span the principal components."""
+    from scipy.linalg import qr
+
+    if not count:
+        return []
+    if not given:
+        return qr(_components(shocks, count)[1].T, pivoting=True)[2][:count].tolist()
+    ranks = rank_by_name("country", given, countries, [country_code(name) for name in countries])
+    if len(ranks) < count:
+        raise InputError(
+            f"Option anchors needs a different country for each of {count} factors, not {given!r}."
+        )
+    return sorted(ranks, key=ranks.__getitem__)[:count]
+
+
+def _restrictions(countries: int, anchors: list[int]) -> tuple[np.ndarray, np.ndarray]:
+    """Which loadings are free, and the values of the others: the anchors' rows are unit lower triangular."""
+    free, anchored = np.ones((countries, len(anchors)), bool), np.zeros((countries, len(anchors)))
+    free[anchors], anchored[anchors] = np.tri(len(anchors), k=-1, dtype=bool), np.eye(len(anchors))
+    return free, anchored
+
+
+def _rough_factors(
+    shocks: list[np.ndarray], anchors: list[list[int]]
+) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
+    """Loadings, factors and log variances from principal components, rotated to meet the restrictions."""
+    loadings, factors, own = [], [], []
+    for part, rows in zip(shocks, anchors, strict=True):
+        scores, weights = _components(part, len(rows))
+        weights = 0.85 * weights * np.nanstd(part, axis=0)[:, None]  # components overstate what is common
+        own.append(part - scores @ weights.T)
+        rotation, triangle = np.linalg.qr(weights[rows].T)
+        size = np.copysign(np.abs(np.diag(triangle)) + 1e-3 * np.nanstd(part), np.diag(triangle))
+        loadings.append(weights @ rotation / size)
+        factors.append(scores @ rotation * size)
+    log_vol = rough_log_variance(np.hstack(own + factors))
+    return loadings, np.hstack(factors), log_vol
+
+
+def _example() -> Panel:
+    levels = example("oecd").select(variables="consumption_deflator,gdp", end="2019")
+    return levels.transform("logdiff,percent,annualise", start="1999")
+
+
+_DIMS = {
+    **{f"trend_{block}": ("date", "country") for block in BLOCKS},
+    **{f"{block}_trend_variance": ("country",) for block in BLOCKS},
+    **dict.fromkeys(MATRICES, ("country", "source")),
+    **{f"{block}_loadings": ("country", f"{block}_factor") for block in BLOCKS},
+    **{f"{block}_log_vol": ("date", "country") for block in BLOCKS},
+    **{f"global_{block}_log_vol": ("date", f"{block}_factor") for block in BLOCKS},
+    "vol_scale": ("shock",),
+    "missing_gap": ("missing",),
+}
+_SAMPLING: Sampling = {
+    "gibbs": {"draws": 400, "warmup": 50, "thin": 15},
+    "nuts": {"draws": 1500, "warmup": 400, "target_accept": 0.9},
+}
+_EXAMPLE = Example(
+    _example,
+    options={"inflation": "consumption_deflator", "output": "gdp"},
+    replacing={"inflation": "inflation", "output": "gdp_growth"},
+)
+PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, _EXAMPLE)

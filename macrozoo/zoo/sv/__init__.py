@@ -1,0 +1,1 @@
+"""The parts of `sv`, whose equations are in `macrozoo.models.sv`."""

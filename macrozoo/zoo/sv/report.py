@@ -1,0 +1,59 @@
+"""Report of the univariate stochastic-volatility model."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from macrozoo.analysis.posterior import Posterior
+from macrozoo.report import figures, units
+from macrozoo.report.common import Report, band_table, parameter_table
+
+TITLE = "Stochastic volatility"
+
+
+def finding(posterior: Posterior) -> str:
+    panel, path = posterior.problem.panel, np.exp(posterior.bands("log_vol").values[2] / 2)
+    peak, last = (units.amount(f"{x:.3g}", units.shared(panel, panel.series)) for x in (path.max(), path[-1]))
+    return (
+        f"The volatility of {panel.series[0]} peaked at {peak} ({panel.dates[path.argmax()]}), "
+        f"{path.max() / np.median(path):.1f} times its typical level. It ends the sample at {last}."
+    )
+
+
+def volatility(posterior: Posterior) -> Figure:
+    """Volatility over time.
+
+    The standard deviation of one period's value, beside the absolute values of the data. The axis
+    leaves out the most extreme of these.
+    """
+    panel = posterior.problem.panel
+    figure, axes = figures.single()
+    axes.plot(
+        panel.times, np.abs(panel.values[:, 0]), ".", color=figures.GREY, markersize=2, label="absolute value"
+    )
+    bands = np.exp(posterior.bands("log_vol").values / 2)
+    figures.fan(axes, panel.times, bands)
+    axes.set_ylim(0, min(axes.get_ylim()[1], 1.5 * bands.max()))
+    return figures.finish(figure, y=f"{panel.series[0]}, {units.shared(panel, panel.series)}")
+
+
+def parameters(posterior: Posterior) -> pd.DataFrame:
+    """Parameters of the log variance.
+
+    Posterior quantiles of its level (mu), persistence (phi) and shock size (sigma).
+    """
+    return parameter_table(posterior, [name for name in ("mu", "phi", "sigma") if name in posterior.draws])
+
+
+def volatility_path(posterior: Posterior) -> pd.DataFrame:
+    """Volatility by date.
+
+    Posterior quantiles of the standard deviation.
+    """
+    return band_table(math.e ** (posterior.bands("log_vol") / 2))
+
+
+ITEMS = {"volatility": volatility, "parameters": parameters, "volatility_path": volatility_path}
+REPORT = Report(TITLE, finding, ITEMS)

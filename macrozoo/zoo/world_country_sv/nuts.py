@@ -1,0 +1,127 @@
+"""What NUTS is told of the world/country model.
+
+The world's factors are sampled. The countries', which their few series pin down very unevenly, are
+integrated out.
+"""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from macrozoo.inference.nuts.geometry import (
+    Array,
+    Geometry,
+    Hint,
+    Integral,
+    Placement,
+    Point,
+    Values,
+    volatility_hints,
+)
+from macrozoo.inference.nuts.paths import from_cosines
+from macrozoo.inference.nuts.terms import Terms, by_group, log_integral
+from macrozoo.models.blocks import VAR, ARErrors
+from macrozoo.zoo.world_country_sv.prepare import Inputs, Problem, RoughVar
+
+
+def geometry(problem: Problem) -> Geometry:
+    data = problem.data
+    shock_sd = np.sqrt(_by_series(data, data.world.scale, data.country.scale, np))
+    precision = 0.5 * np.exp(-data.idio_guess)
+    loadings = data.loadings * shock_sd
+    hints = {
+        **_var_hints("world", data.world),
+        **_var_hints("country", data.country),
+        **volatility_hints("idio_", data.idio_guess, 0.3),
+        "idio_lags": Hint(data.idio_lags),
+        "loadings": Hint(loadings, precision.sum(0)[:, None], partial(_per_shock_size, data)),
+    }
+    on_world = (~np.isnan(data.y) * precision) @ loadings[:, : len(data.world.scale)] ** 2
+    world = Placement({"world_F": on_world.shape}, on_world.size, partial(_place_world, data.world, on_world))
+    return Geometry(
+        hints,
+        (world,),
+        Integral(("country_F",), ("X",), partial(_log_likelihood, data)),
+        stored={"world_factors": lambda point: point["world_F"].T},
+        auxiliary=("world_F", "country_F", "X_missing", "loadings_global"),
+    )
+
+
+def _var_hints(group: str, rough: RoughVar) -> dict[str, Hint]:
+    dates, size = len(rough.guess), rough.scale.shape[-1]
+    return {
+        **volatility_hints(f"{group}_", rough.guess, 0.2 * size),
+        f"{group}_scale": Hint(rough.scale),
+        f"{group}_intercept": Hint(0.0, dates, partial(_shock_size, group, rough)),
+        f"{group}_lags": Hint(rough.lags, 10 * dates),
+        f"{group}_impact": Hint(rough.impact, dates),
+    }
+
+
+def _shock_size(group: str, rough: RoughVar, values: Values | Point) -> Array:
+    """The standard deviation of each factor's shocks, at the dates when they are large enough to see."""
+    visible = (1 + np.exp(-rough.guess)) ** -2
+    log_variance = (visible / visible.sum(0) * values[f"{group}_log_vol"]).sum(0)
+    return jnp.sqrt(values[f"{group}_scale"] * jnp.exp(log_variance)[..., None])
+
+
+def _per_shock_size(data: Inputs, values: Values) -> Array:
+    """The data pin down a loading times the size of its factor's shocks, so NUTS moves that product."""
+    world, country = (_shock_size(group, data.group(group), values) for group in ("world", "country"))
+    return 1 / _by_series(data, world, country, jnp)
+
+
+def _by_series(data: Inputs, world: Array, country: Array, xp: Array) -> Array:
+    return xp.hstack([xp.tile(world, (len(data.country_of), 1)), country[data.country_of]])
+
+
+def _place_world(rough: RoughVar, information: np.ndarray, raw: Array, point: Point) -> tuple[Values, Array]:
+    """NUTS moves rough shocks, as cosines, in multiples of their posterior standard deviation.
+
+    The data hold about `information` (date, factor) on them. So calm dates are non-centred, and crises
+    centred.
+    """
+    size, rho = _shock_size("world", rough, point), np.diagonal(rough.lags[0])
+    step = jax.lax.rsqrt((size / point.law("world_F").shocks.scale) ** 2 + information)
+    guess = rough.factors.T / np.sqrt(rough.scale)
+    guess[1:] -= rho * guess[:-1]
+    shocks = size * step * (from_cosines(raw.reshape(step.shape)) + step * information * guess)
+    factors = jax.lax.scan(lambda last, shock: (rho * last + shock,) * 2, jnp.zeros(len(rho)), shocks)[1]
+    return {"world_F": factors}, jnp.log(size * step).sum()
+
+
+def _log_likelihood(data: Inputs, point: Point) -> Array:
+    errors, log_h = point.law("X"), point["idio_log_vol"]
+    weights = errors.regular * jnp.exp(-log_h)
+    loadings = point["loadings"][:, len(data.world.scale) :]
+    series = (
+        by_group(terms, data.country_of) for terms in _series_terms(errors, point["X"], loadings, weights)
+    )
+    log_variance = jnp.log(point["country_scale"]) + point["country_log_vol"][..., None]
+    factors = point.law("country_F")
+    constant = (errors.regular * log_h + data.rounding * weights).sum() + log_variance[factors.order :].sum()
+    return log_integral(*series, *_factor_terms(factors, log_variance, data.country.factors)) - constant / 2
+
+
+def _series_terms(errors: ARErrors, values: Array, loadings: Array, weights: Array) -> tuple[Terms, Terms]:
+    """Equation 4 for each series, and the prior of its first errors."""
+    difference = jnp.hstack([jnp.ones((len(loadings), 1)), -errors.lags])  # 1 - rho(L)
+    return (
+        Terms(difference[..., None] * loadings[:, None], errors.innovations(values).T, weights.T),
+        Terms(loadings[:, None], (values - errors.loc).T, errors.initial.T * 1.0),
+    )
+
+
+def _factor_terms(var: VAR, log_variance: Array, components: np.ndarray) -> tuple[Terms, Terms]:
+    """Equation 3 for each country, and the prior of its first factor values."""
+    countries, size, dates = components.shape
+    impact, later = var.impact[:, None], np.arange(dates) >= var.order
+    effects = jnp.concatenate([impact, -impact @ var.lags], axis=1).swapaxes(1, 2)
+    constant = var.impact @ var.intercept[..., None]
+    themselves = np.tile(np.eye(size)[:, None], (countries, 1, 1, 1))
+    return (
+        Terms(effects, constant * np.ones(dates), later * jnp.exp(-jnp.moveaxis(log_variance, 0, -1))),
+        Terms(themselves, components, ~later * np.ones(components.shape)),
+    )
