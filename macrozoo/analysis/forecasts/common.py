@@ -13,7 +13,7 @@ from macrozoo.data.text import listing
 from macrozoo.errors import InputError
 from macrozoo.inference.scores import kalman
 from macrozoo.inference.scores.state_space import StateSpace
-from macrozoo.inference.state_space.system import UNDRAWN, System
+from macrozoo.inference.scores.system import UNDRAWN, System
 from macrozoo.models.spec import Arrays, Problem
 
 
