@@ -35,7 +35,7 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"error: {message}. See `{self.prog} --help`.\n")
 
 
-def _parse(arguments: list[str]) -> tuple[Any, argparse.Namespace]:
+def _parse(arguments: Sequence[str]) -> tuple[Any, argparse.Namespace]:
     listing = "\n".join(f"  {verb:12}{about}" for verb, about in VERBS.items())
     parser = _Parser(
         prog="macrozoo",
@@ -53,7 +53,7 @@ def _parse(arguments: list[str]) -> tuple[Any, argparse.Namespace]:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    command, args = _parse(list(sys.argv[1:] if arguments is None else arguments))
+    command, args = _parse(sys.argv[1:] if arguments is None else arguments)
     shown = set()
 
     def show(message: Warning | str, *rest: Any, **named: Any) -> None:
