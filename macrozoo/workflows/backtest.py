@@ -18,7 +18,14 @@ from macrozoo.models.spec import Option
 from macrozoo.support.display import card
 from macrozoo.workflows.cluster import Cluster
 from macrozoo.workflows.origins import PLAIN, Found, Jobs, plan_origin, run_all, scores_of
-from macrozoo.workflows.variants import labelled, require_in_zoo, require_no_run, saving, variants_of
+from macrozoo.workflows.variants import (
+    Settings,
+    labelled,
+    require_in_zoo,
+    require_no_run,
+    saving,
+    variants_of,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -118,23 +125,49 @@ def backtest(
 ) -> Backtest:
     """Fit a model, or each of its `variants`, to the data up to each origin, and score its forecasts.
 
-    `variants` maps names to {"model": ..., "options": ..., "priors": ...}. The origins are the last
-    `origins` dates (20) that have one after them, `every` dates apart, or those from `first_origin` on.
-    `transform` and `start` are as in `Panel.transform`, and apply to each window alone. With `out`, each
-    fit's scores are saved as it ends, and the same call goes on from them. The rest is as in `fit`.
+    Args:
+        model: A name from `macrozoo list`, or the path of a copy that differs only in priors and defaults.
+        data: A Panel, a DataFrame or a path. Without it the model's bundled example is used.
+        variants: Maps names to {"model": ..., "options": ..., "priors": ...}.
+        baseline: The variant that gains are measured from. By default the first, or "AR(1)" if it is alone.
+        origins: Their number: the latest that can be scored (20), or the first from `first_origin` on (all).
+        first_origin: The last date of the first window.
+        every: The dates from one origin to the next.
+        horizons: The steps ahead to score, as numbers or as text such as "1,4".
+        transform: Applied to each window alone, as by `Panel.transform`.
+        start: The first date of every window, as in `Panel.transform`.
+        sampler: "gibbs", the default, or "nuts".
+        options: Values for the model's OPTIONS. A variant's own go over them.
+        priors: Text such as "Normal(0, 1)", for rows of the model's PRIORS. A variant's own go over them.
+        draws: The iterations that each chain keeps. Like `warmup` and `thin`, by default the model's.
+        warmup: The iterations that each chain discards first.
+        thin: The sweeps in one iteration.
+        chains: Their number in each fit, by default four.
+        seed: Each origin's seed is made from this one and its date.
+        target_accept: The acceptance rate that NUTS tunes its step to.
+        memory: The gigabytes that one fit's draws may take. Beyond it they are thinned, with a warning.
+        workers: The number of local processes, by default one for each core.
+        scheduler: The address of a Dask scheduler, whose cluster then does the fits.
+        progress: Whether to show a bar. By default, in a terminal or a notebook.
+        out: A folder for the report. Each fit's scores are saved as it ends, and the same call goes on from
+            them.
+        overwrite: Whether to discard the fits saved in that folder, or to write into one that holds other
+            files.
     """
     panel, options = require_in_zoo(model).data_or_example(data, options)
     chosen, cluster = variants_of(model, options, priors, variants), Cluster(workers, scheduler, progress)
     baseline, steps = _baseline(baseline, list(chosen)), _horizons(horizons)
     windows.require_no_hindsight(panel)
-    settings: dict[str, Any] = {
-        "draws": draws,
-        "warmup": warmup,
-        "thin": thin,
-        "chains": chains,
-        "seed": seed,
-    }
-    settings |= {"memory": memory, "sampler": sampler, "target_accept": target_accept}
+    settings = Settings(
+        sampler=sampler,
+        draws=draws,
+        warmup=warmup,
+        thin=thin,
+        chains=chains,
+        seed=seed,
+        target_accept=target_accept,
+        memory=memory,
+    )
     jobs: Jobs = {}
     panel.select(start=start)  # refuses a start beyond the data
     for row in _origins(panel, origins, first_origin, every, steps[0]):

@@ -14,7 +14,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-import macrozoo
+from macrozoo import __version__
 from macrozoo.errors import InputError, SamplingError
 from macrozoo.models.spec import Option
 from macrozoo.runs.chains import cores, pool
@@ -53,14 +53,14 @@ class Cluster:
         elif count > 1 or needs_worker:
             results = _on_processes(jobs, count)
         else:
-            results = ((key, _call(job, macrozoo.__version__)) for key, job in jobs.items())
+            results = ((key, _call(job, __version__)) for key, job in jobs.items())
         with closing(results):
             yield from bar(results, total=len(jobs), unit="fit", shown=self.progress)
 
 
 def _call(job: Callable[[], Any], version: str) -> Any:
-    if version != macrozoo.__version__:
-        raise InputError(f"A worker has macrozoo {macrozoo.__version__}. Install {version} on every machine.")
+    if version != __version__:
+        raise InputError(f"A worker has macrozoo {__version__}. Install {version} on every machine.")
     with threadpool_limits(1):
         return job()
 
@@ -68,7 +68,7 @@ def _call(job: Callable[[], Any], version: str) -> Any:
 def _on_processes(jobs: Jobs, count: int) -> Results:
     executor, waiting = pool(count), {}
     try:
-        waiting = {executor.submit(_call, job, macrozoo.__version__): key for key, job in jobs.items()}
+        waiting = {executor.submit(_call, job, __version__): key for key, job in jobs.items()}
         for future in as_completed(list(waiting)):
             yield waiting.pop(future), future.result()
     except BrokenExecutor:
@@ -92,7 +92,7 @@ def _on_dask(jobs: Jobs, address: str) -> Results:
         if not client.nthreads():
             warnings.warn(f"The scheduler at {address} has no workers yet. Waiting for one.", stacklevel=2)
         waiting = {
-            client.submit(_call, job, macrozoo.__version__, pure=False): key for key, job in jobs.items()
+            client.submit(_call, job, __version__, pure=False): key for key, job in jobs.items()
         }
         try:
             for future in distributed.as_completed(list(waiting), loop=client.loop):

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FEWEST_DATES = 10
-_TITLE, _MAY_CHANGE = "Model comparison", "Their scores may change with more draws."
+_TITLE = "Model comparison"
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,13 +34,23 @@ class Comparison:
     """`table` has a row per criterion and run, and `pointwise` a row per run and date.
 
     `best` is the run that LOO puts first, or None if numerical error could hide a better one.
+    `ranking` says so in words, and `unconverged` names the runs whose chains have not converged.
     """
 
     best: str | None
-    text: str
+    ranking: str
     table: pd.DataFrame
     pointwise: pd.DataFrame
     notes: list[str]
+    unconverged: list[str]
+
+    @property
+    def text(self) -> str:
+        """The ranking, after a warning if a run has not converged."""
+        return f"{self._warning()} {self.ranking}" if self.unconverged else self.ranking
+
+    def _warning(self) -> str:
+        return f"NOT CONVERGED: {listing(self.unconverged)}. Their scores may change with more draws."
 
     def __repr__(self) -> str:
         table = self.table.to_string(float_format="{:.1f}".format, na_rep="")
@@ -51,12 +61,11 @@ class Comparison:
 
     def _heading(self) -> tuple[str, str, bool, str]:
         """The title, the verdict, whether that is good, and the finding."""
-        warning, _, ranking = self.text.rpartition(_MAY_CHANGE)
-        if warning:
-            return _TITLE, warning + _MAY_CHANGE, False, ranking.strip()
+        if self.unconverged:
+            return _TITLE, self._warning(), False, self.ranking
         if self.best is None:
-            return _TITLE, self.text, False, ""
-        return _TITLE, "All runs converged.", True, self.text
+            return _TITLE, self.ranking, False, ""
+        return _TITLE, "All runs converged.", True, self.ranking
 
     def figure(self) -> Figure:
         """Each run's distance from the first, with its errors."""
@@ -85,9 +94,16 @@ def compare(
     out: str | Path | None = None,
     overwrite: bool = False,
 ) -> Comparison:
-    """Compare results or run folders by PSIS-LOO, WAIC and DIC. Give them in turn, or as a list or dict.
+    """Compare runs on the same data by PSIS-LOO, WAIC and DIC.
 
-    A run is scored when first compared, on `draws` of its draws, and keeps its scores.
+    A run is scored when first compared, and keeps its scores.
+
+    Args:
+        *runs: Results or run folders: in turn, as a list, or as a dict that names them.
+        draws: How many of each run's draws to score, as in `Result.log_likelihood`.
+        progress: Whether to show a bar. By default, in a terminal or a notebook.
+        out: A folder for the report.
+        overwrite: Whether to write into that folder if it is not empty.
     """
     results = _named(runs[0] if len(runs) == 1 and isinstance(runs[0], Mapping | list | tuple) else runs)
     if out is not None:
@@ -109,8 +125,7 @@ def compare(
     rankings = {c: criteria.ranking({name: found[name][c] for name in found}, errors) for c in CRITERIA}
     pointwise = pd.concat({name: frames[name] for name in rankings["loo"].index}, names=["run", "date"])
     best, text = _verdict(rankings)
-    if failed := [name for name, result in results.items() if not result.converged]:
-        text = f"NOT CONVERGED: {listing(failed)}. {_MAY_CHANGE} {text}"
+    unconverged = [name for name, result in results.items() if not result.converged]
     if not pointwise["reliable"].all():
         text += " Some Pareto k are high: see the notes."
     notes += [note for name, run in results.items() for note in _cautions(name, run, frames[name])]
@@ -120,7 +135,8 @@ def compare(
             f"{listing(centred)}: the sample means are taken as known. Against the other runs, that flatters "
             "each score by about one for each series."
         )
-    comparison = Comparison(best, text, pd.concat(rankings, names=["criterion"]), pointwise, notes)
+    table = pd.concat(rankings, names=["criterion"])
+    comparison = Comparison(best, text, table, pointwise, notes, unconverged)
     if out is not None:
         comparison.report(out)
     return comparison

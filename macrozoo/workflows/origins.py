@@ -19,7 +19,7 @@ from macrozoo.errors import InputError, SamplingError
 from macrozoo.models.spec import Arrays, Problem
 from macrozoo.support.files import write_text
 from macrozoo.workflows.cluster import Cluster
-from macrozoo.workflows.variants import Fit, Variant, labelled, plan, reseeded
+from macrozoo.workflows.variants import Fit, Settings, Variant, labelled, plan, reseeded
 from macrozoo.zoo import catalogue
 
 PLAIN = "AR(1)"
@@ -111,7 +111,7 @@ def plan_origin(
     window: Panel,
     longer: Panel,
     horizons: list[int],
-    settings: Mapping[str, Any],
+    settings: Settings,
 ) -> Jobs:
     """Each variant's job at the window's last date. All must forecast the same values."""
     jobs, date, targets = {}, window.dates[-1], {}

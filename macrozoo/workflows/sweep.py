@@ -17,7 +17,7 @@ from macrozoo.runs.result import Result
 from macrozoo.support.display import card
 from macrozoo.support.files import atomic
 from macrozoo.workflows.cluster import Cluster
-from macrozoo.workflows.variants import Fit, plan, require_in_zoo, saving, variants_of
+from macrozoo.workflows.variants import Fit, Settings, plan, require_in_zoo, saving, variants_of
 
 STORE = "fits"
 
@@ -83,10 +83,28 @@ def sweep(
     out: str | Path | None = None,
     overwrite: bool = False,
 ) -> Sweep:
-    """Fit each of `variants`, which maps names to {"options": ..., "priors": ...}.
+    """Fit each of `variants`. Each run is the one that `fit` makes with those settings.
 
-    Each run is the one that `fit` makes with those settings. With `out`, each is saved as it ends, and the
-    same call goes on from them.
+    Args:
+        model: A name from `macrozoo list`, or the path of a copy that differs only in priors and defaults.
+        data: A Panel, a DataFrame or a path. Without it the model's bundled example is used.
+        variants: Maps two or more names to {"options": ..., "priors": ...}. Shifts are from the first.
+        sampler: "gibbs", the default, or "nuts".
+        options: Values for the model's OPTIONS. A variant's own go over them.
+        priors: Text such as "Normal(0, 1)", for rows of the model's PRIORS. A variant's own go over them.
+        draws: The iterations that each chain keeps. Like `warmup` and `thin`, by default the model's.
+        warmup: The iterations that each chain discards first.
+        thin: The sweeps in one iteration.
+        chains: Their number in each fit, by default four.
+        seed: The same for every variant.
+        target_accept: The acceptance rate that NUTS tunes its step to.
+        memory: The gigabytes that one fit's draws may take. Beyond it they are thinned, with a warning.
+        workers: The number of local processes, by default one for each core.
+        scheduler: The address of a Dask scheduler, whose cluster then does the fits.
+        progress: Whether to show a bar. By default, in a terminal or a notebook.
+        out: A folder for the tables. Each run is saved as it ends, and the same call goes on from them.
+        overwrite: Whether to discard the fits saved in that folder, or to write into one that holds other
+            files.
     """
     panel, options = require_in_zoo(model).data_or_example(data, options)
     chosen, cluster = variants_of(model, options, priors, variants), Cluster(workers, scheduler, progress)
@@ -94,14 +112,16 @@ def sweep(
         raise InputError("A sweep needs two or more variants. List values with --vary or --vary-prior.")
     if others := [variant.model for variant in chosen.values() if variant.model != str(model)]:
         raise InputError(f"A sweep varies one model, {model}. To rank it against {others[0]}, use compare.")
-    settings: dict[str, Any] = {
-        "draws": draws,
-        "warmup": warmup,
-        "thin": thin,
-        "chains": chains,
-        "seed": seed,
-    }
-    settings |= {"memory": memory, "sampler": sampler, "target_accept": target_accept}
+    settings = Settings(
+        sampler=sampler,
+        draws=draws,
+        warmup=warmup,
+        thin=thin,
+        chains=chains,
+        seed=seed,
+        target_accept=target_accept,
+        memory=memory,
+    )
     jobs = {name: plan(name, variant, panel, settings)[0] for name, variant in chosen.items()}
     for message in dict.fromkeys(note for fit in jobs.values() for note in fit.warnings):
         warnings.warn(message, DataWarning, stacklevel=2)

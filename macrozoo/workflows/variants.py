@@ -7,7 +7,7 @@ import re
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -35,6 +35,20 @@ class Variant:
     model: str
     options: dict[str, Any]
     priors: dict[str, str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The keywords of `fit` for the sampler and the chains, which all variants share. None is the default."""
+
+    sampler: str | None
+    draws: int | None
+    warmup: int | None
+    thin: int | None
+    chains: int | None
+    seed: int
+    target_accept: float | None
+    memory: float | None
 
 
 def variants_of(model: Any, options: Any, priors: Any, given: Any) -> dict[str, Variant]:
@@ -133,16 +147,17 @@ def _stacked(chains: list[Arrays]) -> Arrays:
     return {name: np.stack([chain[name] for chain in chains]) for name in chains[0]}
 
 
-def plan(label: str, variant: Variant, panel: Panel, settings: Mapping[str, Any]) -> tuple[Fit, Problem]:
-    """Check a fit without sampling. `settings` are `fit`'s keywords for the sampler and the chains."""
-    entry, given = catalogue.find(variant.model), dict(settings)
-    sampler, target_accept = given.pop("sampler") or entry.samplers[0], given.pop("target_accept")
+def plan(label: str, variant: Variant, panel: Panel, settings: Settings) -> tuple[Fit, Problem]:
+    """Check a fit without sampling."""
+    entry, given = catalogue.find(variant.model), asdict(settings)
+    del given["sampler"], given["target_accept"]
+    sampler = settings.sampler or entry.samplers[0]
     if sampler not in CHAIN_SAMPLERS:
         raise InputError(f"Backtests and sweeps need a posterior, from gibbs or nuts, not {sampler!r}.")
     with labelled(label), warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # the caller reports the notes, each once
         problem, notes = fitting.pose_with_notes(entry, panel, variant.options, variant.priors)
-        request = fitting.make_request(entry, sampler, problem, given, target_accept)
+        request = fitting.make_request(entry, sampler, problem, given, settings.target_accept)
         request = execution.thin_to_fit(entry, problem, request, notes)
         if sampler == "gibbs":
             execution.recipe(entry, problem, request)()  # it may refuse a prior
