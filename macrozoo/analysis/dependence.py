@@ -31,6 +31,10 @@ def dependence(data: Any, level: float = 0.9) -> pd.DataFrame:
     standard normal under weak dependence. `exponent` is that of Bailey, Kapetanios and Pesaran,
     with an interval at `level`; it is identified only above 1/2, where `cd` is large and positive.
     The exponent and the shares `pc1` to `pc3` use the `complete_dates` without a gap.
+
+    Args:
+        data: A Panel, a DataFrame, a path, or an array (date, series).
+        level: The coverage of the exponent's interval, between 0 and 1.
     """
     if not 0 < level < 1:
         raise InputError(f"level must lie between 0 and 1, not {level}.")
@@ -39,7 +43,11 @@ def dependence(data: Any, level: float = 0.9) -> pd.DataFrame:
 
 
 def pairwise_correlations(data: Any) -> pd.DataFrame:
-    """Each country's mean correlation with the others, with a column per cross-section."""
+    """Each country's mean correlation with the others, with a column per cross-section.
+
+    Args:
+        data: A Panel, a DataFrame, a path, or an array (date, series).
+    """
     columns = {
         name: frame.corr(min_periods=FEWEST_SHARED).mask(np.eye(frame.shape[1], dtype=bool)).mean()
         for name, frame in _cross_sections(data).items()
@@ -52,6 +60,10 @@ def persistence(data: Any, lags: int = 4) -> pd.DataFrame:
 
     The test has a constant and `lags` lagged changes. It rejects a unit root at 5% where `adf` is
     below `adf_critical`.
+
+    Args:
+        data: A Panel, a DataFrame, a path, or an array (date, series).
+        lags: The number of lagged changes in the test.
     """
     if not isinstance(lags, int | np.integer) or lags < 0:
         raise InputError(f"lags must be a whole number from 0 up, not {lags!r}.")

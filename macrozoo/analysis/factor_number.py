@@ -23,6 +23,10 @@ def factor_number(data: Panel | pd.DataFrame | np.ndarray, most: int = 5) -> pd.
 
     Ragged data are cut to their largest nearly complete part, which `attrs` and a warning describe.
     A small panel gives fewer rows.
+
+    Args:
+        data: Stationary series: a Panel, a DataFrame or an array (date, series).
+        most: The largest number of factors to consider.
     """
     panel = as_panel(data)
     part = _nearly_complete(panel)

@@ -18,6 +18,10 @@ def realized_variance(prices: Panel | pd.DataFrame | pd.Series, frequency: str =
 
     A return spans a holiday or a closure of up to three weeks. A period that a series covers only in
     part, or in which it has a return on under half of the trading days, is left missing with a warning.
+
+    Args:
+        prices: Daily prices, with a series for each asset.
+        frequency: That of the periods, such as "monthly" or "quarterly".
     """
     panel, target = as_panel(prices), periods.require_frequency(frequency)
     _check(panel, target)
@@ -34,7 +38,13 @@ def realized_variance(prices: Panel | pd.DataFrame | pd.Series, frequency: str =
 def realized_volatility(
     prices: Panel | pd.DataFrame | pd.Series, frequency: str = "quarterly", log: bool = False
 ) -> Panel:
-    """The square root of `realized_variance`, or the logarithm of that root."""
+    """The square root of `realized_variance`, or the logarithm of that root.
+
+    Args:
+        prices: Daily prices, with a series for each asset.
+        frequency: That of the periods, such as "monthly" or "quarterly".
+        log: Whether to take the logarithm. A volatility of zero is then left missing, with a warning.
+    """
     variance = realized_variance(prices, frequency)
     if log:
         variance = _blank(variance, variance.values == 0, "Periods whose volatility is zero and has no log")

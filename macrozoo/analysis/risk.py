@@ -20,7 +20,12 @@ def effective_risk_aversion(
 ) -> np.ndarray:
     """Gamma: the harmonic mean of the two investors' risk aversions, weighted by wealth.
 
-    A bank's is alpha x lambda: its value-at-risk multiple times the multiplier on that constraint.
+    Args:
+        bank_wealth: The banks' wealth. Each argument is a number or an array, and they broadcast.
+        manager_wealth: The asset managers' wealth, in the same unit.
+        bank_aversion: alpha x lambda: a bank's value-at-risk multiple times the multiplier on that
+            constraint.
+        manager_aversion: The managers' risk aversion.
     """
     banks, managers = np.asarray(bank_wealth, float), np.asarray(manager_wealth, float)
     if not (np.minimum(banks, managers) >= 0).all() or not (banks + managers > 0).all():
@@ -37,7 +42,12 @@ def expected_returns(
 ) -> np.ndarray:
     """Equation 3: the excess returns (n,) at which the markets for n traded assets clear.
 
-    `covariance` is (n, n). `nontraded_covariance` (n, m) is with the returns on m regional assets.
+    Args:
+        risk_aversion: Gamma, as from `effective_risk_aversion`.
+        covariance: (n, n), of the traded assets' returns.
+        supply: (n,), of the traded assets.
+        nontraded_covariance: (n, m), of those returns with the returns on m regional assets.
+        nontraded_supply: (m,), of the regional assets.
     """
     risk = _exposure(covariance, supply) + _exposure(nontraded_covariance, nontraded_supply)
     return _aversion(risk_aversion) * risk
@@ -50,7 +60,15 @@ def asset_demand(
     nontraded_covariance: ArrayLike | None = None,
     nontraded_holdings: ArrayLike | None = None,
 ) -> np.ndarray:
-    """Equations 1 and 2: the portfolio weights (n,) of a bank, or of a manager with regional holdings."""
+    """Equations 1 and 2: the portfolio weights (n,) of a bank, or of a manager with regional holdings.
+
+    Args:
+        risk_aversion: The investor's own.
+        covariance: (n, n), of the traded assets' returns.
+        returns: (n,), their expected excess returns.
+        nontraded_covariance: (n, m), of those returns with the returns on m regional assets.
+        nontraded_holdings: (m,), the manager's holdings of the regional assets.
+    """
     wanted = np.asarray(returns, float) / _aversion(risk_aversion)
     try:
         return np.linalg.solve(
@@ -79,7 +97,11 @@ def split_factor(factor: Data, variance: Data) -> pd.DataFrame:
     """Section 4.1: a factor as a constant, plus `volatility`, minus `risk_aversion`, on the shared dates.
 
     `volatility` is the centred fit of the factor on `variance`, and `risk_aversion` minus the residual.
-    Of several columns of `variance` the median is taken, so that no one market's crash dominates.
+
+    Args:
+        factor: One dated series.
+        variance: Realized variances. Of several columns the median is taken, so that no one market's crash
+            dominates.
     """
     panel = _single(factor, "factor")
     level, realized = panel.values[:, 0], on_dates_of(panel, variance, "variance")
@@ -132,8 +154,12 @@ def _single(data: Data, name: str) -> Panel:
 def betas(prices: Data, break_date: str, market: Data | None = None) -> pd.DataFrame:
     """Section 3: each asset's beta and mean return before `break_date`, and from that date on.
 
-    `prices` and `market` may be prices or returns; without `market`, the assets' mean return serves.
     Returns are annualised: in log points if they come from prices, else in their own unit.
+
+    Args:
+        prices: The assets' prices or returns.
+        break_date: The first date of the later period.
+        market: The market's prices or returns. Without it, the assets' mean return serves.
     """
     returns = to_returns(as_panel(prices))[0]
     average = returns.take(columns=[0]).with_values(returns.frame.mean(axis=1).to_frame())

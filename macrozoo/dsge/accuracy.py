@@ -13,6 +13,10 @@ def equation_errors(solution: Solution, shocks: Shocks) -> pd.DataFrame:
     """E_t of each equation's residual (T, n) along `solution.simulate(shocks)`. An exact solution gives zero.
 
     The expectation takes 2 nu^2 + 1 evaluations a period, so a few hundred periods are plenty.
+
+    Args:
+        solution: From `solve`.
+        shocks: A row for each period, as for `Solution.simulate`.
     """
     model = solution.model
     system = system_of(model)

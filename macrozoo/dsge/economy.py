@@ -17,7 +17,11 @@ SHOCKS = ("supply", "trend", "financial", "policy")
 
 
 def two_country(settings: Mapping[str, float] | None = None) -> Model:
-    """The economy at the paper's calibration, changed by `settings`: {"n": 0.1, "home.xi": 0.5}."""
+    """The economy at the paper's calibration.
+
+    Args:
+        settings: Parameters to change, for both countries or for one: {"n": 0.1, "home.xi": 0.5}.
+    """
     parameters = calibrate(settings or {})
     p = Values("parameter", parameters)
     steady = {f"{c}.{name}": value for c in COUNTRIES for name, value in _steady_state(p.of(c)).items()}

@@ -33,7 +33,14 @@ _BURN_IN = 1000  # quarters; the slowest root of the benchmark has a half-life o
 
 
 def simulate_panel(solution: Solution, periods: int = 200, seed: int = 0, start: str = "1970Q1") -> Panel:
-    """Quarterly data from a solved `two_country` economy: eight series a country, in percent a quarter."""
+    """Quarterly data from a solved `two_country` economy: eight series a country, in percent a quarter.
+
+    Args:
+        solution: From `solve(two_country())`.
+        periods: The number of quarters, after a burn-in.
+        seed: It determines the shocks.
+        start: The first quarter's date.
+    """
     require_count("periods", periods, 1)
     path = 100 * solution.simulate(solution.draw_shocks(_BURN_IN + periods, seed))
     series: dict[tuple[str, str], pd.Series] = {}

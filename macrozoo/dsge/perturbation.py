@@ -24,7 +24,12 @@ _STEADY_TOLERANCE = 1e-9  # of a residual, relative to the size of the equation'
 
 
 def solve(model: Model, order: int = 3) -> Solution:
-    """The decision rule of `model` to the given order. Raises SolutionError if it has no unique one."""
+    """The decision rule of `model` to the given order. Raises SolutionError if it has no unique one.
+
+    Args:
+        model: Its `steady_state` must solve its equations; see `find_steady_state`.
+        order: Of the perturbation: 1, 2 or 3.
+    """
     if order not in (1, 2, 3):
         raise InputError(f"order must be 1, 2 or 3, not {order!r}.")
     system, steady = system_of(model), _steady_vector(model)
@@ -39,7 +44,11 @@ def solve(model: Model, order: int = 3) -> Solution:
 
 
 def find_steady_state(model: Model) -> Model:
-    """The model with its `steady_state`, taken as a first guess, replaced by a numerical solution."""
+    """The model with its `steady_state`, taken as a first guess, replaced by a numerical solution.
+
+    Args:
+        model: With a guess for every variable, in levels.
+    """
     system = system_of(model)
     directions = np.column_stack([system.point(unit) for unit in np.eye(len(system.variables))])
     found = optimize.root(

@@ -110,7 +110,14 @@ def run_study(
     seed: int = 0,
     progress: Callable = lambda items: items,
 ) -> Study:
-    """Solve and simulate the four calibrations and the openness curve, each on top of `settings`."""
+    """Solve and simulate the four calibrations and the openness curve, each on top of `settings`.
+
+    Args:
+        settings: Parameters to change, for both countries or for one: {"n": 0.1, "home.xi": 0.5}.
+        periods: The quarters in each simulation.
+        seed: It determines the shocks.
+        progress: Wraps the loop over the calibrations, as `tqdm` does.
+    """
     settings = settings or {}
     require_count("periods", periods, LEAST_PERIODS)
     require_count("seed", seed, 0)

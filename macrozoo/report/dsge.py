@@ -36,12 +36,22 @@ def page(study: Study) -> Page:
 
 
 def figure(study: Study, name: str) -> Figure:
-    """One of the report's figures."""
+    """One of the report's figures.
+
+    Args:
+        study: From `run_study`.
+        name: The figure's name, as in docs/figures.md.
+    """
     return pick(_items(study), "figure", name, {})
 
 
 def table(study: Study, name: str) -> pd.DataFrame:
-    """One of the report's tables."""
+    """One of the report's tables.
+
+    Args:
+        study: From `run_study`.
+        name: The table's name, as in docs/figures.md.
+    """
     return pick(_items(study), "table", name, {})
 
 

@@ -79,21 +79,40 @@ class Result:
         return self.posterior[name]
 
     def bands(self, name: str) -> xr.DataArray:
-        """The 5%, 16%, 50%, 84% and 95% quantiles of a quantity."""
+        """The 5%, 16%, 50%, 84% and 95% quantiles of a quantity.
+
+        Args:
+            name: A variable of `posterior`.
+        """
         return self._draws.bands(str(self[name].name))
 
     def figure(self, name: str, **options: Any) -> Figure:
-        """One of the report's figures, as a Matplotlib figure."""
+        """One of the report's figures, as a Matplotlib figure.
+
+        Args:
+            name: The figure's name, as in the model's manual page.
+            **options: Those that this figure takes, such as a country or a date.
+        """
         return self._item("figure", name, options)
 
     def table(self, name: str, **options: Any) -> pd.DataFrame:
-        """One of the report's tables."""
+        """One of the report's tables.
+
+        Args:
+            name: The table's name, as in the model's manual page.
+            **options: Those that this table takes, such as a country or a date.
+        """
         return self._item("table", name, options)
 
     def log_likelihood(self, draws: int | None = None, *, progress: bool | None = None) -> xr.DataArray:
         """Each date's log density given the dates before, with the states integrated out, at some draws.
 
         It is computed once and kept as the group `log_likelihood` of `tree`, and in the run's folder.
+
+        Args:
+            draws: How many draws to score, over all chains. By default those already scored, or else
+                1,000 (400 with stochastic volatility).
+            progress: Whether to show a bar. By default, in a terminal or a notebook.
         """
         from macrozoo.runs import evaluation
 
@@ -107,9 +126,13 @@ class Result:
         latex: bool = False,
         checks: bool = False,
     ) -> Path:
-        """Write report.html and tables/, by default into the run's folder. Returns the report's path.
+        """Write report.html and tables/. Returns the report's path.
 
-        `checks` adds predictive checks and prior sensitivity.
+        Args:
+            folder: Where to write, by default the run's folder.
+            pdf: Whether to write each figure as a PDF too, in figures/.
+            latex: Whether to write each table in LaTeX too.
+            checks: Whether to add predictive checks and prior sensitivity.
         """
         from macrozoo.report.page import Page
 
@@ -132,7 +155,12 @@ class Result:
         return page.write(Path(folder), pdf, latex)
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> Path:
-        """Write the run and its report to a folder. Only a run fitted with `out=` can be extended."""
+        """Write the run and its report to a folder. Only a run fitted with `out=` can be extended.
+
+        Args:
+            folder: Where to write. It becomes the run's `folder`.
+            overwrite: Whether to replace a run in that folder.
+        """
         storage.require_free(Path(folder), overwrite)
         with storage.locked(Path(folder)):
             if self.folder is None or Path(folder).resolve() != self.folder.resolve():
