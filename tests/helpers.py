@@ -27,6 +27,13 @@ def small_problem(name, options=None, priors=None, gaps=(), **sizes):
     return pose(name, with_gaps(panel, gaps), options, priors)
 
 
+def nuts_target(name, problem):
+    """The density that NUTS samples for an unedited model. Needs JAX in float64."""
+    from macrozoo.inference.nuts.target import build_target
+
+    return build_target(catalogue.find(name).file.model, problem, catalogue.ZOO[name].geometry(problem))
+
+
 def geweke_excess(name, problem, replications, steps, sweep=None, extra=None):
     """The Geweke scores that pass their limit, largest first. Empty for a right sampler."""
     sweep = sweep or catalogue.ZOO[name].gibbs(problem)
@@ -39,3 +46,16 @@ def wide_panel(values, start="2000-01"):
     values = np.asarray(values, float).reshape(len(values), -1)
     index = pd.period_range(start, periods=len(values), freq="M")
     return Panel.from_frame(pd.DataFrame(values, index, [f"y{i + 1}" for i in range(values.shape[1])]))
+
+
+def leave_out_figures(monkeypatch):
+    """Reports keep their tables only, for tests that look at no figure."""
+    from macrozoo.report.page import Page, kind_of
+
+    add = Page.add
+
+    def add_table(page, name, make, *args, **named):
+        if kind_of(make) == "table":
+            add(page, name, make, *args, **named)
+
+    monkeypatch.setattr(Page, "add", add_table)

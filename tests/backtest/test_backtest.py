@@ -12,8 +12,9 @@ from macrozoo import InputError
 from macrozoo.cli import main
 from macrozoo.data import windows
 from macrozoo.workflows import origins
+from macrozoo.workflows.backtest import Backtest
 from macrozoo.zoo import catalogue
-from tests.helpers import with_gaps
+from tests.helpers import leave_out_figures, with_gaps
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::macrozoo.errors.DataWarning", "ignore::macrozoo.errors.ConvergenceWarning"
@@ -155,7 +156,7 @@ def test_an_interrupted_backtest_goes_on(tmp_path, monkeypatch):
         return len(calls) - before, result
 
     monkeypatch.setattr(origins.Origin, "__call__", counted)
-    monkeypatch.setattr(macrozoo.backtesting.Backtest, "report", lambda *args: None)
+    monkeypatch.setattr(Backtest, "report", lambda *args: None)
     with pytest.raises(KeyboardInterrupt):
         fits_made()
     next((tmp_path / "origins").iterdir()).write_text('{"fit": {"conv')
@@ -229,12 +230,13 @@ def test_nuts_and_gibbs_forecast_alike():
     assert nuts.scores["log_score"][0] == pytest.approx(gibbs.scores["log_score"][0], abs=0.08)
 
 
-def test_an_origin_saved_without_joint_scores_is_kept(tmp_path):
+def test_an_origin_saved_without_joint_scores_is_kept(tmp_path, monkeypatch):
     def run():
         return macrozoo.backtest(
             "factor-sv", simulated("factor-sv"), origins=2, out=tmp_path, **QUICK
         ).table()
 
+    leave_out_figures(monkeypatch)
     whole, path = run(), next((tmp_path / "origins").glob("*.json"))
     saved = json.loads(path.read_text())
     del saved["scores"]["country_log_score"], saved["scores"]["joint_log_score"]

@@ -21,13 +21,11 @@ RAGGED = [(slice(0, 3), 1), (slice(-2, None), 2), (slice(6, 9), 4)]
 
 def moments(model, problem, draw, copies=1):
     draws = {name: np.repeat(np.asarray(value)[None], copies, axis=0) for name, value in draw.items()}
-    return catalogue.part(model, "analysis.forecasts").moments(
-        problem, draws, AHEAD, np.random.default_rng(0)
-    )
+    return catalogue.ZOO[model].forecasts.moments(problem, draws, AHEAD, np.random.default_rng(0))
 
 
 def prior_draw(model, problem):
-    return catalogue.part(model, "models.simulators").draw_prior(problem, np.random.default_rng(1))
+    return catalogue.ZOO[model].simulator.draw_prior(problem, np.random.default_rng(1))
 
 
 class OneShock:
@@ -116,7 +114,7 @@ def test_block_factor_forecasts_are_of_returns(volatility):
 
 @pytest.mark.parametrize("lags", [0, 2])
 def test_growth_volatility_forecasts_match_the_country_equations(lags):
-    from macrozoo.zoo.growth_volatility.simulator import _shocks
+    from macrozoo.zoo.growth_volatility.example import draw_shocks
     from macrozoo.zoo.growth_volatility.system import identified
 
     problem = small_problem("growth-volatility", {"lags": lags}, dates=30, series=8)
@@ -126,7 +124,7 @@ def test_growth_volatility_forecasts_match_the_country_equations(lags):
 
     def simulate(rng):
         factors, sd = rng.standard_normal((AHEAD, loadings.shape[-1])), draw["sigma"] * design.scale[:-1]
-        shocks = _shocks(factors, loadings, sd, draw["rho"], rng)
+        shocks = draw_shocks(factors, loadings, sd, draw["rho"], rng)
         return ahead.generate(np.pad(z, ((0, AHEAD), (0, 0), (0, 0))), coefficients, shocks)[-AHEAD:]
 
     named = identified(design, {name: value[None] for name, value in draw.items()})

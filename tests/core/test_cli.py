@@ -77,7 +77,7 @@ def test_bad_input_gets_one_message_before_anything_is_written(arguments, named,
 
 
 def test_help_imports_nothing_heavy():
-    program = "import sys, macrozoo.cli, macrozoo.commands.fit; print({'numpy', 'pandas'} & set(sys.modules))"
+    program = "import sys, macrozoo.cli, macrozoo.cli.fit; print({'numpy', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"
 
 

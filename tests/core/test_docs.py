@@ -15,7 +15,7 @@ from macrozoo import example, simulate
 from macrozoo.cli import main
 from macrozoo.workflows import cluster as tasks
 from macrozoo.workflows import execution
-from macrozoo.zoo import catalogue
+from macrozoo.zoo.entry import Entry
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::macrozoo.errors.DataWarning", "ignore::macrozoo.errors.ConvergenceWarning"
@@ -90,13 +90,14 @@ def stand_ins(page):
 
 @pytest.fixture
 def short_chains(monkeypatch):
-    for module in (sampling, tasks):
+    for module in (execution, tasks):
         monkeypatch.setattr(module, "cores", lambda: 1)
     monkeypatch.setattr("macrozoo.report.page.Page.add", lambda *args, **named: None)  # see tests/report
     monkeypatch.setattr("macrozoo.workflows.crosscheck.DEFAULT_MINUTES", 0.0)
-    for name, samplers in catalogue.ZOO.items():
-        short = {sampler: {"draws": 50, "warmup": 20, "thin": 1, "chains": 2} for sampler in samplers}
-        monkeypatch.setattr(catalogue.find(name).model, "SAMPLING", short)
+    short, usual = {"draws": 50, "warmup": 20, "thin": 1, "chains": 2}, Entry.sampling
+    monkeypatch.setattr(
+        Entry, "sampling", lambda entry, sampler: short if entry.definition else usual(entry, sampler)
+    )
 
 
 def cases():

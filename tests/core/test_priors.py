@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import jax
 import numpy as np
 import pytest
@@ -7,9 +9,11 @@ from hypothesis import strategies as st
 import macrozoo
 from macrozoo import InputError
 from macrozoo.inference.gibbs.priors import SCALAR_FAMILIES, log_prior, rows
-from macrozoo.inference.simulation.priors import draw, frozen
-from macrozoo.models import sites, sv
+from macrozoo.inference.simulation.priors import draw
+from macrozoo.models import sv
+from macrozoo.models.blocks.parameters import family as numpyro_family
 from macrozoo.models.priors import FAMILIES, prior
+from macrozoo.models.scipy_priors import frozen
 from macrozoo.models.spec import resolve_priors
 
 POINTS = np.array([0.35, 0.5, 0.8])
@@ -27,7 +31,7 @@ def test_gibbs_numpyro_and_scipy_read_a_prior_alike(family):
     stated = example(family)
     expected = frozen(stated).logpdf(POINTS)
     with jax.enable_x64(True):
-        declared = jax.jit(lambda x: sites.distribution(stated).log_prob(x))(POINTS)
+        declared = jax.jit(lambda x: numpyro_family(stated).log_prob(x))(POINTS)
     assert np.allclose(declared, expected)
     assert np.ptp([log_prior(rows(stated), x) for x in POINTS] - expected) < 1e-12
     assert log_prior(rows(stated), 1.5) == -np.inf
@@ -62,14 +66,14 @@ def test_pymc_reads_every_prior_alike():
 )
 def test_bad_priors_are_named(name, text, message):
     with pytest.raises(InputError, match=message):
-        resolve_priors(sv, {name: text})
+        resolve_priors(sv.PRIORS, {name: text})
 
 
 @given(st.text(max_size=30) | st.from_regex(r"(Normal|Beta|Uniform)\([-\d.eauto, ]{0,12}\)", fullmatch=True))
 @settings(derandomize=True, deadline=None)
 def test_any_text_is_a_prior_that_round_trips_or_a_clear_error(text):
     try:
-        parsed = resolve_priors(sv, {"mu": text})["mu"]
+        parsed = resolve_priors(sv.PRIORS, {"mu": text})["mu"]
     except InputError as error:
         assert "mu" in str(error)
     else:
@@ -82,10 +86,11 @@ def test_gibbs_refuses_by_name_a_prior_that_it_cannot_follow(tmp_path):
     assert not (tmp_path / "run").exists()
 
 
-def test_a_prior_edited_in_the_model_file_and_one_passed_in_reach_both_samplers(monkeypatch):
-    monkeypatch.setitem(sv.PRIORS, "phi", prior("Uniform(-0.6, -0.4)", lower=-1, upper=1))
+def test_a_prior_edited_in_the_model_file_and_one_passed_in_reach_both_samplers(tmp_path):
+    file = tmp_path / "edited.py"
+    file.write_text(Path(sv.__file__).read_text().replace("Beta(5, 1.5)", "Uniform(-0.6, -0.4)"))
     panel, _ = macrozoo.simulate("sv", dates=60)
-    check = macrozoo.crosscheck("sv", panel, priors={"sigma": "Uniform(1, 1.2)"}, workers=1)
+    check = macrozoo.crosscheck(file, panel, priors={"sigma": "Uniform(1, 1.2)"}, workers=1)
     assert check.outcome == "agree"
     for run in (check.gibbs, check.nuts):
         assert abs(run["phi"] + 0.5).max() < 0.1 and abs(run["sigma"] - 1.1).max() < 0.1

@@ -21,10 +21,10 @@ import macrozoo
 from macrozoo import DataWarning, InputError, SamplingError
 from macrozoo.cli import main
 from macrozoo.inference.segment import Plan, Position, advance
-from macrozoo.models.spec import pose
 from macrozoo.runs import chains, storage
 from macrozoo.zoo import catalogue
 from macrozoo.zoo.factor_sv import gibbs as factor_sv
+from tests.helpers import leave_out_figures, pose
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.ConvergenceWarning")
 VERSION_1 = Path(__file__).parent / "run-format-1"
@@ -34,6 +34,11 @@ SHORT = {"draws": 20, "warmup": 10, "thin": 2, "chains": 2, "workers": 1}
 @pytest.fixture(scope="module")
 def panel():
     return macrozoo.simulate("sv", dates=40)[0]
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    leave_out_figures(monkeypatch)
 
 
 def same_draws(first, second):
@@ -50,11 +55,10 @@ def test_draws_depend_on_the_seed_and_not_on_the_workers(panel):
 @pytest.mark.parametrize("name", catalogue.ZOO)
 def test_every_gibbs_sampler_carries_all_it_needs_in_its_state(name):
     """Stop after each iteration, and go on with a newly built sampler."""
-    entry, plan = catalogue.find(name), Plan(draws=3, warmup=3, thin=2, chains=1, seed=0)
-    problem = pose(entry.model, entry.model.EXAMPLE.load(), entry.model.EXAMPLE.options)
+    problem, plan = pose(name), Plan(draws=3, warmup=3, thin=2, chains=1, seed=0)
 
     def make():
-        return entry.part("inference.gibbs").Gibbs(problem)
+        return catalogue.ZOO[name].gibbs(problem)
 
     whole, position = advance(make, plan, Position(0), np.inf), Position(0)
     for _ in range(6):
@@ -66,6 +70,7 @@ def test_every_gibbs_sampler_carries_all_it_needs_in_its_state(name):
 
 
 @pytest.mark.parametrize("sampler", ["gibbs", "nuts"])
+@pytest.mark.usefixtures("no_figures")
 def test_an_extended_run_is_the_longer_run(panel, tmp_path, sampler, monkeypatch):
     settings = SHORT | {"sampler": sampler, "warmup": 60}
     whole = macrozoo.fit("sv", panel, **settings | {"draws": 30, "workers": 2})
@@ -82,7 +87,7 @@ def test_kills_at_random_moments_then_resume_give_the_same_draws(tmp_path, sampl
     whole = macrozoo.fit("sv", sampler=sampler, draws=draws, warmup=100, thin=thin, chains=2)
     run, rng = tmp_path / "run", np.random.default_rng(0)
     program = (
-        "import signal, sys, macrozoo.cli, macrozoo.inference.chains as chains;"
+        "import signal, sys, macrozoo.cli, macrozoo.runs.chains as chains;"
         "signal.signal(signal.SIGINT, signal.default_int_handler);"
         "chains.SEGMENT_SECONDS = 0.01; sys.exit(macrozoo.cli.main(sys.argv[1:]))"
     )
@@ -111,6 +116,7 @@ def test_kills_at_random_moments_then_resume_give_the_same_draws(tmp_path, sampl
 
 
 @pytest.mark.parametrize("writes", [2, 3, 7, 9])
+@pytest.mark.usefixtures("no_figures")
 def test_a_full_disk_loses_nothing(tmp_path, monkeypatch, capsys, writes):
     """The disk fills during a file of draws, a position, and the final files."""
     arguments = ["--draws", "20", "--warmup", "10", "--chains", "2", "--workers", "1"]
@@ -132,6 +138,7 @@ def test_a_full_disk_loses_nothing(tmp_path, monkeypatch, capsys, writes):
     assert (tmp_path / "report.html").exists() and not list(tmp_path.rglob(".partial*"))
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_run_is_overwritten_only_on_request_and_only_by_valid_input(panel, tmp_path):
     first = macrozoo.fit("sv", panel, out=tmp_path, **SHORT)
     (tmp_path / "tables/mine.csv").write_text("mine")
@@ -139,10 +146,11 @@ def test_a_run_is_overwritten_only_on_request_and_only_by_valid_input(panel, tmp
         macrozoo.fit("sv", panel, out=tmp_path, seed=1, **SHORT)
     with pytest.raises(InputError, match="Unknown option"):
         macrozoo.fit("sv", panel, out=tmp_path, overwrite=True, options={"lags": 2})
-    with pytest.raises(InputError, match="NUTS cannot follow"):
-        macrozoo.fit(
-            "factor-sv", sampler="nuts", priors={"loadings": "Uniform(-1, 1)"}, out=tmp_path, overwrite=True
-        )
+    with pytest.raises(InputError, match="Gibbs sampler cannot follow"):
+        macrozoo.fit("factor-sv", priors={"loadings": "Uniform(-1, 1)"}, out=tmp_path, overwrite=True)
+    (tmp_path / "empty.py").write_text("def model(problem):\n    pass\n")
+    with pytest.raises(InputError, match="must sample a NumPyro parameter"):  # which only NUTS finds out
+        macrozoo.fit(tmp_path / "empty.py", panel, workers=1, out=tmp_path, overwrite=True)
     with storage.locked(tmp_path), pytest.raises(InputError, match="Another macrozoo process"):
         macrozoo.resume(tmp_path)
     same_draws(first, macrozoo.load(tmp_path))
@@ -160,6 +168,7 @@ def test_until_converged_samples_on_and_stops_at_its_time_limit(panel, monkeypat
     assert not cut.converged and cut.posterior.sizes["draw"] < 100
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_draws_are_thinned_to_fit_the_memory_and_the_run_says_so(tmp_path):
     whole = macrozoo.fit("sv", **SHORT | {"draws": 240, "warmup": 12})
     with pytest.warns(DataWarning, match="one in 3 is kept"):
@@ -169,6 +178,7 @@ def test_draws_are_thinned_to_fit_the_memory_and_the_run_says_so(tmp_path):
     assert np.array_equal(longer["phi"][:, :40], thinned["phi"][:, ::2]) and "one in 2" in longer.notes[0]
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_numerical_failure_is_located_and_keeps_the_draws(tmp_path, monkeypatch):
     right = factor_sv.Gibbs.idiosyncratic_volatility
 
@@ -224,30 +234,24 @@ def test_a_later_format_and_a_pickled_checkpoint_are_refused(tmp_path):
         macrozoo.resume(run)
 
 
-def test_a_nuts_chain_saved_in_other_coordinates_moves_on(panel, tmp_path):
-    macrozoo.fit("sv", panel, out=tmp_path, **SHORT | {"sampler": "nuts", "warmup": 60})
-    for path in tmp_path.glob("checkpoint/chain*-position.npz"):
-        saved = dict(np.load(path))
-        del saved["coordinates"]
-        np.savez(path, **saved | {"lp": saved["lp"] + 5000})
-    later = macrozoo.resume(tmp_path, draws=40, workers=1)["sigma"][:, -10:]
-    assert (later.std("draw") > 1e-6).all()
-
-
 def test_nuts_follows_a_constraint_without_diverging(panel, tmp_path):
+    """The prior of a stationary VAR(1), against rejection sampling."""
     file = tmp_path / "truncated.py"
     file.write_text(
-        "import numpyro\nfrom macrozoo.models import sites\n\n"
+        "import numpyro\nfrom macrozoo.models import blocks\n\n"
         "def model(problem):\n"
-        "    sites.constrain('x', numpyro.sample('x', numpyro.distributions.Normal()) < 0.5)\n"
+        "    numpyro.sample('x', blocks.Stationary(numpyro.distributions.Normal(0.3, 0.5), (1, 2, 2)))\n"
     )
     result = macrozoo.fit(file, panel, draws=1500, warmup=200, chains=2, workers=1)
-    found, counts = result.summary.loc["x"], result.tree["sample_stats"]
-    assert abs(found["mean"] - stats.truncnorm.mean(-np.inf, 0.5)) < 4 * found["mcse"]
-    assert list(result.posterior) == ["x"] and result["x"].max() < 0.5
+    proposed = np.random.default_rng(0).normal(0.3, 0.5, (100_000, 2, 2))
+    kept = proposed[np.abs(np.linalg.eigvals(proposed)).max(1) < 1].reshape(-1, 4)
+    found, counts = result.summary, result.tree["sample_stats"]
+    assert (np.abs(found["mean"] - kept.mean(0)) < 4 * np.hypot(found["mcse"], stats.sem(kept))).all()
+    assert list(result.posterior) == ["x"] and np.abs(np.linalg.eigvals(result["x"].values)).max() < 1
     assert counts["refused"].mean() > 0.1 and not counts["diverging"].any()
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_large_run_frees_its_workers_and_the_next_fit_starts_new_ones(panel, tmp_path, monkeypatch):
     monkeypatch.setattr("macrozoo.workflows.fit._LARGE", 0)
     worker = chains.pool(2).submit(os.getpid).result()

@@ -8,15 +8,13 @@ import macrozoo
 from macrozoo import DataWarning, InputError, example
 from macrozoo.analysis.risk import split_factor
 from macrozoo.cli import main
-from macrozoo.models import block_dfm
-from macrozoo.models.spec import pose
 from macrozoo.zoo.block_dfm import em
 from macrozoo.zoo.block_dfm.outputs import _shares, derive
-from tests.helpers import with_gaps
+from tests.helpers import leave_out_figures, pose, with_gaps
 
 
 def posed(panel=None, **options):
-    return pose(block_dfm, panel or example("currencies"), options)
+    return pose("block-dfm", panel or example("currencies"), options)
 
 
 def changed(panel, index, value):
@@ -145,7 +143,7 @@ def test_outputs_do_not_depend_on_the_rotation_of_a_draw():
 
 def test_variance_shares_match_the_sample_variances_of_a_long_simulation():
     panel, truth = macrozoo.simulate("block-dfm", options={"lags": 2}, dates=20_000, series=9)
-    problem = pose(block_dfm, panel, {"lags": 2})
+    problem = pose("block-dfm", panel, {"lags": 2})
     shares = _shares(problem, {name: truth[name].values[None] for name in truth})[0]
     parts = truth["factor_changes"].values[:, problem.data.layout.columns] * truth["loadings"].values
     np.testing.assert_allclose(shares[:, :2], parts.var(0), atol=4 * 0.5 * np.sqrt(2 / 20_000))
@@ -169,7 +167,8 @@ def test_a_saved_run_has_the_same_outputs(fitted, tmp_path):
     assert {"factor_number", "risk_aversion_path"} <= {path.stem for path in tmp_path.glob("run/tables/*")}
 
 
-def test_the_command_stores_the_blocks_file(tmp_path):
+def test_the_command_stores_the_blocks_file(tmp_path, monkeypatch):
+    leave_out_figures(monkeypatch)
     panel, blocks = example("currencies"), tmp_path / "blocks.csv"
     panel.frame.droplevel("country", axis=1).to_csv(tmp_path / "prices.csv")
     pd.DataFrame({"asset": panel.variable_of, "region": panel.country_of, "note": 1}).to_csv(

@@ -2,11 +2,9 @@ import numpy as np
 import pytest
 
 import macrozoo
-from macrozoo.models import block_dfm
-from macrozoo.models.spec import pose
 from macrozoo.zoo.block_dfm.gibbs import Gibbs
 from macrozoo.zoo.block_dfm.outputs import derive
-from tests.helpers import geweke_excess, small_problem, with_gaps
+from tests.helpers import geweke_excess, nuts_target, pose, small_problem, with_gaps
 from tests.models.test_block_dfm_em import GAPS, dense_law, ragged
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
@@ -70,31 +68,23 @@ def test_gibbs_refuses_a_prior_it_cannot_follow():
 def test_numpyro_density_matches_dense_algebra(options):
     """The terms for the factors and the data, at a random point of the NumPyro model."""
     import jax
-    from numpyro import handlers
     from scipy import stats
 
     problem, rng = ragged(options, gaps=GAPS), np.random.default_rng(0)
 
-    def choose(site):
-        if site["type"] == "sample" and not site["is_observed"]:
-            return (
-                jax.numpy.ones(())
-                * rng.uniform(0.05, 0.2, site["fn"].shape())
-                * (1 if "raw" not in site["name"] else rng.choice([-1, 1], site["fn"].shape()))
-            )
-
-    def run():
-        trace = handlers.trace(handlers.substitute(block_dfm.model, substitute_fn=choose)).get_trace(problem)
-        terms = [name for name in trace if name.startswith("y") or name.endswith(("_shocks", "_start"))]
-        kept = {name: trace[name]["value"] for name in problem.dims if name in trace}
-        return kept, sum(trace[name]["fn"].log_factor for name in terms)
+    def run(x):
+        point = target.point(x)[0]
+        paths = sum(point.law(name).log_prob(point[name]).sum() for name in ("global_F", "block_F"))
+        return target.outputs(x, jax.random.key(0)), paths + target.integral.log_likelihood(point)
 
     with jax.enable_x64(True):
-        values, density = jax.tree.map(np.asarray, jax.jit(run)())
+        target = nuts_target("block-dfm", problem)
+        values, density = jax.device_get(jax.jit(run)(rng.standard_normal(target.size)))
+    dropped = -0.5 * np.log(2 * np.pi) * (problem.data.gap > 1).sum()  # by the integral, as a constant
     factors, data, cross = dense_law(problem, values)
     y = problem.data.y
     point = np.r_[values["factor_changes"].ravel(), y[~np.isnan(y)]]
-    assert density == pytest.approx(
+    assert density + dropped == pytest.approx(
         stats.multivariate_normal(cov=np.block([[factors, cross], [cross.T, data]])).logpdf(point), rel=1e-8
     )
 
@@ -117,7 +107,7 @@ def test_nuts_agrees_with_gibbs(options, priors):
 
 def test_the_prior_does_not_distort_many_series_over_few_dates():
     panel, truth = macrozoo.simulate("block-dfm", dates=60, series=200)
-    problem, rng = pose(block_dfm, panel), np.random.default_rng(0)
+    problem, rng = pose("block-dfm", panel), np.random.default_rng(0)
     sweep = Gibbs(problem)
     state, kept = sweep.start(rng), []
     for _ in range(150):

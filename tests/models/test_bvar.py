@@ -11,10 +11,9 @@ from scipy import linalg, special, stats
 
 import macrozoo
 from macrozoo.models import bvar
-from macrozoo.models.spec import pose
 from macrozoo.zoo.bvar.conjugate import Conjugate
 from macrozoo.zoo.bvar.gibbs import Gibbs
-from tests.helpers import geweke_excess, small_problem
+from tests.helpers import geweke_excess, pose, small_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore:These series have little persistence")
 SCALES = {"s0": 2.0, "s1": 9.0, "s2": 4.0, "rho": 0.6}
@@ -90,9 +89,23 @@ def matrix_t(problem, values):
 )
 def test_log_marginal_likelihood_is_a_matrix_t_density(logs, lags, level, options):
     panel, _ = macrozoo.simulate("bvar", options=options, dates=40, series=3)
-    problem = pose(bvar, panel.with_values(panel.values + level), {"lags": lags, **options})
+    problem = pose("bvar", panel.with_values(panel.values + level), {"lags": lags, **options})
     values = dict(zip(("lambda", "soc", "sur"), np.exp(logs), strict=True)) | SCALES
     assert Conjugate(problem).log_ml(values) == pytest.approx(matrix_t(problem, values), abs=1e-6)
+
+
+def test_the_integral_of_nuts_is_a_matrix_t_density():
+    import jax
+
+    from macrozoo.zoo.bvar.nuts import geometry
+
+    options = {"lags": 2, "outliers": "covid", "white_noise": "y1"}
+    panel, _ = macrozoo.simulate("bvar", options=options, dates=40, series=3)
+    problem = pose("bvar", panel.with_values(panel.values + 1000), options)
+    values = {"lambda": 0.3, "soc": 0.05, "sur": 2.0} | SCALES
+    with jax.enable_x64(True):
+        found = float(jax.jit(geometry(problem).integral.log_likelihood)(values))
+    assert found == pytest.approx(matrix_t(problem, values), abs=1e-6)
 
 
 def test_a_loose_prior_gives_least_squares():

@@ -8,9 +8,8 @@ import xarray as xr
 import macrozoo
 from macrozoo import DataWarning, InputError
 from macrozoo.cli import main
-from macrozoo.models import bvar
-from macrozoo.models.spec import pose, resolve_options
-from tests.helpers import with_gaps
+from macrozoo.zoo import catalogue
+from tests.helpers import pose, with_gaps
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.ConvergenceWarning")
 SHORT = {"draws": 60, "warmup": 30, "chains": 2, "workers": 1}
@@ -130,11 +129,11 @@ def test_a_monthly_factor_joins_a_quarterly_var(tmp_path):
     )
     for given in (tmp_path, f"{tmp_path}:global_factor", path, pd.Series(draws.mean((0, 1)), months)):
         with pytest.warns(DataWarning, match="uses 1995Q1 to 2019Q4"):
-            problem = pose(bvar, PANEL, {"factor": given})
+            problem = pose("bvar", PANEL, {"factor": given})
         assert problem.data.y[:, -1] == pytest.approx(draws.mean((0, 1)).reshape(-1, 3).mean(1))
-        assert resolve_options(bvar, problem.options) == problem.options
+        assert catalogue.find("bvar").resolve_options(problem.options) == problem.options
     with pytest.raises(InputError, match="Available: global_factor"):
-        pose(bvar, PANEL, {"factor": f"{tmp_path}:regional"})
+        pose("bvar", PANEL, {"factor": f"{tmp_path}:regional"})
 
 
 def test_the_command_line_reports_signs_and_conditions(tmp_path):
@@ -186,18 +185,18 @@ def test_the_command_line_reports_signs_and_conditions(tmp_path):
 )
 def test_bad_options_are_named(options, message):
     with pytest.raises(InputError, match=message):
-        pose(bvar, PANEL, options)
+        pose("bvar", PANEL, options)
 
 
 def test_unsuitable_data_are_named():
     with pytest.raises(InputError, match="y2 at 1992Q3"):
-        pose(bvar, with_gaps(PANEL, [(10, 1)]))
+        pose("bvar", with_gaps(PANEL, [(10, 1)]))
     with pytest.raises(InputError, match="trend is predicted exactly"):
-        pose(bvar, macrozoo.Panel.from_frame(FRAME.assign(trend=np.arange(120.0))))
+        pose("bvar", macrozoo.Panel.from_frame(FRAME.assign(trend=np.arange(120.0))))
     with pytest.warns(DataWarning, match="outliers=covid"):
-        pose(bvar, bvar.EXAMPLE.load())
+        pose("bvar", catalogue.ZOO["bvar"].preparation.example.load())
     with pytest.warns(DataWarning, match="little persistence"):
-        pose(bvar, PANEL.transform("diff,diff"))
+        pose("bvar", PANEL.transform("diff,diff"))
     with pytest.raises(InputError, match="set of responses"):
         macrozoo.fit("bvar", PANEL, sampler="mode", options={"signs": SIGNS})
 

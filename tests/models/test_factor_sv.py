@@ -8,8 +8,7 @@ from scipy import stats
 import macrozoo
 from macrozoo.inference.diagnostics import summarise
 from macrozoo.inference.gibbs import static_factors
-from macrozoo.models.factor_sv import log_likelihood
-from tests.helpers import geweke_excess, small_problem
+from tests.helpers import geweke_excess, nuts_target, small_problem
 
 TAME = {"mu": "Normal(-1, 2)"}
 CASES = {
@@ -41,15 +40,21 @@ def test_geweke_catches_a_wrong_interweaving(monkeypatch):
 
 
 def test_likelihood_matches_a_dense_gaussian():
-    rng = np.random.default_rng(0)
-    y, loadings, g, h = (rng.standard_normal(shape) for shape in [(6, 5), (5, 3), (6, 3), (6, 5)])
-    y[2, 1] = y[4, :3] = np.nan
+    problem = small_problem("factor-sv", {"factors": 3}, gaps=[(2, 1), (4, slice(3))], dates=20, series=7)
+    rng, y = np.random.default_rng(0), problem.data.y
+    loadings, g, h = (rng.standard_normal(shape) for shape in [(7, 3), (20, 3), (20, 7)])
     dense = 0.0
     for t, seen in enumerate(~np.isnan(y)):
         covariance = loadings * np.exp(g[t]) @ loadings.T + np.diag(np.exp(h[t]))
         dense += stats.multivariate_normal.logpdf(y[t, seen], cov=covariance[np.ix_(seen, seen)])
     with jax.enable_x64(True):
-        assert float(jax.jit(lambda *rest: log_likelihood(y, *rest))(loadings, g, h)) == pytest.approx(dense)
+        target = nuts_target("factor-sv", problem)
+
+        def integrated(values):
+            return target.integral.log_likelihood(target.point(np.zeros(target.size))[0].updated(values))
+
+        found = float(jax.jit(integrated)({"loadings": loadings, "factor_log_vol": g, "log_vol": h}))
+    assert found - 0.5 * np.log(2 * np.pi) * np.isfinite(y).sum() == pytest.approx(dense)
 
 
 def test_paths_of_covariance_correlation_and_communality_fit_together():

@@ -9,10 +9,8 @@ from hypothesis import strategies as st
 import macrozoo
 from macrozoo import DataWarning, InputError, Panel
 from macrozoo.analysis.realized import realized_volatility
-from macrozoo.models import growth_volatility as model
-from macrozoo.models.spec import pose
 from macrozoo.zoo.growth_volatility.ols import estimate
-from tests.helpers import with_gaps
+from tests.helpers import pose, with_gaps
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
 NAME = "growth-volatility"
@@ -151,12 +149,12 @@ def test_shares_sum_to_one_whatever_the_units(seed, countries, lags):
 def test_the_bootstrap_spread_is_that_of_repeated_samples(gaps):
     from macrozoo.zoo.growth_volatility import simulator
 
-    rng, problem = np.random.default_rng(0), pose(model, with_gaps(small(dates=100), gaps))
+    rng, problem = np.random.default_rng(0), pose(NAME, with_gaps(small(dates=100), gaps))
     truth = {"beta": problem.data.beta, "sigma": problem.data.sigma, "rho": np.zeros(4)}
     points, spreads = [], []
     for sample in range(80):
         values = simulator.draw_data(problem, truth | {"factors": rng.standard_normal((99, 3))}, rng)
-        fit = estimate(pose(model, problem.panel.with_values(values)), 100 if sample < 8 else 0, rng)
+        fit = estimate(pose(NAME, problem.panel.with_values(values)), 100 if sample < 8 else 0, rng)
         points.append(np.r_[fit.point["loading"][:, 1].ravel(), fit.point["coefficients"].ravel()])
         if fit.replicates:
             parts = fit.replicates["loading"][:, :, 1], fit.replicates["coefficients"]
@@ -209,7 +207,7 @@ def test_an_explosive_system_is_flagged():
 )
 def test_warnings(options, gaps, message):
     with pytest.warns(DataWarning, match=message):
-        pose(model, with_gaps(small(), gaps), options)
+        pose(NAME, with_gaps(small(), gaps), options)
 
 
 @pytest.mark.parametrize(
@@ -230,10 +228,10 @@ def test_warnings(options, gaps, message):
 )
 def test_bad_input(options, gaps, message):
     with pytest.raises(InputError, match=message):
-        pose(model, with_gaps(small(), gaps), options)
+        pose(NAME, with_gaps(small(), gaps), options)
 
 
 def test_data_without_their_average_are_refused():
     z = small().values.reshape(60, 4, 2)
     with pytest.raises(InputError, match="no surprises"):
-        pose(model, small().with_values((z - z.mean(1, keepdims=True)).reshape(60, 8)))
+        pose(NAME, small().with_values((z - z.mean(1, keepdims=True)).reshape(60, 8)))

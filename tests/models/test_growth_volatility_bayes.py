@@ -5,8 +5,9 @@ import pytest
 from scipy import stats
 
 import macrozoo
-from macrozoo.inference.simulation.priors import frozen
 from macrozoo.models import growth_volatility as model
+from macrozoo.models.scipy_priors import frozen
+from macrozoo.zoo.growth_volatility.design import FREE, POOLED
 from macrozoo.zoo.growth_volatility.gibbs import Gibbs
 from macrozoo.zoo.growth_volatility.outputs import derive
 from macrozoo.zoo.growth_volatility.simulator import draw_prior
@@ -94,32 +95,44 @@ def test_log_density_is_that_of_the_stacked_normal():
 
 
 def test_the_pymc_density_is_the_prior_times_the_likelihood():
-    """Up to a constant, after the Jacobian of the change of variable, found numerically."""
+    """Up to a constant: the file's, with the factors placed as for NUTS, and the integral over them."""
+    import jax
     import pytensor
+
+    from macrozoo.zoo.growth_volatility.nuts import geometry
 
     problem, rng = tiny("pooled"), np.random.default_rng(0)
     built, kind, priors = model.model(problem), problem.data.kind, problem.priors
-    names = list(model.DIMS)
-    wanted = [built.logp(jacobian=False), *built.replace_rvs_by_values([built[name] for name in names])]
+    wanted = [built.logp(jacobian=False), *built.replace_rvs_by_values(built.free_RVs)]
     run = pytensor.function(built.value_vars, wanted, mode="FAST_COMPILE")
+    tuning, names = geometry(problem), [variable.name for variable in built.free_RVs]
+    (factors,) = (placement for placement in tuning.placements if "factors" in placement.sites)
+
+    @jax.jit
+    def as_for_nuts(sites, noise):
+        stored = {name: store(sites) for name, store in tuning.stored.items()}
+        return sites | stored, factors.place(noise, sites), tuning.integral.log_likelihood(sites)
+
     start, gaps = built.initial_point(0), []
     for _ in range(3):
         at = {name: value + 0.3 * rng.standard_normal(value.shape) for name, value in start.items()}
-        total, *values = run(**at)
-        draw = dict(zip(names, values, strict=True))
-        beta, mean, spread, learned = draw["beta"], draw["beta_mean"], draw["beta_spread"], kind > model.FREE
-        widths = (run(**at | {"gap": at["gap"] + 1})[1] - beta)[:, learned]
+        sites, noise = dict(zip(names, run(**at)[1:], strict=True)), rng.standard_normal(factors.size)
+        with jax.enable_x64(True):
+            draw, (placed, log_jacobian), integral = jax.device_get(as_for_nuts(sites, noise))
+        beta, mean, spread, learned = draw["beta"], draw["beta_mean"], draw["beta_spread"], kind > FREE
+        likelihood = growth_volatility_density(problem, {name: value[None] for name, value in draw.items()})
         parts = [
-            growth_volatility_density(problem, {name: value[None] for name, value in draw.items()}),
-            stats.norm.logpdf(beta[:, learned], mean[learned], spread[learned]) + np.log(widths),
-            stats.norm.logpdf(at["factor_noise"]),
-            frozen(priors["coefficient"]).logpdf(beta[:, kind == model.FREE]),
-            frozen(priors["mean"]).logpdf(mean[kind == model.POOLED]),
+            likelihood,
+            stats.norm.logpdf(beta[:, learned], mean[learned], spread[learned]),
+            stats.norm.logpdf(noise),
+            frozen(priors["coefficient"]).logpdf(beta[:, kind == FREE]),
+            frozen(priors["mean"]).logpdf(mean[kind == POOLED]),
             frozen(priors["spread"]).logpdf(spread[learned]),
             *(frozen(priors[name]).logpdf(draw[name]) for name in ("sigma", "rho")),
         ]
-        gaps.append(total - sum(part.sum() for part in parts))
-    assert np.ptp(gaps) < 1e-7
+        total = run(**at | placed)[0] + log_jacobian
+        gaps.append([total - sum(part.sum() for part in parts), integral - likelihood.sum()])
+    assert np.ptp(gaps, axis=0).max() < 1e-7
 
 
 def test_outputs_do_not_depend_on_the_signs_or_the_rotation_of_the_factors():

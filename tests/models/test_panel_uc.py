@@ -1,30 +1,24 @@
 """The panel UC model: its input checks, its density for NUTS, and its outputs."""
 
 import warnings
-from dataclasses import replace
 
 import jax
 import numpy as np
 import pytest
-from macrozoo.models.panel_uc_quiet import hug_quiet_series
-from macrozoo.models.panel_uc_sites import factor_density, random_walks, shrunk, stable
 from matplotlib.figure import Figure
-from scipy import special, stats
+from scipy import stats
 
 import macrozoo
 from macrozoo import Panel
 from macrozoo.errors import DataWarning, InputError
 from macrozoo.inference.dynamics import spectral_radius
-from macrozoo.inference.nuts.target import build_target
-from macrozoo.models import panel_uc
-from macrozoo.models.priors import prior
-from macrozoo.models.spec import pose
+from macrozoo.inference.nuts.static_factors import log_integral
 from macrozoo.zoo.panel_uc import simulator
 from macrozoo.zoo.panel_uc.dynamics import predictive
-from macrozoo.zoo.panel_uc.layout import unpack
+from macrozoo.zoo.panel_uc.layout import MATRICES, unpack
 from macrozoo.zoo.panel_uc.report import ITEMS
 from macrozoo.zoo.panel_uc.simulator import SPILLOVERS
-from tests.helpers import small_problem, with_gaps
+from tests.helpers import pose, small_problem, with_gaps
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.ConvergenceWarning")
 QUICK = {"draws": 40, "warmup": 20, "thin": 2, "chains": 2, "workers": 1}
@@ -66,7 +60,7 @@ def one_draw(result):
 @pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
 def test_bad_input_is_named(panel, change, options, message):
     with pytest.raises(InputError, match=message):
-        pose(panel_uc, change(panel), options)
+        pose("panel-uc", change(panel), options)
 
 
 @pytest.mark.parametrize(
@@ -80,24 +74,24 @@ def test_warns_and_the_named_fix_works(panel, added, message, mend):
     values = panel.values
     values[:, 0] += added
     with pytest.warns(DataWarning, match=message):
-        pose(panel_uc, panel.with_values(values))
+        pose("panel-uc", panel.with_values(values))
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        pose(panel_uc, panel.with_values(values).transform(mend[0]), mend[1])
+        pose("panel-uc", panel.with_values(values).transform(mend[0]), mend[1])
 
 
 def test_seasonality_that_outlasts_deseason_gets_other_advice(panel):
     values = panel.values
     values[:, 0] += np.tile([3.0, -3, 2, -2], 15)
     with pytest.warns(DataWarning, match="Use seasonally adjusted data"):
-        pose(panel_uc, panel.with_values(values, transforms=["deseason"]))
+        pose("panel-uc", panel.with_values(values, transforms=["deseason"]))
 
 
 def test_series_are_found_by_name_and_others_are_left_out_aloud(panel):
     values = np.column_stack([np.cos(np.arange(60) ** 2), panel.values[:, ::-1]])
     mixed = Panel.from_arrays(values, ["C01", *panel.country_of[::-1]], ["rate", *panel.variable_of[::-1]])
     with pytest.warns(DataWarning, match="leaves out rate"):
-        problem = pose(panel_uc, mixed)
+        problem = pose("panel-uc", mixed)
     assert problem.coords["country"] == ["C03", "C02", "C01"]
     assert np.array_equal(
         values[:, problem.data.columns], panel.values[:, [2, 1, 0, 5, 4, 3]], equal_nan=True
@@ -107,7 +101,7 @@ def test_series_are_found_by_name_and_others_are_left_out_aloud(panel):
 def test_the_example_raises_no_warning():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        assert len(pose(panel_uc, panel_uc.EXAMPLE.load(), panel_uc.EXAMPLE.options).coords["country"]) == 6
+        assert len(pose("panel-uc").coords["country"]) == 6
 
 
 @pytest.mark.parametrize("factors", [0, 1, 3])
@@ -121,90 +115,8 @@ def test_factor_density_matches_a_dense_normal(factors):
         stats.multivariate_normal(cov=c).logpdf(e) for c, e in zip(covariances, errors, strict=True)
     )
     with jax.enable_x64(True):
-        assert factor_density(errors, loadings, np.exp(own), np.exp(common)) - 10 * np.log(
-            2 * np.pi
-        ) == pytest.approx(expected)
-
-
-def log_density_of_outputs(model, points):
-    """The density that NUTS gives a one-to-one `model`'s output, up to a constant, by its Jacobian."""
-    import numpyro
-
-    target = build_target(lambda _: numpyro.deterministic("out", model()), small_problem("sv", dates=20))
-    output = jax.jit(lambda x: target.outputs(x)["out"].ravel())
-    density = jax.jit(lambda x: -target.potential(x) - jax.numpy.linalg.slogdet(jax.jacfwd(output)(x))[1])
-    return np.array([output(x) for x in points]), np.array([density(x) for x in points])
-
-
-def test_random_walks_have_their_density():
-    rng = np.random.default_rng(0)
-    guess = rng.normal(size=(6, 1))
-    with jax.enable_x64(True):
-        paths, density = log_density_of_outputs(
-            lambda: random_walks("h", np.array([0.5]), np.array([0.3]), 10.0, guess), rng.normal(size=(5, 6))
-        )
-    exact = stats.multivariate_normal(np.full(6, 0.5), 0.09 * (10 + np.minimum.outer(range(6), range(6))))
-    assert np.ptp(density - exact.logpdf(paths)) < 1e-8
-
-
-@pytest.mark.parametrize("factors", [0, 2])
-def test_trends_that_hug_quiet_series_keep_their_prior(factors):
-    import numpyro
-
-    rng, seen, steps = np.random.default_rng(0), np.ones((7, 4), bool), np.array([0.1, 0.2, 0.3, 0.4])
-    seen[4, 1], values, matrices = False, rng.normal(size=(7, 4)), 0.3 * rng.normal(size=(4, 2, 2))
-    loadings = list(0.3 * rng.normal(size=(2, 2, factors)))
-    paths = [[np.exp(rng.normal(-2, 3, (5, 2))), np.ones((5, factors))] for _ in range(2)]
-
-    def model():
-        rough = numpyro.sample("steps", numpyro.distributions.Normal(0, steps**0.5).expand((7, 4))).cumsum(0)
-        return hug_quiet_series(rough, jax.numpy.array(steps), values, seen, matrices, loadings, paths)
-
-    points = rng.normal(size=(5, 28))
-    with jax.enable_x64(True):
-        trends, density = log_density_of_outputs(model, points)
-    moves = np.diff(trends.reshape(5, 7, 4), axis=1, prepend=0)
-    assert np.abs(moves - points.reshape(5, 7, 4)).max() > 1
-    assert np.ptp(density - stats.norm.logpdf(moves, 0, steps**0.5).sum((1, 2))) < 1e-8
-
-
-@pytest.mark.parametrize("lower", [-np.inf, 0])
-@pytest.mark.parametrize("text", ["Horseshoe(0.5)", "RegularisedHorseshoe(0.5, 1)"])
-def test_horseshoe_has_its_distribution(text, lower):
-    """Quadrature over NUTS's three coordinates against draws from the textbook form."""
-    import numpyro
-
-    def model(_):
-        numpyro.deterministic("out", shrunk("b", replace(prior(text), lower=lower), np.ones(1), 30.0))
-
-    axes = np.linspace(-12, 9, 43), np.linspace(-11, 5, 41), np.linspace(-14.01, 14, 281)
-    grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 3)
-    with jax.enable_x64(True):
-        target = build_target(model, small_problem("sv", dates=20))
-        potential, value = jax.jit(jax.vmap(lambda x: (target.potential(x), target.outputs(x)["out"][0])))(
-            grid
-        )
-    rng = np.random.default_rng(0)
-    sd = 0.5 * np.abs(rng.standard_cauchy((2, 200_000)).prod(0))
-    sd = sd / np.hypot(1, sd) if "Regularised" in text else sd
-    direct = sd * rng.standard_normal(len(sd))
-    for feature in (lambda b: np.exp(-(b**2)), lambda b: np.exp(-100 * b**2), np.tanh):
-        expected = feature(np.abs(direct) if lower == 0 else direct)
-        found = special.softmax(-np.array(potential)) @ feature(np.array(value))
-        assert abs(found - expected.mean()) < 4 * stats.sem(expected)
-
-
-def test_nuts_stability_agrees_with_eigenvalues():
-    first, second = 0.45 * np.random.default_rng(0).standard_normal((2, 60, 2, 2))
-    for diagonal, mask in ((False, 1.0), (True, 1.5 * np.eye(2))):
-        a, b = first * mask, second * mask
-        roots = [
-            np.abs(np.linalg.eigvals(np.block([[x, y], [np.eye(2, 4)]]))).max()
-            for x, y in zip(a, b, strict=True)
-        ]
-        with jax.enable_x64(True):
-            found = jax.vmap(lambda x, y, diagonal=diagonal: stable(x, y, diagonal))(a, b)
-        assert np.array_equal(found, np.array(roots) < 1) and 5 < found.sum() < 55
+        found = float(jax.jit(log_integral)(errors, loadings, np.exp(-own), common))
+    assert found - own.sum() / 2 - 10 * np.log(2 * np.pi) == pytest.approx(expected)
 
 
 def test_draws_meet_the_constraints_when_the_data_are_explosive():
@@ -280,7 +192,7 @@ def test_forecast_paths_have_the_stated_moments(run, request, panel):
     result, size = request.getfixturevalue(run), 4000
     draws = {name: np.repeat(value.values[None], size, axis=0) for name, value in one_draw(result).items()}
     paths, mean, covariance = predictive(
-        pose(panel_uc, panel, result.options), draws, 5, np.random.default_rng(0)
+        pose("panel-uc", panel, result.options), draws, 5, np.random.default_rng(0)
     )
     white = np.linalg.solve(np.linalg.cholesky(covariance), (paths - mean)[..., None])
     assert np.abs((white @ white.mT).mean(0) - np.eye(6)).max() < 4.5 * np.sqrt(2 / size)
@@ -295,7 +207,7 @@ def test_one_step_covariance_is_the_closed_form(result, panel):
     )
     A, trend = draw["A"], np.diag(np.r_[draw["inflation_trend_variance"], draw["output_trend_variance"]])
     batch = {name: value[None] for name, value in draw.items()}
-    found = predictive(pose(panel_uc, panel), batch, 1, np.random.default_rng(0)).covariance[0, 0]
+    found = predictive(pose("panel-uc", panel), batch, 1, np.random.default_rng(0)).covariance[0, 0]
     assert np.allclose(found, np.block([[u + A @ v @ A.T, A @ v], [v @ A.T, v]]) + trend)
 
 
@@ -334,7 +246,7 @@ def test_every_item_of_the_report_is_made(result, independent):
 def test_planted_spillovers_are_found():
     data, truth = macrozoo.simulate("panel-uc", dates=300, series=10, seed=0)
     result = macrozoo.fit("panel-uc", data, draws=100, warmup=30, thin=4, chains=2, workers=1)
-    planted = {(panel_uc.MATRICES[m], f"C0{i + 1}", f"C0{j + 1}") for m, i, j, _ in SPILLOVERS}
+    planted = {(MATRICES[m], f"C0{i + 1}", f"C0{j + 1}") for m, i, j, _ in SPILLOVERS}
     assert set(result.spillovers(0.99).index) == planted
     for matrix, country, source in planted:
         row = result.summary.loc[f"{matrix}[{country}, {source}]"]
@@ -359,7 +271,7 @@ def test_deseasoning_one_variable_does_not_hide_the_fix_for_the_other(panel):
     values = panel.values
     values[:, -1] += np.tile([3.0, -3, 2, -2], 15)
     with pytest.warns(DataWarning, match="'gdp_growth=deseason'"):
-        pose(panel_uc, panel.with_values(values).transform("inflation=deseason"))
+        pose("panel-uc", panel.with_values(values).transform("inflation=deseason"))
 
 
 @pytest.mark.validate

@@ -4,11 +4,10 @@ import pytest
 
 import macrozoo
 from macrozoo import InputError
-from macrozoo.models import world_country_sv as model
-from macrozoo.models.spec import pose
+from macrozoo.zoo import catalogue
 from macrozoo.zoo.world_country_sv import gibbs, simulator
 from macrozoo.zoo.world_country_sv.outputs import rolling_volatility, variances
-from tests.helpers import geweke_excess, small_problem, with_gaps
+from tests.helpers import geweke_excess, nuts_target, pose, small_problem, with_gaps
 
 NAME = "world-country-sv"
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
@@ -95,24 +94,19 @@ def dense_log_density(problem, values, x):
 
 
 def test_the_declared_likelihood_matches_dense_linear_algebra():
-    from numpyro import handlers
-
-    from macrozoo.inference.nuts.target import _starting
-
     options, _, series = CASES["two factors"]
     problem = small_problem(NAME, options, gaps=GAPS[:2], dates=22, series=series + 1)
-    wanted = ("y", "y_scale", "world_factors_prior", "world_var_scale", "country_var_scale")
 
-    def evaluate(key):
-        keys = iter(jax.random.split(key, 60))
-        started = _starting(model.model, lambda name, shape: jax.random.normal(next(keys), shape), {})
-        trace = handlers.trace(started).get_trace(problem)
-        return sum(trace[n]["fn"].log_factor for n in wanted), {
-            n: trace[n]["value"] for n in model.DIMS if n in trace
-        }
+    def evaluate(x):
+        point = target.point(x)[0]
+        world = point.law("world_F").log_prob(point["world_F"]).sum()
+        values = point.outputs() | {"world_factors": point["world_F"].T}
+        return world + target.integral.log_likelihood(point), values
 
     with jax.enable_x64(True):
-        points = [jax.device_get(jax.jit(evaluate)(jax.random.key(seed))) for seed in range(3)]
+        target = nuts_target(NAME, problem)
+        noise = np.random.default_rng(0).standard_normal((3, target.size))
+        points = [jax.device_get(jax.jit(evaluate)(x)) for x in noise]
     gaps = [declared - dense_log_density(problem, values, problem.data.y) for declared, values in points]
     assert np.ptp([declared for declared, _ in points]) > 1
     assert np.ptp(gaps) < 1e-6
@@ -172,29 +166,30 @@ def test_automatic_anchors_do_not_depend_on_the_order_of_the_series():
     options = {"world_factors": 2, "country_factors": 2}
     panel, _ = macrozoo.simulate(NAME, options=options, dates=60, series=20)
     turned = panel.select(panel.countries[::-1], panel.variables[::-1])
-    first, second = (pose(model, p, options) for p in (panel, turned))
+    first, second = (pose(NAME, p, options) for p in (panel, turned))
     order = [turned.series.index(name) for name in panel.series]
     assert (first.data.positive == second.data.positive[order]).all()
     assert np.allclose(first.priors["loadings"].args[0], second.priors["loadings"].args[0][order])
 
 
 def test_no_series_anchors_two_factors():
-    panel = model.EXAMPLE.load().select("DEU,ESP,ITA,JPN", "gdp,consumption,exports,imports")
-    positive = pose(model, panel, {"world_factors": 4, "country_factors": 2}).data.positive
+    example = catalogue.ZOO[NAME].preparation.example.load()
+    panel = example.select("DEU,ESP,ITA,JPN", "gdp,consumption,exports,imports")
+    positive = pose(NAME, panel, {"world_factors": 4, "country_factors": 2}).data.positive
     assert positive.sum() == 4 + 4 * 2 and positive.sum(1).max() == 1
 
 
 def test_a_late_country_takes_its_priors_from_the_dates_that_it_has():
     panel, _ = macrozoo.simulate(NAME, dates=200, series=16)
     late, cut = with_gaps(panel, [(slice(120), slice(4))]), panel.select(start=panel.dates[120])
-    scales = [pose(model, p).priors["country_scale"].args[1][0, 0] for p in (late, cut)]
+    scales = [pose(NAME, p).priors["country_scale"].args[1][0, 0] for p in (late, cut)]
     assert scales[0] == pytest.approx(scales[1], rel=0.3)
 
 
 def test_a_series_of_a_lower_frequency_is_refused_by_name():
     panel = with_gaps(macrozoo.simulate(NAME, dates=60, series=16)[0], [(slice(None, None, 2), 5)])
     with pytest.raises(InputError, match="C2:x2: fewer than 8 values follow another"):
-        pose(model, panel)
+        pose(NAME, panel)
 
 
 @pytest.mark.parametrize(
@@ -209,7 +204,7 @@ def test_a_series_of_a_lower_frequency_is_refused_by_name():
 )
 def test_impossible_options_are_named(options, message):
     with pytest.raises(InputError, match=message):
-        pose(model, macrozoo.simulate(NAME, dates=40, series=16)[0], options)
+        pose(NAME, macrozoo.simulate(NAME, dates=40, series=16)[0], options)
 
 
 @pytest.mark.validate

@@ -70,7 +70,7 @@ def log_mean(logs):
 
 
 def with_data(problem, **data):
-    return replace(problem, data=problem.data | data)
+    return replace(problem, data=replace(problem.data, **data))
 
 
 def growth_volatility_density(problem, draws):

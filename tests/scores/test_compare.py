@@ -14,6 +14,7 @@ from macrozoo import DataWarning, InputError, compare, fit, load, simulate
 from macrozoo.cli import main
 from macrozoo.inference.scores import criteria, pointwise
 from macrozoo.inference.scores.criteria import Criterion
+from macrozoo.runs import storage
 from tests.helpers import with_gaps
 
 pytestmark = [
@@ -77,7 +78,7 @@ def folders(panel, tmp_path_factory):
     root = tmp_path_factory.mktemp("runs")
     for lags in (1, 2):
         result = fit("bvar", panel, options={"lags": lags, "fix": "lambda=1", **SMALL}, **QUICK)
-        macrozoo.runs.write_tree(root / f"lags{lags}" / "posterior.nc", result.tree)
+        storage.write_tree(root / f"lags{lags}" / "posterior.nc", result.tree)
     return root / "lags1", root / "lags2"
 
 

@@ -24,11 +24,11 @@ STILL = 1e-9  # a sigma at which a log variance stays at its level
 
 
 def scores_of(name):
-    return catalogue.part(name, "inference.scores")
+    return catalogue.ZOO[name].state_space
 
 
 def prior_draw(name, problem, seed=0):
-    return catalogue.part(name, "models.simulators").draw_prior(problem, np.random.default_rng(seed))
+    return catalogue.ZOO[name].simulator.draw_prior(problem, np.random.default_rng(seed))
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)
