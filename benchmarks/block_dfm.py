@@ -9,8 +9,7 @@ from measure import measured, run_parts
 from statsmodels_peer import peer_log_likelihood
 
 import macrozoo
-from macrozoo.models import block_dfm
-from macrozoo.models.spec import pose
+from macrozoo.zoo import catalogue
 from macrozoo.zoo.block_dfm import em
 
 
@@ -47,7 +46,7 @@ def published(shared: Path, out: Path) -> None:
         )
         correlation = result["global_factor"][0, 0].to_series().diff().corr(theirs)
         print(f"{options or 'default'} from {start or 1990}: {correlation:.3f}. {result.verdict}")
-    problem = pose(block_dfm, panel, blocks)
+    problem = catalogue.find("block-dfm").pose(panel, blocks)
     found = em.maximum(problem)
     print(f"ours {found.history[-1]:.6f}, statsmodels {peer_log_likelihood(problem, found.parameters):.6f}")
 
@@ -57,7 +56,7 @@ def shortfall(shared: Path, out: Path) -> None:
     tidy = shared / "data" / "tidy"
     theirs = pd.read_csv(tidy / "mar_global_factor.csv", index_col="date")["gf_1990_2012"].diff()
     panel, blocks = macrozoo.read(tidy / "asset_prices_monthly_wide.csv"), tidy / "asset_prices_regions.csv"
-    problem, rng = pose(block_dfm, panel, {"blocks": blocks}), np.random.default_rng(0)
+    problem, rng = catalogue.find("block-dfm").pose(panel, {"blocks": blocks}), np.random.default_rng(0)
     steps, at, mask = em.Steps(problem), em.starting_point(problem), problem.data.layout.mask
     starts = [at._replace(loadings=rng.normal(0.3, 0.3, mask.shape) * mask) for _ in range(6)]
     print("random starts:", *(f"{em.climb(steps, start, 1e-4, 3000).history[-1]:.2f}" for start in starts))

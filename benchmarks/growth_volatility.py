@@ -12,8 +12,7 @@ from measure import measured, rates, run_parts
 import macrozoo
 from macrozoo.analysis.dependence import dependence
 from macrozoo.analysis.realized import realized_volatility
-from macrozoo.models import growth_volatility
-from macrozoo.models.spec import pose
+from macrozoo.zoo import catalogue
 from macrozoo.zoo.growth_volatility.ols import estimate
 
 NAME = "growth-volatility"
@@ -25,7 +24,7 @@ def authors(shared: Path) -> macrozoo.Panel:
 
 
 def ols(shared: Path, out: Path) -> None:
-    problem = pose(growth_volatility, authors(shared), OPTIONS)
+    problem = catalogue.find("growth-volatility").pose(authors(shared), OPTIONS)
     for replications in (0, 500):
         wall, cpu = time.perf_counter(), time.process_time()
         point = estimate(problem, replications, np.random.default_rng(0)).point

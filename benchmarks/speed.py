@@ -17,7 +17,6 @@ from threadpoolctl import threadpool_limits
 import macrozoo
 from macrozoo import Panel
 from macrozoo.inference.segment import Plan, Position, advance
-from macrozoo.models.spec import pose, resolve_options
 from macrozoo.zoo import catalogue
 from macrozoo.zoo.block_dfm import em
 
@@ -26,8 +25,8 @@ FOUR_AND_FOUR = {"world_factors": 4, "country_factors": 4}
 
 def _world_country_panel(seed: int = 0) -> Panel:
     entry = catalogue.find("world-country-sv")
-    options, rng = resolve_options(entry.model, FOUR_AND_FOUR), np.random.default_rng(seed)
-    return entry.part("models.simulators").simulate(options, rng, dates=215, series=243, countries=11)[0]
+    options, rng = entry.resolve_options(FOUR_AND_FOUR), np.random.default_rng(seed)
+    return entry.definition.simulator.simulate(options, rng, dates=215, series=243, countries=11)[0]
 
 
 def _panel_uc_panel(seed: int = 0) -> Panel:
@@ -36,8 +35,7 @@ def _panel_uc_panel(seed: int = 0) -> Panel:
 
 def _sweep(name: str, panel: Panel, options: dict[str, Any], sweeps: int = 40) -> tuple[float, float]:
     """CPU milliseconds a sweep after a short warm-up, and the megabytes that a sweep holds at most."""
-    entry = catalogue.find(name)
-    sweep = entry.part("inference.gibbs").Gibbs(pose(entry.model, panel, options))
+    sweep = catalogue.ZOO[name].gibbs(catalogue.find(name).pose(panel, options))
     with threadpool_limits(1):
         warm = advance(lambda: sweep, Plan(0, 1, sweeps, 1, 0), Position(0), np.inf).position
         done = advance(lambda: sweep, Plan(1, 1, sweeps, 1, 0), warm, np.inf).position
@@ -49,7 +47,7 @@ def _sweep(name: str, panel: Panel, options: dict[str, Any], sweeps: int = 40) -
 
 
 def _em_step(panel: Panel) -> tuple[float, float]:
-    problem = pose(catalogue.find("block-dfm").model, panel)
+    problem = catalogue.find("block-dfm").pose(panel)
     steps, at, seconds = em.Steps(problem), em.starting_point(problem), []
     with threadpool_limits(1):
         for _ in range(9):

@@ -1,20 +1,24 @@
-"""NUTS on real data, against the textbook models under NumPyro's defaults. Each run has one process."""
+"""NUTS on real data, against the plain model files under NumPyro's defaults. Each run has one process."""
 
-from importlib import import_module
+import time
 from pathlib import Path
 from typing import Any
 
+import jax
+import numpy as np
 import pandas as pd
 from measure import eleven_countries, measured, rates, wu_panel
+from numpyro.infer import MCMC, NUTS
 
 import macrozoo
-from macrozoo.models.spec import pose
+from macrozoo.inference.nuts.numpyro_file import NumPyroFile
+from macrozoo.models.spec import Arrays
 from macrozoo.runs import assembly
 from macrozoo.runs.chains import pool
 from macrozoo.workflows import fit as fitting
 from macrozoo.zoo import catalogue
 
-TEXTBOOK = {"warmup": 200, "draws": 100, "chains": 2, "seed": 0}  # its trees are full, at 1,023 steps
+PLAIN = {"warmup": 200, "draws": 100, "chains": 2, "seed": 0}  # its trees are full, at 1,023 steps
 MINUTES = 8  # for world-country-sv, whose chains settle in different modes of these data
 
 
@@ -23,19 +27,44 @@ def _describe(result: macrozoo.Result) -> None:
     print(f"  {result.verdict}", rates(result), f"  {steps:.0f} steps a draw", sep="\n", flush=True)
 
 
-def _in_worker(name: str, problem: Any) -> Any:
-    textbook = import_module("textbook")
-    return textbook.sample(getattr(textbook, name.replace("-", "_")), problem, **TEXTBOOK)
+def _in_worker(
+    name: str, panel: macrozoo.Panel, options: dict[str, Any], lengths: dict[str, int]
+) -> tuple[Arrays, Arrays, float]:
+    """The draws under a run's names and the sampler's statistics (chain, draw, ...), and the CPU seconds."""
+    began, model = time.process_time(), macrozoo.declare(name, panel, options=options)
+    run = MCMC(
+        NUTS(model),
+        num_warmup=lengths["warmup"],
+        num_samples=lengths["draws"],
+        num_chains=lengths["chains"],
+        chain_method="sequential",
+        progress_bar=False,
+    )
+    run.run(jax.random.key(lengths["seed"]), extra_fields=("num_steps",))
+    found, stats = jax.device_get(
+        (run.get_samples(group_by_chain=True), run.get_extra_fields(group_by_chain=True))
+    )
+    seconds = time.process_time() - began
+
+    problem, file = catalogue.find(name).pose(panel, options), NumPyroFile.read(model)
+    stored = catalogue.ZOO[name].geometry(problem).stored
+
+    def kept(sites: Arrays) -> Arrays:
+        point = file.at({}, sites)
+        values = {key: store(point) for key, store in stored.items()} | point.outputs()
+        return {key: value for key, value in values.items() if key in problem.dims and value.size}
+
+    return {key: np.asarray(x) for key, x in jax.jit(jax.vmap(jax.vmap(kept)))(found).items()}, stats, seconds
 
 
-def _textbook(name: str, panel: macrozoo.Panel, options: dict[str, Any]) -> macrozoo.Result:
+def _plain(name: str, panel: macrozoo.Panel, options: dict[str, Any]) -> macrozoo.Result:
     """In a worker like those of a fit, so with the same compiler settings."""
     entry = catalogue.find(name)
-    problem = pose(entry.model, panel, options)
-    with measured("textbook"):
-        draws, stats, seconds = pool(1).submit(_in_worker, name, problem).result()
+    problem = entry.pose(panel, options)
+    with measured("plain NumPyro"):
+        draws, stats, seconds = pool(1).submit(_in_worker, name, panel, options, PLAIN).result()
     stats["n_steps"] = stats.pop("num_steps")
-    request = fitting.make_request(entry, "nuts", problem, TEXTBOOK | {"thin": 1, "memory": None}, None)
+    request = fitting.make_request(entry, "nuts", problem, PLAIN | {"thin": 1, "memory": None}, None)
     result = macrozoo.Result(assembly.from_chains(entry, problem, request, draws, stats, seconds, []))
     _describe(result)
     return result
@@ -53,7 +82,7 @@ def _ours(
 
 
 def _both(name: str, panel: macrozoo.Panel, options: dict[str, Any], out: Path, **length: Any) -> None:
-    ours, theirs = _ours(name, panel, options, out, **length).summary, _textbook(name, panel, options).summary
+    ours, theirs = _ours(name, panel, options, out, **length).summary, _plain(name, panel, options).summary
     gaps: pd.Series = ((theirs["mean"] - ours["mean"]) / ours["sd"]).abs()
     print(f"Gap between the two posterior means, in standard deviations: median {gaps.median():.2f}")
 

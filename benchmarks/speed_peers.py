@@ -21,7 +21,7 @@ import macrozoo
 from macrozoo import Panel
 from macrozoo.inference import chain_statistics
 from macrozoo.inference.segment import Plan, Position, advance
-from macrozoo.models.spec import Arrays, pose
+from macrozoo.models.spec import Arrays
 from macrozoo.zoo import catalogue
 from macrozoo.zoo.block_dfm import em as estimator
 
@@ -30,11 +30,10 @@ Draws = tuple[pd.DataFrame, float]  # a column per quantity, and the CPU seconds
 
 
 def _ours(name: str, panel: Panel, options: dict[str, Any], plan: Plan) -> Draws:
-    entry = catalogue.find(name)
-    problem = pose(entry.model, panel, options)
+    definition, problem = catalogue.ZOO[name], catalogue.find(name).pose(panel, options)
     paths = [name for name, dims in problem.dims.items() if dims[:1] == ("date",)]
 
-    class LastDate(entry.part("inference.gibbs").Gibbs):
+    class LastDate(definition.gibbs):
         def draw(self, state: Arrays) -> Arrays:
             return {
                 name: value[-1:] if name in paths else value for name, value in super().draw(state).items()
@@ -45,7 +44,7 @@ def _ours(name: str, panel: Panel, options: dict[str, Any], plan: Plan) -> Draws
         run = advance(lambda: LastDate(problem), plan, Position(0), np.inf)
     draws = run.draws
     if name == "factor-sv":
-        draws |= entry.part("analysis").derive(problem, draws, np.random.default_rng(0))
+        draws |= definition.outputs.derive(problem, draws, np.random.default_rng(0))
     frames = {
         name: pd.DataFrame(draws[name].reshape(plan.draws, -1)).add_prefix(f"{name}[").add_suffix("]")
         for name in draws
@@ -130,12 +129,12 @@ def bvar(shared: Path, out: Path) -> None:
 
 def em(shared: Path, out: Path) -> None:
     """100 series. Each side runs to its default stopping rule, and statsmodels' likelihood judges both."""
-    model = catalogue.find("block-dfm").model
+    entry = catalogue.find("block-dfm")
     with threadpool_limits(1):
-        estimator.maximum(pose(model, simulated(30)))  # loads the compiled kernels
+        estimator.maximum(entry.pose(simulated(30)))  # loads the compiled kernels
         for seed in SEEDS:
             panel, began = simulated(100, seed=seed), time.process_time()
-            problem = pose(model, panel)
+            problem = entry.pose(panel)
             ours, seconds = estimator.maximum(problem), time.process_time() - began
             peer, began = peer_model(problem), time.process_time()
             theirs = peer.fit(disp=False)
