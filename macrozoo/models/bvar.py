@@ -9,6 +9,11 @@ Dummy observations at the early means ybar pull each random walk's coefficients 
 (tightness `soc`, the paper's mu) and give all variables a common trend (`sur`, its tau). Smaller
 values are tighter. s_t is 1, or with `outliers` s0, s1, s2 and then 1 + (s2 - 1) rho^j (Lenza and
 Primiceri, 2022). Each date's lags are the observed ones, in simulations from this file too.
+
+(C.3-C.5) hold before the soc and sur rows, which update b, Omega and Psi, and each add a degree of
+freedom. M is the paper's n, Sigma its Q, and psi its sigma^2; our intercept comes first in B. (C.5) prints
+the ratio of variances upside down, and we follow (C.7). Unlike in (C.8), white noise gets no soc row. The
+paper maximises over the hyperparameters, which here are sampled within bounds.
 """
 
 import math

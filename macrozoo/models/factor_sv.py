@@ -3,7 +3,9 @@
     y_t = L f_t + e_t,      f_jt ~ N(0, exp(g_jt)),      e_it ~ N(0, exp(h_it))
 
 Each h_i (`log_vol`) and g_j (`factor_log_vol`) is an autoregression with its own mu, phi and sigma.
-The level of g is fixed at zero, which gives the loadings L their scale. The series have no mean term.
+It starts from its stationary distribution, or as a random walk from N(mu, sigma^2). The level of g is
+fixed at zero, which gives the loadings L their scale; their signs are free. `Rounded` allows for exact
+zeros and repeated values. The series have no mean term.
 """
 
 from dataclasses import dataclass

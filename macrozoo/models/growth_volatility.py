@@ -7,12 +7,17 @@
 z_it is a country's (growth, volatility), zbar its weighted mean over countries, and each equation has
 its own row of a, Phi and Psi. The lags of zbar carry what is predictable in the factors, so the real
 factor f and the financial factor g are standard normal shocks. The errors eps and eta are correlated
-within a country. The regional factors h, which the paper lacks, have loadings of mean zero. They
-correlate volatility errors across countries; without them f can turn into a second volatility factor.
+within a country. The regional factors h, which the paper lacks, have loadings of prior mean zero.
+They correlate volatility errors across countries; without them f can become a second volatility factor.
 
 Loadings are draws from a common distribution (assumption 7), and with `pooling` so are the lag
 coefficients. A run's `beta` holds all of them, and the priors apply to standardised series. Each
 date's lags are the observed ones, in simulations from this file too.
+
+The paper orders z as (volatility, growth), and in (38-39) writes beta_21, beta_11 and beta_12 for gamma,
+lambda and theta. It recovers f and g by least squares (36-37); here they are latent, with signs that the
+priors leave open. Normality is our addition to its assumptions 5 and 7, and we do not impose the
+stability of its assumption 8.
 """
 
 from dataclasses import dataclass
@@ -81,7 +86,7 @@ def model(problem: Problem[Data]) -> Any:
             kappa = across_countries("kappa", (N, regions), priors, centred=True)
             mean_volatility += kappa @ h.T
 
-        # The errors are bivariate normal (assumption 5): eps, and then eta given eps.
+        # The errors (assumption 5) are bivariate normal: eps, and then eta given eps.
         sigma = pymc_sites.sample("sigma", priors["sigma"], (N, 2))
         rho = pymc_sites.sample("rho", priors["rho"], (N,))
         i, t = np.nonzero(data.used)
@@ -94,7 +99,7 @@ def model(problem: Problem[Data]) -> Any:
 
 
 def across_countries(name: str, shape: tuple[int, ...], priors: Priors, centred: bool = False) -> Any:
-    """Assumption 7: the countries' values are drawn from one normal distribution."""
+    """Assumption 7: the countries' values are drawn from one distribution, here a normal."""
     mean = 0.0 if centred else pymc_sites.sample(f"{name}_mean", priors["mean"], shape[1:])
     spread = pymc_sites.sample(f"{name}_spread", priors["spread"], shape[1:])
     return pm.Normal(name, mean, spread, shape=shape)

@@ -6,8 +6,9 @@ The inflation pi and output growth y of N countries are random-walk trends tau p
     y_t  - tau^y_t  = Phi (y - tau^y)_{t-1} + Theta (y - tau^y)_{t-2} + L_y g_t + u^y_t
 
 Each entry of f, g and u is N(0, exp(h_t)), where h_t = h_0 + omega x (a standard random walk).
-The variances of u also have a tiny floor.
-The gaps are stable and the diagonal of A is positive. The first two dates only supply lags.
+The gaps are stable and the diagonal of A is positive. omega is taken to be positive, since its sign is
+not identified, and each country has its own trend variances. The paper lacks two things: the variances
+of u have a tiny floor, and the first two gaps, which supply the lags, are N(0, first_gap_sd^2).
 
 puc-fsv has full matrices, and uc-fsv diagonal ones. bi-uc-sv also drops the factors and keeps the
 variance of u^y constant. The default priors suit quarterly changes in percent a year.
@@ -46,7 +47,7 @@ PRIORS = {
     ),
     "output_trend_variance": prior("InverseGamma(10, 0.09)", "variance of trend growth's steps", lower=0),
 }
-LAGS = 2  # the dates that only supply lags
+LAGS = 2  # the dates before the equations apply
 START_VARIANCE = 10.0  # of the standard random walk behind each log variance
 
 
@@ -93,7 +94,7 @@ def model(problem: Problem[Data]) -> None:
 
 
 def trend(variable: Variable, problem: Problem[Data]) -> Any:
-    """tau_t = tau_{t-1} + N(0, variance), as (date, country)."""
+    """Equations 11-12 and 15-16: tau_t = tau_{t-1} + N(0, variance), as (date, country)."""
     variance = blocks.parameter(f"{variable.name}_trend_variance", problem.priors, variable.columns.shape)
     start_sd = problem.options["trend_start_variance"] ** 0.5
     walk = blocks.RandomWalk(0.0, jnp.sqrt(variance), len(problem.data.y), start_sd)
@@ -101,7 +102,7 @@ def trend(variable: Variable, problem: Problem[Data]) -> Any:
 
 
 def log_variances(problem: Problem[Data]) -> list[Any]:
-    """Equations 8-10: the log variances (date, shock) of u^pi, u^y, f and g."""
+    """Equations 8-10 and 13: the log variances (date, shock) of u^pi, u^y, f and g."""
     dates = len(problem.data.y)
     (N, r_pi), (_, r_y) = problem.data.inflation.free.shape, problem.data.output.free.shape
     count = 2 * N + r_pi + r_y
@@ -125,7 +126,7 @@ def matrices(name: str, shape: tuple[int, ...], problem: Problem[Data], positive
 
 
 def shocks(variable: Variable, h_own: Any, h_factors: Any, problem: Problem[Data]) -> Any:
-    """The distribution of L_pi f_t + u^pi_t, or of L_y g_t + u^y_t, once the factors are drawn."""
+    """The distribution of L_pi f_t + u^pi_t, or of L_y g_t + u^y_t, once L (14) and the factors are drawn."""
     u_sd = jnp.sqrt(jnp.exp(h_own) + variable.floor)
     if not variable.free.size:
         return dist.Normal(0, u_sd)

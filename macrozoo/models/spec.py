@@ -118,6 +118,9 @@ class Preparation:
     sampling: Sampling
     example: Example
     readers: Mapping[str, Callable[[Any], Any]] = field(default_factory=dict)  # `Option.read`, by option
+    auxiliary: tuple[
+        str, ...
+    ] = ()  # the file's other sites, which only an edited run keeps, and none reports
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,9 @@
     y_t = exp(h_t / 2) e_t                          e_t ~ N(0, 1)
     h_t = mu + phi (h_{t-1} - mu) + sigma u_t       u_t ~ N(0, 1)
 
-h is `log_vol`, the log of the variance, and starts from its stationary distribution.
-The series has no mean term. The default priors suit returns in percent.
+h is `log_vol`, the log of the variance, and starts from its stationary distribution. With
+process=random-walk, phi is 1 and h_1 ~ N(mu, sigma^2). `Rounded` allows for exact zeros and repeated
+values. The series has no mean term. The default priors suit returns in percent.
 """
 
 from dataclasses import dataclass

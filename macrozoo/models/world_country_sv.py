@@ -1,4 +1,4 @@
-"""World and country uncertainty (Mumtaz and Theodoridis, 2017). The numbers are the paper's equations.
+"""World and country uncertainty (Mumtaz and Theodoridis, 2017). Equations are numbered as in section 2.
 
     X_it = B_i^W F^W_t + B_i^C F^C_t + e_it                                          (1)
     F_t  = c + sum_j P_j F_{t-j} + v_t,     var(v_t) = lambda_t A^-1 diag(S) A^-1'   (2-3, 5-7)
@@ -9,7 +9,13 @@ triangular. Every log lambda and log h is an autoregression (8-10). Uncertainty 
 The first factor values are N(their principal components, I), and the first errors N(0, 1).
 
 For c, P, A, S and lambda the paper writes zeta, p, C, s and gamma in the world's VAR, and alpha, rho,
-A, S and lambda in a country's. For our rho it writes mu.
+A, S and lambda in a country's. For our rho it writes mu, and for our v_t, Upsilon_t^(1/2) g_t or
+Omega_t^(1/2) v_t.
+
+Unlike in the paper, log variances start from their stationary distribution, so only priors set the
+factors' scale; the lags have independent normal priors, truncated to stationarity; each series runs over
+its own `span`; and `Rounded` allows for exact zeros and repeated values. The paper has four factors of
+each kind.
 """
 
 from dataclasses import dataclass

@@ -175,9 +175,20 @@ def pose_with_notes(entry: Entry, panel: Panel, options: Any, priors: Any) -> tu
             warnings.warn(
                 _EDITED.format(file=entry.name, model=entry.definition.name), DataWarning, stacklevel=1
             )
+        if entry.standard is None and (priors or (options and entry.edited)):
+            _warn_of_unread(entry, problem, priors or {})
     for warning in caught:
         warnings.warn(warning.message, stacklevel=3)
     return problem, [str(w.message) for w in caught if w.category is DataWarning] + problem.notes
+
+
+def _warn_of_unread(entry: Entry, problem: Problem, given: Mapping[str, str]) -> None:
+    from macrozoo.zoo.unread import unread
+
+    swapped = [name for name in given if problem.priors[name].text != entry.file.priors[name].text]
+    if names := unread(entry, problem, swapped):
+        message = f"Not used, since the model in {entry.name} does not read it: {', '.join(names)}."
+        warnings.warn(message, DataWarning, stacklevel=1)
 
 
 def make_request(

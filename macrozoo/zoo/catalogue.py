@@ -10,13 +10,13 @@ from macrozoo.zoo.entry import Entry
 ZOO = {
     definition.name: definition
     for definition in (
-        Definition("sv", "7bc4ed4608b56326"),
-        Definition("block-dfm", "fba286ffbb8442f2", ("em",)),
-        Definition("bvar", "6bfce2e0135dfa20", ("mode",)),
-        Definition("factor-sv", "0baa772fde8fa028"),
-        Definition("panel-uc", "f6b6ce03a294f0a0"),
-        Definition("world-country-sv", "55943b2b0c1b45ec"),
-        Definition("growth-volatility", "0e0d8b5c1b0c2851", ("ols",)),
+        Definition("sv", "04fbc8676c151342"),
+        Definition("block-dfm", "8e1a39ad6e6b3c97", ("em",)),
+        Definition("bvar", "b04f90972c9f6f1a", ("mode",)),
+        Definition("factor-sv", "cc1226d27766b27f"),
+        Definition("panel-uc", "03ba27eb39bcdc97"),
+        Definition("world-country-sv", "6b023e2ef0fff925"),
+        Definition("growth-volatility", "4769aaf5109fcaf7", ("ols",)),
     )
 }
 

@@ -96,7 +96,8 @@ class Entry:
         added = list(present)
         if self.definition is not None:
             identified = self.definition.outputs.reported(problem)
-            known = {*self.definition.preparation.dims, *self.definition.outputs.dims}
+            preparation = self.definition.preparation
+            known = {*preparation.dims, *preparation.auxiliary, *self.definition.outputs.dims}
             added = [name for name in present if self.edited and name not in known]
         wanted = [*identified, *(added if self.file.reported is None else self.file.reported)]
         return [name for name in dict.fromkeys(wanted) if name in present]

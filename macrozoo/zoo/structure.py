@@ -21,7 +21,8 @@ def digest(source: bytes, options: Mapping[str, Option], priors: Priors) -> str:
     statements = [node for node in ast.parse(source).body if not _fills_table(node)]
     imports = [node for node in statements if isinstance(node, ast.Import | ast.ImportFrom)]
     code = [node for node in statements if node not in imports]
-    used = {node.id for statement in code for node in ast.walk(statement) if isinstance(node, ast.Name)}
+    used = {name for statement in code for name in _names(statement)}
+    used |= {node.name for node in code if isinstance(node, ast.FunctionDef | ast.ClassDef)}
     imported = {
         (getattr(node, "module", None) or "", alias.name, alias.asname or "")
         for node in imports
@@ -52,18 +53,27 @@ def _root(node: ast.expr) -> str:
     return node.id if isinstance(node, ast.Name) else ""
 
 
+def _names(node: Any) -> set[str]:
+    if isinstance(node, ast.Name):
+        return {node.id}
+    children = node if isinstance(node, list) else _fields(node).values() if isinstance(node, ast.AST) else ()
+    return {name for child in children for name in _names(child)}
+
+
+def _fields(node: ast.AST) -> dict[str, Any]:
+    """Empty ones are left out, since each version of Python adds some."""
+    fields = ast.iter_fields(node)
+    return {name: value for name, value in fields if name not in _DECORATION and value not in (None, [])}
+
+
 def _plain(node: Any) -> Any:
-    """Nested lists. Empty fields are left out, since each version of Python adds some."""
+    """The syntax tree as nested lists."""
     if isinstance(node, list):
         return [_plain(item) for item in node if not _is_docstring(item)]
     if isinstance(node, ast.Constant):
         return node.value
     if isinstance(node, ast.AST):
-        fields = ((name, value) for name, value in ast.iter_fields(node) if name not in _DECORATION)
-        return [
-            type(node).__name__,
-            *((name, _plain(value)) for name, value in fields if value not in (None, [])),
-        ]
+        return [type(node).__name__, *((name, _plain(value)) for name, value in _fields(node).items())]
     return node
 
 

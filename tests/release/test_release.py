@@ -102,3 +102,9 @@ def test_a_verb_takes_the_released_flags(verb):
     released, now = INTERFACE["flags"][verb], record.flags(verb)
     assert {flag: now.get(flag) for flag in released} == released
     assert [flag for flag, (_, required) in now.items() if required and flag not in released] == []
+
+
+@pytest.mark.parametrize("model", record.CASES)
+def test_an_old_copy_of_a_model_file_is_pointed_to_a_new_one(saved, model):
+    with pytest.raises(macrozoo.InputError, match="`macrozoo copy MODEL FILE`"):
+        macrozoo.fit(saved / model / "copy.py")

@@ -11,7 +11,7 @@ from numpyro.distributions.transforms import biject_to
 
 from macrozoo.inference.nuts.geometry import Array, Shape, split
 from macrozoo.models.blocks.base import bounds, unexpanded
-from macrozoo.models.blocks.coefficients import Coefficients, Part
+from macrozoo.models.blocks.coefficients import Coefficients, OwnAndCross, Part, Restricted
 from macrozoo.models.blocks.horseshoe import Horseshoe
 from macrozoo.models.blocks.stationary import Stationary
 
@@ -21,10 +21,10 @@ _LINEAR_BEYOND = 150.0  # there the horseshoe's scale is linear to rounding erro
 
 
 def as_coefficients(law: dist.Distribution, shape: Shape) -> Coefficients | None:
-    """The site's distribution as independent entries, if it is that."""
+    """The site's distribution as independent entries, if it is that. A subclass may have another density."""
     if type(law) is Stationary:
-        return None if law.by_partial_autocorrelations else law.coefficients
-    if isinstance(law, Coefficients):
+        return None if law.by_partial_autocorrelations else as_coefficients(law.coefficients, shape)
+    if type(law) in (Restricted, OwnAndCross):
         return law
     scalar = unexpanded(law)
     return None if scalar.event_shape else Coefficients([Part(np.ones(shape, bool), scalar)], 0.0, shape)

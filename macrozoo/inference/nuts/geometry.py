@@ -80,7 +80,6 @@ class Geometry:
     placements: tuple[Placement, ...] = ()
     integral: Integral | None = None
     stored: Mapping[str, Callable[[Point], Array]] = field(default_factory=dict)  # sites as a run holds them
-    auxiliary: tuple[str, ...] = ()  # patterns of the file's own sites that a run does not hold
 
 
 @dataclass(frozen=True)

@@ -29,12 +29,9 @@ class Site:
 
     law: dist.Distribution
     shape: Shape
+    free_shape: Shape  # of its unconstrained value
     plain: bool  # in a scan, or rescaled by a handler: its law is then not the whole of its density
     mean_site: str | None  # the site that is the `mu` of its law, if there is one
-
-    @property
-    def free_shape(self) -> Shape:
-        return tuple(biject_to(self.law.support).inverse_shape(self.shape))
 
     @property
     def is_real(self) -> bool:
@@ -74,7 +71,9 @@ class NumPyroFile:
             mean = getattr(getattr(site["fn"], "paths", site["fn"]), "mu", None)
             mean_site = next((other for other in latent if latent[other]["value"] is mean), None)
             plain = site.get("_control_flow_done", False) or site["scale"] is not None
-            self.sites[name] = Site(site["fn"], jnp.shape(site["value"]), plain, mean_site)
+            shape, support = jnp.shape(site["value"]), site["fn"].support
+            free_shape = shape if support.is_discrete else tuple(biject_to(support).inverse_shape(shape))
+            self.sites[name] = Site(site["fn"], shape, free_shape, plain, mean_site)
 
     def validation(self) -> AbstractContextManager[Any]:
         return numpyro.validation_enabled(False) if self.verified else nullcontext()

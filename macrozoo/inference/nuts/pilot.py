@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpyro import handlers
 
+from macrozoo.inference.nuts.compilation import jit
 from macrozoo.inference.nuts.geometry import Array, Hint, Values
 from macrozoo.inference.nuts.numpyro_file import NumPyroFile, NumPyroPoint
 from macrozoo.models.blocks.autoregressions import VAR
@@ -30,7 +31,7 @@ def starting_point(file: NumPyroFile) -> NumPyroPoint:
         point = replace(file.at(others, {}), choose=lambda site, _: _mean(site["fn"]))
         return {name: point[name] for name in file.sites if name not in plain}
 
-    return file.at(plain, {name: np.asarray(value) for name, value in jax.jit(values)().items()})
+    return file.at(plain, {name: np.asarray(value) for name, value in jit(values, hurried=True)().items()})
 
 
 def _is_path(law: object) -> bool:
@@ -62,7 +63,7 @@ def hints(start: NumPyroPoint, wanted: Collection[str], states: Collection[str])
         return jax.grad(children)({name: jnp.asarray(held[name]) for name in wanted})
 
     try:
-        squares = jax.jit(lambda keys: jax.lax.map(scores, keys))(
+        squares = jit(lambda keys: jax.lax.map(scores, keys), hurried=True)(
             jax.random.split(jax.random.key(0), _SIMULATIONS)
         )
     except NotImplementedError:  # some observed distribution cannot be sampled

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, cast
 
-import jax
 import numpy as np
 
+from macrozoo.inference.nuts.compilation import jit
 from macrozoo.inference.nuts.geometry import Geometry
 from macrozoo.inference.nuts.numpyro_file import NumPyroFile
 from macrozoo.inference.nuts.sampler import Nuts
@@ -56,7 +56,7 @@ class ReusableNuts(Nuts):
         self.y = np.nan_to_num(y)
 
     def _on_data(self, function: Callable[..., Any]) -> Any:
-        @jax.jit
+        @jit
         def compiled(y: Any, *args: Any) -> Any:
             first, self.data.values = self.data.values, y
             try:

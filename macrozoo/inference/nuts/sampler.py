@@ -13,6 +13,7 @@ from numpyro.infer.hmc_util import IntegratorState, build_tree, velocity_verlet
 
 from macrozoo.errors import InputError, SamplingError
 from macrozoo.inference.nuts import adaptation
+from macrozoo.inference.nuts.compilation import jit
 from macrozoo.inference.nuts.geometry import Geometry
 from macrozoo.inference.nuts.target import Model, build_target
 from macrozoo.inference.sampler import Block, Sampler, State
@@ -50,8 +51,8 @@ class Nuts(Sampler):
 
     def compile(self, problem: Problem) -> None:
         """What the model cannot do is refused here, before any sampling."""
-        self._transition = jax.jit(lambda *args: self._tree(*args))
-        self._outputs = jax.jit(lambda *args: self._kept(*args))
+        self._transition = jit(lambda *args: self._tree(*args))
+        self._outputs = jit(lambda *args: self._kept(*args))
         try:
             self.target = self._build(problem)
             kept = self._outputs.eval_shape(np.zeros(self.target.size), np.zeros(2, np.uint32))

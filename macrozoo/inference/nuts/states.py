@@ -18,6 +18,7 @@ import numpyro.distributions as dist
 from scipy.sparse.csgraph import connected_components
 
 from macrozoo.inference.nuts import banded
+from macrozoo.inference.nuts.compilation import jit
 from macrozoo.inference.nuts.geometry import Array, Placement, Values, total_size
 from macrozoo.inference.nuts.numpyro_file import NumPyroPoint, Site
 from macrozoo.models.blocks.autoregressions import VAR
@@ -95,7 +96,7 @@ def _pattern(columns: Columns, point: NumPyroPoint) -> tuple[np.ndarray, int] | 
     """The group of each column, and the longest lag at which any interact. None if that will not serve."""
     rng, (dates, count) = np.random.default_rng(0), columns.shape
     slope = jax.grad(lambda table: columns.log_density(point, table))
-    compiled = jax.jit(lambda table, direction: jax.jvp(slope, (table,), (direction,))[1])
+    compiled = jit(lambda table, direction: jax.jvp(slope, (table,), (direction,))[1], hurried=True)
     here, there, anywhere = rng.standard_normal((3, dates, count))
 
     def curvature(where: Any, table: np.ndarray = here) -> np.ndarray:

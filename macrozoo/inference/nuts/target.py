@@ -5,10 +5,9 @@ may then cross the edge, where it would have stopped as if it had diverged.
 """
 
 import sys
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from fnmatch import fnmatchcase
 from functools import partial
 from typing import Any
 
@@ -91,17 +90,11 @@ class Target:
         for name, store in self.geometry.stored.items():
             with suppress(*MISFITS):
                 stored[name] = store(point)
-        if len(stored) == len(self.geometry.stored):  # otherwise the sites are all that is left of a value
-            own = {name: x for name, x in own.items() if not _matches(name, self.geometry.auxiliary)}
         return {
             stored_name(name): x
             for name, x in (stored | own).items()
             if self.keeps(stored_name(name)) and jnp.size(x)
         }
-
-
-def _matches(name: str, patterns: Collection[str]) -> bool:
-    return any(fnmatchcase(name, pattern) for pattern in patterns)
 
 
 def build_target(
@@ -110,7 +103,7 @@ def build_target(
     """A NumPyro model runs its statements; a PyMC model returns a `pymc.Model`.
 
     `geometry` comes with a model of the zoo. If its file is `edited`, nothing is integrated out, and
-    the run keeps the sites that were added.
+    the run keeps every site.
     """
     geometry = geometry or Geometry()
     integral = None if edited else geometry.integral

@@ -6,7 +6,7 @@ import numpy as np
 import numpyro.distributions as dist
 from jax.scipy.linalg import solve_triangular
 
-from macrozoo.models.blocks.base import Array, Block, log_density
+from macrozoo.models.blocks.base import Array, Block, log_density, unexpanded
 from macrozoo.models.blocks.stationary import companion
 
 _LARGEST_UNROLLED = 4  # beyond this many variables a matrix product beats an elementwise sum
@@ -19,10 +19,10 @@ class VAR(Block):
         lags: The matrices (*groups, lag, equation, variable).
         shocks: A distribution of independent shocks, with the shape of the result.
         intercept: A value for each equation, or for each date and equation.
-        impact: A lower-triangular matrix with a unit diagonal, (*groups, equation, variable).
-        start: The distribution of the first dates, at least as many as the lags. By default they have
-            the stationary distribution that their own shocks imply, which needs stable lags and no
-            intercept or impact.
+        impact: An invertible matrix, (*groups, equation, variable).
+        start: The distribution of the first dates, (date, *groups, variable), with at least as many
+            dates as there are lags. By default they have the stationary distribution that their own
+            shocks imply, which needs stable lags and no intercept or impact.
         loc: What is added to x, such as a trend. `start` describes x without it.
     """
 
@@ -53,8 +53,10 @@ class VAR(Block):
                 f"not {self.lags.shape} and {shocks.shape()}."
             )
         super().__init__(event_shape=shocks.batch_shape)
-        if self.presample < self.order:
-            raise ValueError(f"A VAR with {self.order} lags needs a `start` of as many dates.")
+        if (start is not None and len(start.shape()) != self.event_dim) or self.presample < self.order:
+            raise ValueError(
+                f"A VAR with {self.order} lags needs a `start` (date, variable) of as many dates."
+            )
 
     @property
     def order(self) -> int:
@@ -81,7 +83,17 @@ class VAR(Block):
             log_root = jnp.log(jnp.diagonal(root, axis1=-2, axis2=-1)).sum()
             return log_density(self.shocks, jnp.concatenate([first_shocks, later])).sum() - log_root
         terms = log_density(self.shocks, jnp.concatenate([jnp.zeros_like(first), later]))
-        return terms[self.presample :].sum() + log_density(self.start, first).sum()
+        return (
+            terms[self.presample :].sum()
+            + len(later) * self._log_determinant()
+            + log_density(self.start, first).sum()
+        )
+
+    def _log_determinant(self) -> Array:
+        if self.impact is None:
+            return 0.0
+        impact = jnp.broadcast_to(self.impact, (*self.event_shape[1:], self.event_shape[-1]))
+        return (jnp.log(jnp.abs(impact)) if impact.shape[-1] == 1 else jnp.linalg.slogdet(impact)[1]).sum()
 
     def draw(self, key: Array) -> Array:
         shock_key, start_key = jax.random.split(key)
@@ -103,17 +115,26 @@ class VAR(Block):
         return self.loc + jnp.concatenate([first, later])
 
     def _stationary_root(self) -> Array:
-        """The Cholesky factor of the covariance of the first dates, oldest first, under unit shocks."""
+        """What turns the shocks of the first dates, oldest first, into stationary values."""
         size = self.lags.shape[-1]
         transition = companion(jnp.broadcast_to(self.lags, (*self.event_shape[1:-1], *self.lags.shape[-3:])))
         *groups, full, _ = transition.shape
         squared = jnp.einsum("...ij,...kl->...ikjl", transition, transition).reshape(
             *groups, full**2, full**2
         )
-        impulse = np.diag(np.arange(full) < size).reshape(-1, 1) * np.ones((*groups, 1, 1))
+        sd = jnp.tile(self._relative_sd(), self.order)
+        impulse = (np.diag(np.arange(full) < size) * sd[..., None] ** 2).reshape(*groups, -1, 1)
         covariance = jnp.linalg.solve(np.eye(full**2) - squared, impulse).reshape(*groups, full, full)
         oldest_first = np.arange(full).reshape(self.order, size)[::-1].ravel()
-        return jnp.linalg.cholesky(covariance[..., oldest_first[:, None], oldest_first])
+        return jnp.linalg.cholesky(covariance[..., oldest_first[:, None], oldest_first]) / sd[..., None, :]
+
+    def _relative_sd(self) -> Array:
+        """Of each variable's first shock, over the first variable's: (*groups, variable)."""
+        law = unexpanded(getattr(self.shocks, "base", self.shocks))
+        if self.event_shape[-1] == 1 or not hasattr(law, "scale"):
+            return np.ones(self.event_shape[1:])
+        scale = jnp.broadcast_to(law.scale, self.event_shape)[0]
+        return scale / scale[..., :1]
 
     def _stacked(self, first: Array) -> Array:
         """The first dates (date, *groups, variable) as a column for each group."""

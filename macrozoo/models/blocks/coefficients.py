@@ -41,6 +41,10 @@ class Coefficients(Block):
         self.parts = [
             Part(np.broadcast_to(where, shape), unexpanded(law)) for where, law in parts if np.any(where)
         ]
+        if joint := [type(law).__name__ for _, law in self.parts if law.event_shape]:
+            raise ValueError(
+                f"{type(self).__name__} takes a distribution of single entries, which {joint[0]} is not."
+            )
         self.fixed = np.broadcast_to(np.asarray(fixed, float), shape)
         super().__init__(event_shape=shape)
 

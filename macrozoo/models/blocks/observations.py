@@ -23,8 +23,12 @@ def observe(name: str, law: dist.Distribution, values: np.ndarray) -> Array:
         values: The data, NaN where missing.
     """
     missing, filled = np.isnan(values), np.nan_to_num(values)
+    if np.broadcast_shapes(law.shape(), missing.shape) != missing.shape:
+        raise ValueError(
+            f"The data of {name!r} have the shape {missing.shape}, and their distribution {law.shape()}."
+        )
     if not law.event_shape:
-        law = law.expand(np.broadcast_shapes(law.batch_shape, missing.shape))
+        law = law.expand(missing.shape)
         if missing.any():
             filled = jnp.where(missing, law.support.feasible_like(filled), filled)
             law = law.mask(~missing)

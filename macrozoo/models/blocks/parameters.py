@@ -99,12 +99,16 @@ class Truncated(dist.Distribution):
     def sample(self, key: Any, sample_shape: Shape = ()) -> Array:
         if self.prior is None:
             return redraw_until(key, lambda key: self.base.sample(key, sample_shape), self.support)
-        prior, shares = self.prior, jax.random.uniform(key, self.shape(sample_shape), minval=1e-7)
+        prior, shares = self.prior, jax.random.uniform(key, self.shape(sample_shape), np.float32)
+        inside = np.nextafter(np.float32(prior.support), np.float32([np.inf, -np.inf]))
 
         def quantiles(shares: np.ndarray) -> np.ndarray:
-            return np.asarray(scipy_priors.quantile(prior, np.asarray(shares, float)), shares.dtype)
+            """In float32, since a callback's thread does not see a precision that a context has set."""
+            return np.asarray(
+                scipy_priors.quantile(prior, np.asarray(shares, float)).clip(*inside), np.float32
+            )
 
-        return jax.pure_callback(quantiles, shares, shares, vmap_method="expand_dims")
+        return jax.pure_callback(quantiles, shares, shares, vmap_method="expand_dims").astype(float)
 
     def log_prob(self, value: Array, intermediates: Any = None) -> Array:
         return jnp.where(self.support(value), self.base.log_prob(value) - self.log_mass, -jnp.inf)
@@ -112,7 +116,7 @@ class Truncated(dist.Distribution):
 
 def above_zero(law: dist.Distribution) -> dist.Distribution:
     """`law`, truncated to positive values."""
-    if isinstance(law, Horseshoe):
+    if type(law) is Horseshoe:
         return Horseshoe(law.scale, law.slab, positive=True)
     lower, upper = bounds(law)
     if lower is not None and np.all(np.asarray(lower) >= 0):

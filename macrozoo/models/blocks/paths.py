@@ -61,8 +61,8 @@ class Path(Block):
 
     def expand(self, batch_shape: Any) -> dist.Distribution:
         """In a plate there is a path for each member, and the plate's axes come before the dates."""
-        if not batch_shape:
-            return self
+        if not batch_shape or type(self) not in (AR1, RandomWalk):  # a subclass may have another density
+            return super().expand(batch_shape)
         dates, *paths = self.event_shape
         widened = copy.copy(self)
         widened._event_shape = (dates, *np.broadcast_shapes(tuple(batch_shape), tuple(paths)))

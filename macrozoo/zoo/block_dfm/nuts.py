@@ -41,7 +41,7 @@ def geometry(problem: Problem) -> Geometry:
         "factor_changes": partial(_factor_changes, list(guesses)),
         "factor_ar": partial(_factor_ar, layout),
     }
-    return Geometry(hints, placements, gaps, stored, ("*_F", "*_Phi", "y_missing", "loadings_global"))
+    return Geometry(hints, placements, gaps, stored)
 
 
 def _by_site(layout: Layout, values: np.ndarray) -> dict[str, np.ndarray]:

@@ -251,4 +251,6 @@ _SAMPLING: Sampling = {
     "em": {"draws": 1000},
 }
 _EXAMPLE = Example(lambda: example("currencies"))
-PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, _EXAMPLE, {"blocks": read_blocks, "market": read_market})
+_READERS = {"blocks": read_blocks, "market": read_market}
+_AUXILIARY = ("global_F", "block_F", "global_Phi", "block_Phi", "y_missing", "loadings_global")
+PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, _EXAMPLE, _READERS, _AUXILIARY)

@@ -46,7 +46,6 @@ def geometry(problem: Problem) -> Geometry:
         Integral(
             tuple(sites), ("Y",), lambda point: _posterior(problem, point).log_ml, partial(_draw, problem)
         ),
-        auxiliary=("B",),
     )
 
 

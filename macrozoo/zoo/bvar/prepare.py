@@ -245,5 +245,5 @@ _SAMPLING: Sampling = {
     "nuts": {"draws": 750, "warmup": 300, "rank": 0},
     "mode": {"draws": 2000},
 }
-_EXAMPLE = Example(_example, {"outliers": "covid"}, {"outliers": "none"})
-PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, _EXAMPLE, READERS)
+_EXAMPLE = Example(_example, options={"outliers": "covid"}, replacing={"outliers": "none"})
+PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, _EXAMPLE, READERS, auxiliary=("B",))

@@ -18,7 +18,7 @@ def geometry(problem: Problem) -> Geometry:
         "loadings": Hint(data.loadings, data.information, _per_factor_size),
     }
     integral = Integral(("factors",), ("y",), partial(_log_likelihood, data))
-    return Geometry(hints, integral=integral, auxiliary=("factors", "loadings_global"))
+    return Geometry(hints, integral=integral)
 
 
 def _per_factor_size(values: Values) -> Array:

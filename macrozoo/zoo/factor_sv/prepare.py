@@ -115,4 +115,5 @@ _SAMPLING: Sampling = {
     "gibbs": {"draws": 400, "warmup": 100, "thin": 20},
     "nuts": {"draws": 600, "warmup": 400, "target_accept": 0.9},
 }
-PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, Example(_example, {"factors": 2}, {"factors": 1}))
+_EXAMPLE = Example(_example, options={"factors": 2}, replacing={"factors": 1})
+PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, _EXAMPLE, auxiliary=("factors", "loadings_global"))

@@ -49,7 +49,6 @@ def geometry(problem: Problem) -> Geometry:
             ("factors",), ("growth", "volatility"), lambda point: _factors(data, point).log_likelihood, draw
         ),
         {f"beta{suffix}": partial(_stacked, data, suffix) for suffix in ("", "_mean", "_spread")},
-        tuple(name + suffix for name in _terms(data) for suffix in ("", "_mean", "_spread")),
     )
 
 

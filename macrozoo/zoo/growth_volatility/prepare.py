@@ -121,4 +121,6 @@ _SAMPLING: Sampling = {
     "ols": {"draws": 500, "chains": 1},
 }
 _READERS = dict.fromkeys(("weights", "report_weights"), read_weights)
-PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, Example(simulated_example), _READERS)
+_TERMS = ("a", "Phi", "Psi", "gamma", "lambda", "theta", "kappa")
+_AUXILIARY = tuple(term + suffix for term in _TERMS for suffix in ("", "_mean", "_spread"))
+PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, Example(simulated_example), _READERS, _AUXILIARY)

@@ -44,7 +44,6 @@ def geometry(problem: Problem) -> Geometry:
         tuple(placements),
         Integral(factors, BLOCKS, partial(_log_likelihood, problem)),
         _stored(problem),
-        ("P_lags", "Phi_Theta", "log_vol", "vol_level", *factors, *missing, "*_global"),
     )
 
 
@@ -110,13 +109,17 @@ def _stored(problem: Problem) -> dict[str, Callable[[Point], Array]]:
         constant = jnp.tile(point["vol_level"][data.moving :], (len(data.y), 1))
         return jnp.hstack([point["log_vol"], constant])[:, where]
 
+    def matrix(site: str, lag: int, lags: int, point: Point) -> Array:
+        """With other lags in an edited file this fails, and nothing is derived from a part of them."""
+        return point[site].reshape(lags, *point["A"].shape)[lag]
+
     def missing_gap(point: Point) -> Array:
         return jnp.hstack([point[block] - point[f"trend_{block}"] for block in BLOCKS])[data.missing]
 
     stored: dict[str, Callable[[Point], Array]] = {
-        "P": lambda point: point["P_lags"][0],
-        "Phi": lambda point: point["Phi_Theta"][0],
-        "Theta": lambda point: point["Phi_Theta"][1],
+        "P": partial(matrix, "P_lags", 0, 1),
+        "Phi": partial(matrix, "Phi_Theta", 0, 2),
+        "Theta": partial(matrix, "Phi_Theta", 1, 2),
         "missing_gap": missing_gap,
     }
     for block, name in enumerate(BLOCKS):

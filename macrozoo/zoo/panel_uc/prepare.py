@@ -255,4 +255,9 @@ _EXAMPLE = Example(
     options={"inflation": "consumption_deflator", "output": "gdp"},
     replacing={"inflation": "inflation", "output": "gdp_growth"},
 )
-PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, _EXAMPLE)
+_AUXILIARY = (
+    *("P_lags", "Phi_Theta", "log_vol", "vol_level", "vol_level_global", "vol_scale_global"),
+    *(f"{matrix}_{part}_global" for matrix in ("P", "Phi_Theta", "A") for part in ("own", "cross")),
+    *(f"{block}_{site}" for block in BLOCKS for site in ("factors", "missing", "loadings_global")),
+)
+PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, _EXAMPLE, auxiliary=_AUXILIARY)

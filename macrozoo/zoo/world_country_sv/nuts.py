@@ -45,7 +45,6 @@ def geometry(problem: Problem) -> Geometry:
         (world,),
         Integral(("country_F",), ("X",), partial(_log_likelihood, data)),
         stored={"world_factors": lambda point: point["world_F"].T},
-        auxiliary=("world_F", "country_F", "X_missing", "loadings_global"),
     )
 
 

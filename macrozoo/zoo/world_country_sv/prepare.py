@@ -312,4 +312,5 @@ _SAMPLING: Sampling = {
     "gibbs": {"draws": 300, "warmup": 50, "thin": 40},
     "nuts": {"draws": 400, "warmup": 150, "thin": 4, "target_accept": 0.9, "rank": 0},
 }
-PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, Example(_example))
+_AUXILIARY = ("world_F", "country_F", "X_missing", "loadings_global")
+PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, Example(_example), auxiliary=_AUXILIARY)
