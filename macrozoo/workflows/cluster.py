@@ -91,9 +91,7 @@ def _on_dask(jobs: Jobs, address: str) -> Results:
     with client:
         if not client.nthreads():
             warnings.warn(f"The scheduler at {address} has no workers yet. Waiting for one.", stacklevel=2)
-        waiting = {
-            client.submit(_call, job, __version__, pure=False): key for key, job in jobs.items()
-        }
+        waiting = {client.submit(_call, job, __version__, pure=False): key for key, job in jobs.items()}
         try:
             for future in distributed.as_completed(list(waiting), loop=client.loop):
                 yield waiting.pop(future), future.result()
