@@ -16,7 +16,7 @@ ROOT = Path(__file__).parents[1]
 LARGEST = 400_000  # bytes
 FEW_DRAWS = {"draws": 50, "warmup": 20, "thin": 1, "chains": 2, "workers": 1}
 QUICK = {"5-two-country-economy": {"periods": 8000}}
-OTHER_PACKAGES = {"IPython", "matplotlib", "numpy", "numpyro", "pandas", "pymc"}
+OTHER_PACKAGES = {"IPython", "jax", "matplotlib", "numpy", "numpyro", "pandas", "pymc"}
 MANUAL = "\n".join(path.read_text() for path in [*ROOT.glob("docs/*.md"), *ROOT.glob("examples/*.py")])
 
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)

@@ -100,7 +100,7 @@ class Truncated(dist.Distribution):
         if self.prior is None:
             return redraw_until(key, lambda key: self.base.sample(key, sample_shape), self.support)
         prior, shares = self.prior, jax.random.uniform(key, self.shape(sample_shape), np.float32)
-        inside = np.nextafter(np.float32(prior.support), np.float32([np.inf, -np.inf]))
+        inside = np.nextafter(np.array(prior.support, np.float32), np.array([np.inf, -np.inf], np.float32))
 
         def quantiles(shares: np.ndarray) -> np.ndarray:
             """In float32, since a callback's thread does not see a precision that a context has set."""

@@ -47,7 +47,8 @@ class Stationary(Block):
         """Whether they can map the real line onto the stationary region, so that NUTS meets no edge."""
         parts = self.coefficients.parts
         single = self.event_dim < 3 or self.event_shape[-1] == 1
-        return single and len(parts) == 1 and parts[0].where.all() and not isinstance(parts[0].law, Horseshoe)
+        one_prior = len(parts) == 1 and bool(parts[0].where.all())
+        return single and one_prior and not isinstance(parts[0].law, Horseshoe)
 
     @constraints.dependent_property(is_discrete=False)
     def support(self) -> constraints.Constraint:
