@@ -20,7 +20,6 @@ import pandas as pd
 import psutil
 
 HERE = Path(__file__).resolve().parents[1]
-SEEDS = (0, 1, 2)
 MODELS = ("sv", "bvar", "factor-sv", "block-dfm", "growth-volatility", "panel-uc", "world-country-sv")
 CASES = {
     f"{model}:{sampler}": {"model": model, "sampler": sampler}
@@ -65,11 +64,11 @@ def ratios(rows: list[dict], other: Path) -> pd.DataFrame:
     return table.assign(seconds=ours["seconds"], other_seconds=theirs["seconds"]).dropna()
 
 
-def compare(other: Path, cases: list[str], log: Path) -> pd.DataFrame:
+def compare(other: Path, cases: list[str], seeds: int, log: Path) -> pd.DataFrame:
     log.touch()
     rows = [json.loads(line) for line in log.read_text().splitlines()]
     done = {(row["checkout"], row["case"], row["seed"]) for row in rows}
-    for seed in SEEDS:
+    for seed in range(seeds):
         for case in cases:
             for checkout in dict.fromkeys((other, HERE)):
                 if (str(checkout), case, seed) not in done:
@@ -85,6 +84,7 @@ if __name__ == "__main__":
     parser.add_argument("other", type=Path, help="the other checkout")
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of: {', '.join(CASES)}")
     parser.add_argument("--log", type=Path, help="keep each fit's figures here")
+    parser.add_argument("--seeds", type=int, default=3, help="how many, for each case and checkout")
     parser.add_argument("--seed", type=int, help="make one fit in this process, and print its figures")
     args = parser.parse_args()
     if args.seed is not None:
@@ -92,4 +92,6 @@ if __name__ == "__main__":
     else:
         with tempfile.TemporaryDirectory() as scratch:
             log = args.log or Path(scratch) / "log"
-            print(compare(args.other.resolve(), args.cases or list(CASES), log).round(2).to_string())
+            print(
+                compare(args.other.resolve(), args.cases or list(CASES), args.seeds, log).round(2).to_string()
+            )

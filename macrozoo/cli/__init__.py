@@ -4,6 +4,7 @@
 """
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -52,7 +53,17 @@ def _parse(arguments: Sequence[str]) -> tuple[Any, argparse.Namespace]:
     return command, own.parse_intermixed_args(arguments[1:])
 
 
+def _allow_any_name() -> None:
+    """Files and pipes get UTF-8, as macrozoo's own files do. A console shows what it lacks as an escape."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(
+                encoding=stream.encoding if stream.isatty() else "utf-8", errors="backslashreplace"
+            )
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
+    _allow_any_name()
     command, args = _parse(sys.argv[1:] if arguments is None else arguments)
     shown = set()
 

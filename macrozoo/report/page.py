@@ -61,7 +61,11 @@ class Page:
         source = files("macrozoo.report").joinpath("page.html").read_text(encoding="utf-8")
         brief = sum(map(len, self.notes)) <= _NOTES_OPEN
         template = jinja2.Template(source, autoescape=True)
-        write_text(folder / "report.html", template.render(page=self, items=shown, brief=brief, show=display))
+        write_text(
+            folder / "report.html",
+            template.render(page=self, items=shown, brief=brief, show=display),
+            or_beside=True,
+        )
         return folder / "report.html"
 
 
@@ -92,16 +96,16 @@ def kind_of(make: Callable[..., Any]) -> str:
 
 def _save_figure(figure: Figure, folder: Path, name: str, pdf: bool) -> dict[str, Any]:
     if pdf:
-        with atomic(folder / "figures" / f"{name}.pdf") as scratch:
+        with atomic(folder / "figures" / f"{name}.pdf", or_beside=True) as scratch:
             figure.savefig(scratch)
     return {"kind": "figure", "content": base64.b64encode(png(figure)).decode()}
 
 
 def _save_table(table: pd.DataFrame, folder: Path, name: str, latex: bool) -> dict[str, Any]:
-    with atomic(folder / "tables" / f"{name}.csv") as scratch:
+    with atomic(folder / "tables" / f"{name}.csv", or_beside=True) as scratch:
         write_csv(table, scratch, index=display.labelled(table))
     if latex:
-        write_text(folder / "tables" / f"{name}.tex", latex_table(table))
+        write_text(folder / "tables" / f"{name}.tex", latex_table(table), or_beside=True)
     count = f"all {len(table)}" if len(table) <= _ROWS_SHOWN else f"the first {_ROWS_SHOWN} of {len(table):,}"
     folded = f"Show {count} rows" if len(table) > _ROWS_OPEN else ""
     return {"kind": "table", "content": display.html_table(table.head(_ROWS_SHOWN)), "folded": folded}

@@ -5,6 +5,7 @@ Workers only compute. The parent alone writes, so a worker that outlives it can 
 
 import os
 import signal
+import tempfile
 import threading
 import time
 import uuid
@@ -23,12 +24,21 @@ from macrozoo.runs.checkpoint import Checkpoint
 from macrozoo.support.progress import bar
 
 SEGMENT_SECONDS = 2.0
+
+
+def _compile_folder() -> str:
+    """PyTensor does not import without a folder that it can write to."""
+    writable = os.access(os.path.expanduser("~"), os.W_OK)
+    return "" if writable else f"base_compiledir={tempfile.gettempdir()}/pytensor-{uuid.uuid4().hex},"
+
+
 _WORKER_ENVIRONMENT = {
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "PJRT_NPROC"), "1"),
     "JAX_ENABLE_X64": "1",
     "LOKY_MAX_MEMORY_LEAK_SIZE": "1e12",  # or a worker is restarted for having compiled a model
     # PyMC graphs run in JAX, so PyTensor need not compile C or look for a BLAS
-    "PYTENSOR_FLAGS": f"cxx=,blas__ldflags=,{os.environ.get('PYTENSOR_FLAGS', '')}",
+    "PYTENSOR_FLAGS": f"cxx=,blas__ldflags=,{_compile_folder()}{os.environ.get('PYTENSOR_FLAGS', '')},floatX=float64",
+    "XLA_PYTHON_CLIENT_PREALLOCATE": "false",
     # one thread, and a small loop as one kernel instead of a call per operation and date
     "XLA_FLAGS": "--xla_cpu_multi_thread_eigen=false "
     "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=100000 "
@@ -41,8 +51,9 @@ _pools: WeakSet[Executor] = WeakSet()
 class Maker:
     """A recipe for a sampler. Each process builds it, and so compiles it, once."""
 
-    def __init__(self, build: Callable[[], Sampler], needs_worker: bool = False) -> None:
-        self.build, self.needs_worker, self.token = build, needs_worker, uuid.uuid4().hex
+    def __init__(self, build: Callable[[], Sampler], needs_worker: bool = False, device: str = "cpu") -> None:
+        self.build, self.needs_worker, self.device = build, needs_worker, device
+        self.token = uuid.uuid4().hex
 
     def __call__(self) -> Sampler:
         if self.token not in _built:
@@ -58,7 +69,7 @@ def _build(make: Maker) -> None:
 def check(make: Maker, workers: int) -> None:
     """Build the sampler once, so that what it refuses is refused before anything is written."""
     if make.needs_worker:
-        pool(workers).submit(_build, make).result()
+        pool(workers, make.device).submit(_build, make).result()
     else:
         make()
 
@@ -69,12 +80,13 @@ def cores() -> int:
     return cpu_count()
 
 
-def pool(workers: int) -> Any:
+def pool(workers: int, device: str = "cpu") -> Any:
     """Freshly spawned processes with one thread each, kept for the next fit. Scripts need no main guard."""
     from loky import get_reusable_executor
 
+    environment = _WORKER_ENVIRONMENT | ({"JAX_PLATFORMS": "cpu"} if device == "cpu" else {})
     executor = get_reusable_executor(
-        workers, timeout=60, initializer=_follow_parent, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
+        workers, timeout=60, initializer=_follow_parent, initargs=(os.getpid(),), env=environment
     )
     _pools.add(executor)
     return executor
@@ -128,7 +140,7 @@ def _segments(
     make: Maker, plan: Plan, positions: list[Position], workers: int, deadline: float
 ) -> Generator[Segment, None, None]:
     """Segments as they finish, always advancing the chains that lag most. Updates `positions`."""
-    executor = pool(workers) if workers > 1 or make.needs_worker else _Here()
+    executor = pool(workers, make.device) if workers > 1 or make.needs_worker else _Here()
     running: dict[Future[Segment], int] = {}
     try:
         while True:

@@ -27,6 +27,8 @@ from macrozoo.zoo.definition import CHAIN_SAMPLERS
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_ARVIZ_GROUPS = ("log_likelihood", "posterior_predictive", "log_prior")
+
 
 class Result:
     """What `fit` and `load` return. `tree` is the ArviZ DataTree that holds all of it.
@@ -105,18 +107,33 @@ class Result:
         return self._item("table", name, options)
 
     def log_likelihood(self, draws: int | None = None, *, progress: bool | None = None) -> xr.DataArray:
-        """Each date's log density given the dates before, with the states integrated out, at some draws.
+        """Each date's log density given the dates before, with the states integrated out.
 
         It is computed once and kept as the group `log_likelihood` of `tree`, and in the run's folder.
 
         Args:
-            draws: How many draws to score, over all chains. By default those already scored, or else
-                1,000 (400 with stochastic volatility).
+            draws: How many draws to score, over all chains. By default all, as ArviZ expects of `tree`.
             progress: Whether to show a bar. By default, in a terminal or a notebook.
         """
         from macrozoo.runs import evaluation
 
-        return evaluation.log_likelihood(self, draws, progress)
+        every = max(self.posterior.sizes["chain"] * self.posterior.sizes["draw"], evaluation.FEWEST_DRAWS)
+        return evaluation.log_likelihood(self, every if draws is None else draws, progress)
+
+    def to_arviz(self, *groups: str, draws: int | None = None, seed: int = 0) -> xr.DataTree:
+        """A DataTree for ArviZ's summaries, plots and diagnostics, with every group at the same draws.
+
+        Args:
+            *groups: Those to compute, of "log_likelihood", "posterior_predictive" and "log_prior".
+            draws: How many evenly spaced draws to keep. By default all, or with "log_likelihood" those
+                that `compare` scores.
+            seed: Of the posterior predictive draws.
+        """
+        from macrozoo.runs import export
+
+        if strange := [group for group in groups if group not in _ARVIZ_GROUPS]:
+            raise unknown("group", strange[0], _ARVIZ_GROUPS)
+        return export.to_arviz(self, list(groups), draws, seed)
 
     def report(
         self,
@@ -150,7 +167,7 @@ class Result:
             page.notes.append(
                 f"Left out, since they assume the structure of {self._request.base}: {', '.join(left_out)}."
             )
-        with atomic(Path(folder) / "summary.csv") as scratch:
+        with atomic(Path(folder) / "summary.csv", or_beside=True) as scratch:
             write_csv(self.summary, scratch, index=True)
         return page.write(Path(folder), pdf, latex)
 

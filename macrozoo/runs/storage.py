@@ -10,7 +10,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from importlib import metadata
 from pathlib import Path
@@ -95,13 +95,20 @@ def clear(folder: Path) -> None:
     page = report.read_text(encoding="utf-8", errors="replace") if report.is_file() else ""
     for name in re.findall(r'<h2 id="(?:table|figure)-(\w+)">', page):
         for file in (f"tables/{name}.csv", f"tables/{name}.tex", f"figures/{name}.pdf"):
-            (folder / file).unlink(missing_ok=True)
-    (folder / CHECKPOINT / "request.json").unlink(missing_ok=True)  # first, so that half a run cannot resume
+            _remove_unless_open(folder / file)
+    (folder / POSTERIOR).unlink(missing_ok=True)  # if it is held open, the run is still whole
+    (folder / CHECKPOINT / "request.json").unlink(missing_ok=True)  # next, so that half a run cannot resume
     for pattern in ("chain*.npz", "data.nc", ".partial-*"):
         for path in (folder / CHECKPOINT).glob(pattern):
             path.unlink()
-    for file in (POSTERIOR, "summary.csv", "report.html"):
-        (folder / file).unlink(missing_ok=True)
+    for file in ("summary.csv", "report.html"):
+        _remove_unless_open(folder / file)
+
+
+def _remove_unless_open(path: Path) -> None:
+    """Writing it anew will say that it is out of date."""
+    with suppress(PermissionError):
+        path.unlink(missing_ok=True)
 
 
 @contextmanager

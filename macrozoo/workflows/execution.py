@@ -50,7 +50,9 @@ def maker(entry: Entry, problem: Problem, request: storage.Request, machine: Mac
         if request.sampler != "nuts":
             raise InputError(f"--device is for NUTS. The sampler {request.sampler} runs on the CPU.")
     if request.sampler in CHAIN_SAMPLERS:
-        make = Maker(recipe(entry, problem, request, machine.device), needs_worker=request.sampler == "nuts")
+        make = Maker(
+            recipe(entry, problem, request, machine.device), request.sampler == "nuts", machine.device
+        )
     else:
         return None
     check(make, machine.processes(request.chains))

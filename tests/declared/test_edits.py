@@ -208,7 +208,7 @@ def test_an_added_lag_is_kept_and_nothing_is_derived_from_a_part_of_it(tmp_path)
     entry = catalogue.find(copied("panel-uc", tmp_path / "mine.py", {"(1, N, N)": "(2, N, N)"}))
     problem = entry.pose(macrozoo.simulate("panel-uc", dates=16, series=4)[0], {"variant": "bi-uc-sv"})
     target = build_target(entry.file.model, problem, entry.definition.geometry(problem), edited=True)
-    kept = jax.eval_shape(target.outputs, np.zeros(target.size), jax.random.key(0))
+    kept = jax.eval_shape(target.outputs, np.zeros(target.size), None, None)
     assert kept["P_lags"].shape == (2, 2, 2) and "P" not in kept and "Phi" in kept
 
 

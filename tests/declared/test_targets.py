@@ -201,7 +201,8 @@ def test_the_vars_marginal_likelihood_and_exact_draws_are_the_files(options):
 
     def both_sides(x, key):
         point = target.point(x)[0]
-        drawn = target.integral.draw(point, key)
+        noise_key, key = jax.random.split(key)
+        drawn = target.integral.draw(point, jax.random.normal(noise_key, (target.noise,)), key)
         hyperpriors = point.updated(drawn).log_density(("covariance", "B", "Y"))
         return (
             point.outputs() | drawn,

@@ -75,7 +75,7 @@ def test_numpyro_density_matches_dense_algebra(options):
     def run(x):
         point = target.point(x)[0]
         paths = sum(point.law(name).log_prob(point[name]).sum() for name in ("global_F", "block_F"))
-        return target.outputs(x, jax.random.key(0)), paths + target.integral.log_likelihood(point)
+        return target.outputs(x, None, None), paths + target.integral.log_likelihood(point)
 
     with jax.enable_x64(True):
         target = nuts_target("block-dfm", problem)

@@ -5,7 +5,9 @@ arithmetic, accurate to a few units in the last place, and several times faster 
 """
 
 import math
+import warnings
 from collections.abc import Callable
+from functools import cache, partial
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -21,7 +23,21 @@ _LOG_SERIES = tuple(2 / k for k in range(19, 0, -2))
 
 def kernel(function: F) -> F:
     """Compile `function` and cache it on disk. Division by zero gives infinity, not an exception."""
-    return cast(F, njit(cache=True, error_model="numpy", fastmath=_FLAGS)(function))
+    compiled = partial(njit, function, error_model="numpy", fastmath=_FLAGS)
+    try:
+        return cast(F, compiled(cache=True))
+    except RuntimeError:  # Numba found no folder to write to
+        _warn_of_no_cache()
+        return cast(F, compiled())
+
+
+@cache
+def _warn_of_no_cache() -> None:
+    warnings.warn(
+        "Neither macrozoo's folder nor your home can be written to, so the samplers are compiled again in "
+        "every run, for up to a minute. Set NUMBA_CACHE_DIR to a folder where they can be kept.",
+        stacklevel=3,
+    )
 
 
 @intrinsic

@@ -65,13 +65,14 @@ class Integral:
     """Normal `states`, integrated out of the density of the `observed` sites.
 
     `log_likelihood` is given the states at zero, and may drop a constant. `draw` gives those that a run
-    keeps, from their conditional distribution and a JAX key.
+    keeps, from their conditional distribution: it takes `noise` standard normals, and a JAX key for the rest.
     """
 
     states: tuple[str, ...]
     observed: tuple[str, ...]
     log_likelihood: Callable[[Point], Array]
-    draw: Callable[[Point, Array], Values] | None = None
+    draw: Callable[[Point, Array, Array], Values] | None = None
+    noise: int = 0
 
 
 @dataclass(frozen=True)

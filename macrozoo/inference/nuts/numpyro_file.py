@@ -1,5 +1,6 @@
 """A NumPyro model, run at given values of its latent sites."""
 
+import threading
 from collections.abc import Callable, Collection, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
@@ -20,6 +21,8 @@ from macrozoo.inference.nuts.geometry import Array, Shape, Values
 from macrozoo.models.blocks.stationary import Stationary
 
 Message = dict[str, Any]  # NumPyro's record of a site
+# NumPyro's stack of handlers, and PyTensor's settings, are shared by all the threads of a process.
+MODEL_LOCK = threading.RLock()
 Chooser = Callable[[Message, Mapping[str, Message]], Array]
 
 
@@ -64,7 +67,7 @@ class NumPyroFile:
                 return site["fn"].support.feasible_like(jnp.zeros(shape)) + jnp.zeros(shape, int)
             return None
 
-        with handlers.trace() as trace, handlers.substitute(substitute_fn=anywhere):
+        with MODEL_LOCK, handlers.trace() as trace, handlers.substitute(substitute_fn=anywhere):
             self.returned = self.model()
         latent = {name: site for name, site in trace.items() if _is_latent(site)}
         for name, site in latent.items():
@@ -116,7 +119,12 @@ class NumPyroPoint:
                 return self._constrained(site, jacobians)
             return self.choose(site, trace) if self.choose and _is_latent(site) else None
 
-        with handlers.trace() as trace, handlers.substitute(substitute_fn=value), self.file.validation():
+        with (
+            MODEL_LOCK,
+            handlers.trace() as trace,
+            handlers.substitute(substitute_fn=value),
+            self.file.validation(),
+        ):
             self.file.model()
         return trace, sum(jacobians)
 

@@ -17,24 +17,25 @@ from macrozoo.inference.nuts.geometry import Array, Hint, Placement, Point, Shap
 from macrozoo.models.blocks.base import unexpanded
 from macrozoo.models.blocks.paths import InPlate, Path
 
+_USUAL_PATH = 0.9, 0.2**2  # a persistence, and a variance of shocks
 _LONGEST_FOR_MATRIX = 200  # beyond this many dates an FFT beats a matrix product
 
 
 def place_path(law: Path, raw: Array, hint: Hint, free_level: bool) -> tuple[Array, Array]:
     """The paths and the log Jacobian. With `free_level`, their mean over dates does not depend on mu."""
     dates, guess = len(raw), np.broadcast_to(hint.start, raw.shape)
-    information = jnp.broadcast_to(
-        hint.information, (dates if np.ndim(hint.information) == raw.ndim else 1, *raw.shape[1:])
-    )
+    by_cosine = np.ndim(hint.information) == raw.ndim
+    information = jnp.broadcast_to(hint.information, raw.shape if by_cosine else (1, *raw.shape[1:]))
     level = guess.mean(0) + raw[0] / np.sqrt(dates)
     if free_level and hint.noise is not None:
         information = information / (1 + hint.noise * jnp.exp(-level)) ** 2
 
-    order = np.arange(dates).reshape(dates, *[1] * (raw.ndim - 1))
-    curvature = 4 * np.sin(np.pi * np.maximum(order, 1) / (2 * dates)) ** 2
-    precision = ((1 - law.phi) ** 2 + law.phi * curvature) / typical_variance(law)
-    step = jax.lax.rsqrt(precision + information)
-    waves = from_cosines((order > 0) * step * (raw + step * information * to_cosines(guess)))
+    step = _step(law.phi, typical_variance(law), information, raw.shape)
+    if hint.noise is None:
+        centre = step * information * to_cosines(guess)
+    else:  # the guess may be mostly that noise, so it only sets the start
+        centre = _step(*_USUAL_PATH, hint.information, raw.shape) * hint.information * to_cosines(guess)
+    waves = from_cosines((_orders(raw.shape) > 0) * step * (raw + centre))
     log_jacobian = _log_product(step[1:])
     if free_level:
         return level + waves, log_jacobian
@@ -46,6 +47,16 @@ def place_path(law: Path, raw: Array, hint: Hint, free_level: bool) -> tuple[Arr
         variance * (from_prior * (law.mu - offset) + from_data * guess.mean(0)) + jnp.sqrt(variance) * raw[0]
     )
     return level + waves, log_jacobian + 0.5 * jnp.log(variance).sum()
+
+
+def _orders(shape: Shape) -> np.ndarray:
+    return np.arange(shape[0]).reshape(-1, *[1] * (len(shape) - 1))
+
+
+def _step(phi: Array, variance: Array, information: Array, shape: Shape) -> Array:
+    """The posterior standard deviation of each cosine's coefficient. The constant's is not used."""
+    curvature = 4 * np.sin(np.pi * np.maximum(_orders(shape), 1) / (2 * shape[0])) ** 2
+    return jax.lax.rsqrt(((1 - phi) ** 2 + phi * curvature) / variance + information)
 
 
 def typical_variance(law: Path) -> Array:

@@ -10,12 +10,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pymc.initial_point import make_initial_point_fn
 from pymc.sampling.jax import get_jaxified_graph
 
 from macrozoo.errors import InputError
 from macrozoo.inference.nuts.geometry import Array, Chart, Geometry, Placement, Shape, Values
+from macrozoo.inference.nuts.numpyro_file import MODEL_LOCK
 from macrozoo.models.pymc_blocks import CovarianceTransform
 
 _JITTER = 0.3
@@ -25,6 +27,11 @@ class PyMCFile:
     """PyMC keeps a value variable, on an unconstrained scale, for each latent variable."""
 
     def __init__(self, model: pm.Model) -> None:
+        if pytensor.config.floatX != "float64":  # local workers have it set for them
+            raise InputError(
+                f"PyTensor computes in {pytensor.config.floatX} here, and NUTS needs float64. "
+                "Start the Dask workers with PYTENSOR_FLAGS=floatX=float64."
+            )
         if model.discrete_value_vars:
             raise InputError(
                 f"NUTS cannot sample the discrete parameter {model.discrete_value_vars[0].name!r}."
@@ -35,12 +42,13 @@ class PyMCFile:
 
     @cached_property
     def shapes(self) -> dict[str, Shape]:
-        lengths = self.model.eval_rv_shapes()
+        with MODEL_LOCK:
+            lengths = self.model.eval_rv_shapes()
         return {name: tuple(lengths[name]) for name in self.latent}
 
     def initial_point(self, starts: Values) -> Values:
         """Unconstrained. A start outside its variable's support is passed over."""
-        with warnings.catch_warnings(action="ignore"):
+        with MODEL_LOCK, warnings.catch_warnings(action="ignore"):
             found = make_initial_point_fn(model=self.model, overrides=starts, jitter_rvs=set())(0)
         values = [found[variable.name] for variable in self.inputs]
         return {name: np.where(np.isfinite(x), x, 0.0) for name, x in zip(self.latent, values, strict=True)}
@@ -74,7 +82,10 @@ class PyMCFile:
             total = pt.constant(0.0, dtype="float64")
             for jacobian in (True, False):
                 if terms := [term for term in scored if (term.name not in placed) == jacobian]:
-                    with warnings.catch_warnings(action="ignore", category=FutureWarning):  # PyMC's own calls
+                    with (
+                        MODEL_LOCK,
+                        warnings.catch_warnings(action="ignore", category=FutureWarning),
+                    ):  # PyMC's own calls
                         total += self.model.logp(terms, jacobian=jacobian)
             self._densities[without, placed] = _jaxified(self.inputs, [total])
         return self._densities[without, placed]
@@ -82,7 +93,7 @@ class PyMCFile:
 
 def _jaxified(inputs: list[Any], outputs: list[Any]) -> Callable[..., Any]:
     """Its constants must outlive whichever trace first asks for it."""
-    with warnings.catch_warnings(), jax.ensure_compile_time_eval():
+    with MODEL_LOCK, warnings.catch_warnings(), jax.ensure_compile_time_eval():
         warnings.filterwarnings("ignore", "Loop fusion failed")  # XLA fuses the loops itself
         return get_jaxified_graph(inputs=inputs, outputs=outputs)
 

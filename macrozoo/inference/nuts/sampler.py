@@ -3,6 +3,7 @@
 It runs in worker processes, where JAX is in float64, so the user's own JAX settings never change.
 """
 
+import os
 from functools import partial
 from typing import Any
 
@@ -21,6 +22,9 @@ from macrozoo.models.spec import Arrays, Problem
 
 _CARRIED = ("position", "gradient", "lp", "scale", "directions", "stretch", "step_size")
 _EARLY_DEPTH = 6
+# The noise behind states that are integrated out is over-relaxed (Adler, 1981), as a trajectory through
+# them would be. It stays standard normal. Means gain twice the effective draws, and variances lose a fifth.
+_RELAXATION = -0.35
 _TREE, _STATES = range(2)  # the two uses of a transition's seed
 # Raise this when any model's coordinates change. A saved chain then warms up again before it goes on.
 _COORDINATES = 3
@@ -54,8 +58,11 @@ class Nuts(Sampler):
         self._transition = jit(lambda *args: self._tree(*args))
         self._outputs = jit(lambda *args: self._kept(*args))
         try:
-            self.target = self._build(problem)
-            kept = self._outputs.eval_shape(np.zeros(self.target.size), np.zeros(2, np.uint32))
+            with jax.default_device(self.device):
+                self.target = self._build(problem)
+                kept = self._outputs.eval_shape(
+                    np.zeros(self.target.size), np.zeros(self.target.noise), np.zeros(2, np.uint32)
+                )
         except InputError:
             raise
         except Exception as error:
@@ -67,7 +74,11 @@ class Nuts(Sampler):
     def start(self, rng: np.random.Generator) -> State:
         for attempt in range(20):
             position = self.target.start(0.8**attempt * rng.standard_normal(self.target.size))
-            state = {"position": position, "gradient": 0 * position}
+            state = {
+                "position": position,
+                "gradient": 0 * position,
+                "noise": rng.standard_normal(self.target.noise),
+            }
             adaptation.start(state, self.rank)
             self._evaluate(state, rng)
             if state["lp"] > -1e300 and np.isfinite(state["gradient"]).all():
@@ -103,6 +114,8 @@ class Nuts(Sampler):
             self._restart(state, rng)
         depth = min(_EARLY_DEPTH, self.max_depth) if adaptation.is_early(state) else self.max_depth
         self._move(state, depth, rng)
+        fresh = rng.standard_normal(self.target.noise)
+        state["noise"] = _RELAXATION * state["noise"] + (1 - _RELAXATION**2) ** 0.5 * fresh
         if state["sweep"] < state["warmup"]:
             adaptation.adapt(state, self.target_accept)
 
@@ -114,11 +127,11 @@ class Nuts(Sampler):
 
     def draw(self, state: State) -> Arrays:
         with jax.default_device(self.device):
-            kept = self._outputs(state["position"], state["seed"])
+            kept = self._outputs(state["position"], state["noise"], state["seed"])
         return {name: np.asarray(value) for name, value in kept.items()}
 
-    def _kept(self, position: jax.Array, seed: jax.Array) -> dict[str, jax.Array]:
-        return self.target.outputs(position, jax.random.fold_in(_key(seed), _STATES))
+    def _kept(self, position: jax.Array, noise: jax.Array, seed: jax.Array) -> dict[str, jax.Array]:
+        return self.target.outputs(position, noise, jax.random.fold_in(_key(seed), _STATES))
 
     def _tree(self, state: dict[str, Any], momentum: Any, seed: Any, depth: Any) -> dict[str, Any]:
         """One transition, in coordinates z with a unit metric: x = position + scale * stretched(z).
@@ -170,6 +183,7 @@ def _key(seed: jax.Array) -> jax.Array:
 
 
 def require_device(device: str) -> None:
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # the workers need that memory
     try:
         jax.devices(device)
     except RuntimeError:

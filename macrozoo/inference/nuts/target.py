@@ -53,6 +53,10 @@ class Target:
     def size(self) -> int:
         return total_size(self._shapes)
 
+    @property
+    def noise(self) -> int:
+        return self.integral.noise if self.integral else 0
+
     def start(self, noise: np.ndarray) -> np.ndarray:
         """A starting point, from standard normals."""
         parts = split(noise, self._shapes).items()
@@ -80,11 +84,11 @@ class Target:
     def allowed(self, x: Array) -> Array:
         return self.point(x)[0].allowed()
 
-    def outputs(self, x: Array, key: Array) -> Values:
-        """What a run keeps. `key` draws the states that were integrated out."""
+    def outputs(self, x: Array, noise: Array, key: Array) -> Values:
+        """What a run keeps. `noise` and `key` draw the states that were integrated out."""
         point, drawn = self.point(x)[0], {}
         if self.integral is not None and self.integral.draw is not None:
-            drawn = self.integral.draw(point, key)
+            drawn = self.integral.draw(point, noise, key)
             point = point.updated(drawn)
         own, stored = point.outputs() | drawn, {}
         for name, store in self.geometry.stored.items():

@@ -44,7 +44,11 @@ def geometry(problem: Problem) -> Geometry:
         {name: Hint(value) for name, value in problem.data.start.items()},
         (Placement(sites, total_size(noise), lambda raw, point: _place(problem, split(raw, noise), point)),),
         Integral(
-            tuple(sites), ("Y",), lambda point: _posterior(problem, point).log_ml, partial(_draw, problem)
+            tuple(sites),
+            ("Y",),
+            lambda point: _posterior(problem, point).log_ml,
+            partial(_draw, problem),
+            total_size(noise) - size,
         ),
     )
 
@@ -101,13 +105,12 @@ def _freedoms(posterior: _Posterior, size: int) -> np.ndarray:
     return posterior.freedom - size + 1.0 + np.arange(size)
 
 
-def _draw(problem: Problem, point: Point, key: Array) -> Values:
+def _draw(problem: Problem, point: Point, noise: Array, key: Array) -> Values:
     posterior, size = _posterior(problem, point), len(problem.data.psi)
-    diagonal_key, above_key, noise_key = jax.random.split(key, 3)
-    diagonal = jnp.sqrt(jax.random.chisquare(diagonal_key, _freedoms(posterior, size)))
-    bartlett = jnp.diag(diagonal) + jnp.triu(jax.random.normal(above_key, (size, size)), 1)
-    noise = jax.random.normal(noise_key, (len(posterior.root) - size, size))
-    return _from_noise(posterior, bartlett, noise)[0] | {"log_ml": posterior.log_ml}
+    diagonal = jnp.sqrt(jax.random.chisquare(key, _freedoms(posterior, size)))
+    above, rest = jnp.split(noise, [size * (size - 1) // 2])
+    bartlett = jnp.diag(diagonal).at[np.triu_indices(size, 1)].set(above)
+    return _from_noise(posterior, bartlett, rest.reshape(-1, size))[0] | {"log_ml": posterior.log_ml}
 
 
 def _place(problem: Problem, raw: Values, point: Point) -> tuple[Values, Array]:

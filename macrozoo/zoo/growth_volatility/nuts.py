@@ -39,14 +39,18 @@ def geometry(problem: Problem) -> Geometry:
     shape = data.used.shape[1], len(problem.coords["factor"])
     placements.append(Placement({"factors": shape}, shape[0] * shape[1], partial(_place_factors, data)))
 
-    def draw(point: Point, key: Array) -> Values:
-        return _place_factors(data, jax.random.normal(key, shape), point)[0]
+    def draw(point: Point, noise: Array, key: Array) -> Values:
+        return _place_factors(data, noise, point)[0]
 
     return Geometry(
         hints,
         tuple(placements),
         Integral(
-            ("factors",), ("growth", "volatility"), lambda point: _factors(data, point).log_likelihood, draw
+            ("factors",),
+            ("growth", "volatility"),
+            lambda point: _factors(data, point).log_likelihood,
+            draw,
+            shape[0] * shape[1],
         ),
         {f"beta{suffix}": partial(_stacked, data, suffix) for suffix in ("", "_mean", "_spread")},
     )
