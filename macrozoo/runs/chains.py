@@ -37,7 +37,8 @@ _WORKER_ENVIRONMENT = {
     "JAX_ENABLE_X64": "1",
     "LOKY_MAX_MEMORY_LEAK_SIZE": "1e12",  # or a worker is restarted for having compiled a model
     # PyMC graphs run in JAX, so PyTensor need not compile C or look for a BLAS
-    "PYTENSOR_FLAGS": f"cxx=,blas__ldflags=,{_compile_folder()}{os.environ.get('PYTENSOR_FLAGS', '')},floatX=float64",
+    "PYTENSOR_FLAGS": f"cxx=,blas__ldflags=,{_compile_folder()}"
+    + f"{os.environ.get('PYTENSOR_FLAGS', '')},floatX=float64",
     "XLA_PYTHON_CLIENT_PREALLOCATE": "false",
     # one thread, and a small loop as one kernel instead of a call per operation and date
     "XLA_FLAGS": "--xla_cpu_multi_thread_eigen=false "

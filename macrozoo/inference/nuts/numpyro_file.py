@@ -18,6 +18,8 @@ from numpyro.distributions.util import sum_rightmost
 from numpyro.ops.provenance import eval_provenance
 
 from macrozoo.inference.nuts.geometry import Array, Shape, Values
+from macrozoo.models.blocks.autoregressions import VAR
+from macrozoo.models.blocks.paths import InPlate, Path
 from macrozoo.models.blocks.stationary import Stationary
 
 Message = dict[str, Any]  # NumPyro's record of a site
@@ -35,6 +37,14 @@ class Site:
     free_shape: Shape  # of its unconstrained value
     plain: bool  # in a scan, or rescaled by a handler: its law is then not the whole of its density
     mean_site: str | None  # the site that is the `mu` of its law, if there is one
+
+    @property
+    def dates_first(self) -> dist.Distribution:
+        return _out_of_plate(self.law)
+
+    @property
+    def is_path(self) -> bool:
+        return not self.plain and isinstance(self.dates_first, Path | VAR) and self.is_real
 
     @property
     def is_real(self) -> bool:
@@ -71,7 +81,7 @@ class NumPyroFile:
             self.returned = self.model()
         latent = {name: site for name, site in trace.items() if _is_latent(site)}
         for name, site in latent.items():
-            mean = getattr(getattr(site["fn"], "paths", site["fn"]), "mu", None)
+            mean = _mu(site["fn"])
             mean_site = next((other for other in latent if latent[other]["value"] is mean), None)
             plain = site.get("_control_flow_done", False) or site["scale"] is not None
             shape, support = jnp.shape(site["value"]), site["fn"].support
@@ -84,17 +94,30 @@ class NumPyroFile:
     def at(self, free: Values, given: Values) -> "NumPyroPoint":
         return NumPyroPoint(self, free, given)
 
+    def at_origin(self) -> "NumPyroPoint":
+        return self.at({name: jnp.zeros(site.free_shape) for name, site in self.sites.items()}, {})
+
+    @cached_property
+    def _parents(self) -> tuple[dict[str, frozenset[str]], dict[str, frozenset[str]]]:
+        """The latent sites that each site's density depends on, and those that each path's mu does."""
+
+        def traced(**free: Array) -> tuple[Values, Values]:
+            trace = self.at(free, {}).trace
+            densities = {name: _score(trace[name], trace[name]["fn"]) for name in self.sites}
+            return densities, {name: _mu(trace[name]["fn"]) for name in self.sites}
+
+        shapes = {name: jax.ShapeDtypeStruct(site.free_shape, float) for name, site in self.sites.items()}
+        return eval_provenance(traced, **shapes)
+
     @cached_property
     def latent_children(self) -> dict[str, set[str]]:
         """For each latent site, the others whose distributions depend on it."""
-
-        def densities(**free: Array) -> Values:
-            trace = self.at(free, {}).trace
-            return {name: _score(trace[name], trace[name]["fn"]) for name in self.sites}
-
-        shapes = {name: jax.ShapeDtypeStruct(site.free_shape, float) for name, site in self.sites.items()}
-        parents = eval_provenance(densities, **shapes)
+        parents = self._parents[0]
         return {name: {child for child in parents if name in parents[child]} - {name} for name in parents}
+
+    @property
+    def with_latent_mean(self) -> set[str]:
+        return {name for name, parents in self._parents[1].items() if parents}
 
 
 @dataclass(frozen=True)
@@ -181,6 +204,15 @@ class NumPyroPoint:
         laws = {name: self.law(name) for name, site in self.trace.items() if site["type"] == "sample"}
         holds = [law.holds(self[name]).all() for name, law in laws.items() if type(law) is Stationary]
         return jnp.array(holds, bool).all()
+
+
+def _out_of_plate(law: dist.Distribution) -> dist.Distribution:
+    return law.paths if isinstance(law, InPlate) else law
+
+
+def _mu(law: dist.Distribution) -> Array | None:
+    path = _out_of_plate(law)
+    return path.mu if isinstance(path, Path) else None
 
 
 def _is_latent(site: Message) -> bool:

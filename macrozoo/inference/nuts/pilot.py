@@ -22,7 +22,7 @@ _USUAL_INFORMATION = 0.5  # what one normal value says about its log variance
 def starting_point(file: NumPyroFile) -> NumPyroPoint:
     """Every site near its start, and every path that has none at its mean. The values are plain numbers."""
     rng = np.random.default_rng(0)
-    paths = [name for name, site in file.sites.items() if _is_path(site.law) and name not in file.starts]
+    paths = [name for name, site in file.sites.items() if site.is_path and name not in file.starts]
     free = {name: _JITTER * rng.standard_normal(site.free_shape) for name, site in file.sites.items()}
     plain = {name: free[name] for name, site in file.sites.items() if site.plain}
 
@@ -32,10 +32,6 @@ def starting_point(file: NumPyroFile) -> NumPyroPoint:
         return {name: point[name] for name in file.sites if name not in plain}
 
     return file.at(plain, {name: np.asarray(value) for name, value in jit(values, hurried=True)().items()})
-
-
-def _is_path(law: object) -> bool:
-    return isinstance(law, Path | InPlate | VAR)
 
 
 def _mean(law: Path | InPlate | VAR) -> Array:
@@ -73,7 +69,7 @@ def hints(start: NumPyroPoint, wanted: Collection[str], states: Collection[str])
     for name in wanted:
         law, information = file.sites[name].law, np.mean(np.square(squares[name]), axis=0)
         information = np.where(np.isfinite(information), information, _USUAL_INFORMATION)
-        if _is_path(law):
+        if file.sites[name].is_path:
             found[name] = Hint(held[name], information.mean(-1 if isinstance(law, InPlate) else 0))
         else:
             found[name] = Hint(0.0, information)

@@ -31,11 +31,8 @@ _INNER_LAWS = ("base_dist", "base", "shocks")
 
 
 def may_be_state(site: Site) -> bool:
-    if site.plain:
-        return False
-    if isinstance(site.law, Path | InPlate | VAR):
-        return True
-    return type(unexpanded(site.law)) in (dist.Normal, dist.StudentT) and site.shape[:1] >= (_FEWEST_DATES,)
+    symmetric = not site.plain and type(unexpanded(site.law)) in (dist.Normal, dist.StudentT)
+    return site.is_path or (symmetric and site.shape[:1] >= (_FEWEST_DATES,))
 
 
 def normal_stand_in(law: dist.Distribution) -> dist.Distribution:

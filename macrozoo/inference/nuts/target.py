@@ -33,6 +33,7 @@ from macrozoo.models.spec import Problem, stored_name
 
 Model = Callable[[Problem], Any]
 _PLACEMENT_JITTER = 0.5
+_IDLE = -1
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,10 @@ class Target:
 
     @property
     def _shapes(self) -> dict[Any, tuple[int, ...]]:
-        shapes = dict(self.chart.shapes) | {i: (own.size,) for i, own in enumerate(self.chart.placements)}
-        return shapes | {None: (0 if total_size(shapes) else 1,)}  # with all integrated out, one idle normal
+        """By site, then by the number of each placement. With all integrated out, one coordinate idles."""
+        placed = {index: (own.size,) for index, own in enumerate(self.chart.placements)}
+        shapes: dict[Any, tuple[int, ...]] = {**self.chart.shapes, **placed}
+        return shapes | {_IDLE: (0 if total_size(shapes) else 1,)}
 
     @property
     def size(self) -> int:
@@ -71,7 +74,7 @@ class Target:
         for index, placement in enumerate(self.chart.placements):
             values, log_jacobian = placement.place(raw[index], point)
             point, added = point.updated(values), added + log_jacobian
-        return point, added - 0.5 * (raw[None] ** 2).sum()
+        return point, added - 0.5 * (raw[_IDLE] ** 2).sum()
 
     def potential(self, x: Array) -> Array:
         """Minus the log density."""
@@ -113,16 +116,16 @@ def build_target(
     integral = None if edited else geometry.integral
     integrated = set(integral.states if integral else ())
     needed = tuple(own for own in geometry.placements if not integrated & set(own.sites))
-    settings = replace(geometry, placements=needed), integrated, _fits if edited else lambda *_: True
+    charted, fits = replace(geometry, placements=needed), partial(_fits, edited)
 
     file = NumPyroFile.read(partial(model, problem))
     file.verified = bool(geometry.hints) and not edited
     if is_pymc(file.returned):
         from macrozoo.inference.nuts import pymc_file
 
-        chart = pymc_file.chart(file.returned, *settings)
+        chart = pymc_file.chart(file.returned, charted, integrated, fits)
     elif file.sites:
-        chart = numpyro_chart.chart(file, *settings)
+        chart = numpyro_chart.chart(file, charted, integrated, fits)
     else:
         raise InputError("model(problem) must sample a NumPyro parameter or return a pymc.Model.")
     return Target(chart, geometry, integral, lambda name: edited or not problem.dims or name in problem.dims)
@@ -132,8 +135,10 @@ def is_pymc(returned: object) -> bool:
     return "pymc" in sys.modules and isinstance(returned, sys.modules["pymc"].Model)
 
 
-def _fits(placement: Placement, point: Callable[[], Point]) -> bool:
-    """Whether the edited file still has what the placement reads."""
+def _fits(edited: bool, placement: Placement, point: Callable[[], Point]) -> bool:
+    """Whether the file still has what the placement reads."""
+    if not edited:
+        return True
     try:
         values, _ = jax.eval_shape(lambda: placement.place(jnp.zeros(placement.size), point()))
     except MISFITS:
