@@ -30,7 +30,37 @@ VERBS = {
 }
 
 
+class _Once(argparse.Action):
+    """A flag with one value. A later value overrides an earlier one with a warning, unless both are lists."""
+
+    given = False
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: Any,
+        option_string: str | None = None,
+    ) -> None:
+        earlier = getattr(namespace, self.dest, None)
+        if option_string and self.given and values != earlier:
+            if "," in str(self.metavar):
+                parser.error(
+                    f"{option_string} is given twice. Write one list: {option_string} {earlier},{values}"
+                )
+            print(
+                f"warning: {option_string} is given twice, so {earlier} is not used and {values} is.",
+                file=sys.stderr,
+            )
+        self.given = True
+        setattr(namespace, self.dest, values)
+
+
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self.register("action", None, _Once)
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"error: {message}. See `{self.prog} --help`.\n")
 

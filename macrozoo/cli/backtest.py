@@ -24,7 +24,7 @@ def run(args: argparse.Namespace) -> int:
 
     untransformed = argparse.Namespace(**vars(args) | {"transform": None, "start": None})
     panel, settings = many.settings(untransformed)  # each window is transformed on its own
-    variants = (many.grid(args) or {args.model: {}}) | {name: {"model": name} for name in args.against}
+    variants = many.with_rivals(many.grid(args) or {args.model: {}}, args.against)
     names = ("origins", "first_origin", "every", "horizons", "baseline", "transform", "start")
     print(backtest(args.model, panel, variants=variants, **{n: getattr(args, n) for n in names}, **settings))
     print(f"Report: {Path(args.out).resolve() / 'report.html'}")

@@ -2,11 +2,12 @@
 
 import argparse
 import re
+import warnings
 from itertools import product
 from typing import Any
 
 from macrozoo.cli import shared
-from macrozoo.errors import InputError
+from macrozoo.errors import DataWarning, InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,8 +29,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def grid(args: argparse.Namespace) -> dict[str, dict[str, Any]]:
     """Every combination of the listed values. With one list, a variant is named by its value alone."""
     axes = []
+    common = {"options": shared.pairs(args.set, "--set"), "priors": shared.pairs(args.prior, "--prior")}
     for part, flag, texts in (("options", "--vary", args.vary), ("priors", "--vary-prior", args.vary_prior)):
         for name, listed in shared.pairs(texts, flag).items():
+            if name in common[part]:
+                message = f"{name}={common[part][name]} is not used, since {flag} gives {name} its values."
+                warnings.warn(message, DataWarning, stacklevel=1)
             values = [value.strip() for value in re.split(r",(?![^(]*\))", listed)]
             if len(set(values)) < max(len(values), 2):
                 raise InputError(f"{flag} {name} needs two or more different values, not {listed!r}.")
@@ -41,6 +46,14 @@ def grid(args: argparse.Namespace) -> dict[str, dict[str, Any]]:
         for part, name, value in choice:
             variants.setdefault(label, {}).setdefault(part, {})[name] = value
     return variants
+
+
+def with_rivals(variants: dict[str, dict[str, Any]], rivals: list[str]) -> dict[str, dict[str, Any]]:
+    """The variants, and one for each model of --against."""
+    if taken := [name for name in rivals if name in variants]:
+        message = f"--against {taken[0]} is not used, since it is fitted already. --vary compares settings."
+        warnings.warn(message, DataWarning, stacklevel=1)
+    return variants | {name: {"model": name} for name in rivals if name not in variants}
 
 
 def settings(args: argparse.Namespace) -> tuple[Any, dict[str, Any]]:

@@ -107,6 +107,8 @@ class Setup(Generic[D]):
     coords: dict[str, Sequence[Any]] = field(default_factory=dict)  # beside date and series
     automatic: dict[str, dict[str, Any]] = field(default_factory=dict)  # {prior: {argument: value}}
     notes: list[str] = field(default_factory=list)  # choices made for the user, shown in the report
+    doubts: list[str] = field(default_factory=list)  # about runs that the data come from, for the verdict
+    refusal: str = ""  # why no fit may start, where a saved run must still open
 
 
 @dataclass(frozen=True)
@@ -121,6 +123,15 @@ class Preparation:
     auxiliary: tuple[
         str, ...
     ] = ()  # the file's other sites, which only an edited run keeps, and none reports
+    # The rows of PRIORS that the options and the data switch off, each with the reason. It needs no JAX.
+    unused_priors: Callable[[Problem], Mapping[str, str]] = field(default=lambda problem: {})
+    without_priors: tuple[str, ...] = ()  # the point estimators that read none
+
+    def switched_off(self, problem: Problem, sampler: str) -> Mapping[str, str]:
+        """The priors that have no part in a fit of the unedited model, each with the reason."""
+        if sampler in self.without_priors:
+            return dict.fromkeys(problem.priors, f"the estimator {sampler} takes no priors")
+        return self.unused_priors(problem)
 
 
 @dataclass(frozen=True)
@@ -134,13 +145,16 @@ class Problem(Generic[D]):
     coords: dict[str, Sequence[Any]]
     dims: Dims
     notes: list[str]
+    doubts: Sequence[str] = ()
+    refusal: str = ""
+    unread_priors: Sequence[str] = ()  # those that an edited file, or a user's own, was seen not to read
 
     @classmethod
     def of(cls, panel: Panel, options: Options, priors: Priors, setup: Setup, dims: Dims) -> Problem:
         filled = {name: row.filled(setup.automatic.get(name, {})) for name, row in priors.items()}
         data: Any = setup.data if isinstance(setup.data, ModelData) else {"y": panel.values, **setup.data}
         coords = {"date": panel.dates, "series": panel.series, **setup.coords}
-        return cls(panel, dict(options), filled, data, coords, dims, setup.notes)
+        return cls(panel, dict(options), filled, data, coords, dims, setup.notes, setup.doubts, setup.refusal)
 
     @property
     def y(self) -> np.ndarray:

@@ -118,4 +118,14 @@ def _tree(
         "notes": json.dumps(notes),
         "cpu_seconds": seconds,
     }
+    if problem.unread_priors:
+        tree.attrs["unread_priors"] = json.dumps(list(problem.unread_priors))
+    if problem.doubts:
+        text = f"NOT CONVERGED: {' '.join(problem.doubts)} This fit alone: {verdict.text}"
+        tree.attrs |= {"converged": 0, "verdict": text, "converged_alone": int(verdict.converged)}
     return tree
+
+
+def converged_alone(tree: xr.DataTree) -> bool:
+    """Whether the run's own draws converged, whatever doubts it inherits."""
+    return bool(tree.attrs.get("converged_alone", tree.attrs["converged"]))

@@ -76,7 +76,11 @@ class Result:
         name = stored_name(name)
         if name not in self.posterior:
             raise unknown("quantity", name, map(str, self.posterior))
-        return self.posterior[name]
+        if self.converged:
+            return self.posterior[name]
+        return self.posterior[name].assign_attrs(
+            converged=0, verdict=self.verdict.text
+        )  # for a fit built on it
 
     def bands(self, name: str) -> xr.DataArray:
         """The 5%, 16%, 50%, 84% and 95% quantiles of a quantity.
@@ -261,6 +265,20 @@ class Result:
                 raise
             raise edited_error(f"The {kind} {name!r}", self._request.base, self.model) from error
 
+    def _prior_facts(self) -> dict[str, str]:
+        unused: Mapping[str, str]
+        if self._definition is None or self._request.base:
+            unread = json.loads(self.tree.attrs.get("unread_priors", "[]"))
+            unused = dict.fromkeys(unread, "the model file does not read it")
+        else:
+            unused = self._definition.preparation.switched_off(self._draws.problem, self.sampler)
+        used = [f"{name} ~ {text}" for name, text in self.priors.items() if name not in unused]
+        facts = {"Priors": "; ".join(used) or ("none" if self._definition else "in the model file")}
+        if unused:
+            by_reason = {why: [name for name in unused if unused[name] == why] for why in unused.values()}
+            facts["Priors not used"] = "; ".join(f"{', '.join(by_reason[why])} ({why})" for why in by_reason)
+        return facts
+
     def _facts(self) -> dict[str, str]:
         request, panel, attrs = self._request, self.panel, self.tree.attrs
         sampling = f"{request.sampler}, seed {request.seed}, {attrs['cpu_seconds']:.1f} CPU seconds"
@@ -280,8 +298,7 @@ class Result:
                 f"{name}={value}" for name, value in options.items() if value not in ("", None)
             )
             or "none",
-            "Priors": "; ".join(f"{name} ~ {text}" for name, text in request.priors.items())
-            or "in the model file",
+            **self._prior_facts(),
             "Sampler": sampling,
             "Versions": ", ".join(f"{name} {v}" for name, v in json.loads(attrs["versions"]).items()),
         }

@@ -140,7 +140,7 @@ def sample(
             entry, problem, request, *checkpoint.draws(request.draws, stride), seconds, notes + thinned
         )
         hopeless = not machine.minutes or request.chains < 2 or _diverges(tree)
-        if tree.attrs["converged"] or hopeless or time.monotonic() > deadline:
+        if assembly.converged_alone(tree) or hopeless or time.monotonic() > deadline:
             return tree
         del tree
         gc.collect()  # a DataTree's nodes refer to each other, so its draws would outlive it

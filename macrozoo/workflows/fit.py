@@ -17,7 +17,8 @@ from macrozoo.runs import storage
 from macrozoo.runs.chains import release_workers
 from macrozoo.runs.result import Result
 from macrozoo.workflows import execution
-from macrozoo.zoo import catalogue
+from macrozoo.zoo import catalogue, model_file
+from macrozoo.zoo.definition import Definition
 from macrozoo.zoo.entry import Entry
 
 DEFAULT_MINUTES = 60.0
@@ -79,7 +80,7 @@ def fit(
     sampler = entry.choose_sampler(sampler)
     panel, options = entry.data_or_example(data, options)
     panel = panel if transform is None else panel.transform(transform)
-    problem, notes = pose_with_notes(entry, panel, options, priors)
+    problem, notes = pose_with_notes(entry, panel, options, priors, sampler)
     given = {"draws": draws, "warmup": warmup, "thin": thin, "chains": chains, "seed": seed, "memory": memory}
     request = make_request(entry, sampler, problem, given, target_accept)
     machine = execution.Machine(workers, device, progress, _minutes(until_converged))
@@ -131,7 +132,7 @@ def resume(
     entry = _entry_of(request, model)
     if draws is not None:
         request = replace(request, draws=Option(1, "", minimum=1).parse("draws", draws))
-    problem, notes = pose_with_notes(entry, panel, request.options, request.priors)
+    problem, notes = pose_with_notes(entry, panel, request.options, request.priors, request.sampler)
     machine = execution.Machine(workers, device, progress, _minutes(until_converged))
     make = execution.maker(entry, problem, request, machine)
     if make is None:
@@ -166,29 +167,53 @@ def _minutes(until_converged: bool | float) -> float:
     return DEFAULT_MINUTES if until_converged is True else until_converged or 0.0
 
 
-def pose_with_notes(entry: Entry, panel: Panel, options: Any, priors: Any) -> tuple[Problem, list[str]]:
+def pose_with_notes(
+    entry: Entry, panel: Panel, options: Any, priors: Any, sampler: str = "nuts"
+) -> tuple[Problem, list[str]]:
     """The problem, and the notes for its report, among them the warnings about the data."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
         problem = entry.pose(panel, options, priors)
+        if problem.refusal:
+            raise InputError(problem.refusal)
         if entry.definition is not None and entry.edited:
             warnings.warn(
                 _EDITED.format(file=entry.name, model=entry.definition.name), DataWarning, stacklevel=1
             )
-        if entry.standard is None and (priors or (options and entry.edited)):
-            _warn_of_unread(entry, problem, priors or {})
+        if entry.standard is not None:
+            _warn_of_switched_off(entry.standard, problem, priors or {}, sampler)
+        elif priors or (options and entry.edited):
+            problem = _with_unread(entry, problem, priors or {})
     for warning in caught:
         warnings.warn(warning.message, stacklevel=3)
     return problem, [str(w.message) for w in caught if w.category is DataWarning] + problem.notes
 
 
-def _warn_of_unread(entry: Entry, problem: Problem, given: Mapping[str, str]) -> None:
+def _warn_of_switched_off(
+    definition: Definition, problem: Problem, given: Mapping[str, str], sampler: str
+) -> None:
+    """Of priors that were given, or changed in a copy of the file."""
+    unused = definition.preparation.switched_off(problem, sampler)
+    defaults = model_file.read(definition.path).priors
+    restated = given.keys() >= problem.priors.keys()  # as by a saved request, which lists the defaults too
+    for name, prior in problem.priors.items():
+        if name in unused and ((name in given and not restated) or prior.text != defaults[name].text):
+            message = f"The prior {name}={prior.text} is not used, since {unused[name]}."
+            warnings.warn(message, DataWarning, stacklevel=1)
+
+
+def _with_unread(entry: Entry, problem: Problem, given: Mapping[str, str]) -> Problem:
+    """The problem with its `unread_priors`. Warns of those that were given, and of unread options."""
     from macrozoo.zoo.unread import unread
 
+    priors, options = unread(entry, problem)
     swapped = [name for name in given if problem.priors[name].text != entry.file.priors[name].text]
-    if names := unread(entry, problem, swapped):
+    names = [f"the prior {name}" for name in swapped if name in priors]
+    names += [f"the option {name}" for name in options]
+    if names:
         message = f"Not used, since the model in {entry.name} does not read it: {', '.join(names)}."
         warnings.warn(message, DataWarning, stacklevel=1)
+    return replace(problem, unread_priors=priors)
 
 
 def make_request(

@@ -90,12 +90,15 @@ class Fit:
     panel: Panel
     notes: list[str]
     warnings: list[str]  # those of the notes that are warnings
+    unused_priors: tuple[str, ...] = ()
 
     @property
     def description(self) -> str:
         request = self.request
         options = (f"{name}={value}" for name, value in request.options.items() if len(str(value)) < 80)
-        priors = (f"{name} ~ {text}" for name, text in request.priors.items())
+        priors = (
+            f"{name} ~ {text}" for name, text in request.priors.items() if name not in self.unused_priors
+        )
         return (
             f"{request.model} by {request.sampler}; {request.chains} chains of {request.warmup} warm-up and "
             f"{request.draws} further iterations, thinned by {request.thin}. Options: {', '.join(options)}. "
@@ -156,12 +159,14 @@ def plan(label: str, variant: Variant, panel: Panel, settings: Settings) -> tupl
         raise InputError(f"Backtests and sweeps need a posterior, from gibbs or nuts, not {sampler!r}.")
     with labelled(label), warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # the caller reports the notes, each once
-        problem, notes = fitting.pose_with_notes(entry, panel, variant.options, variant.priors)
+        problem, notes = fitting.pose_with_notes(entry, panel, variant.options, variant.priors, sampler)
         request = fitting.make_request(entry, sampler, problem, given, settings.target_accept)
         request = execution.thin_to_fit(entry, problem, request, notes)
         if sampler == "gibbs":
             execution.recipe(entry, problem, request)()  # it may refuse a prior
-    return Fit(label, request, panel, notes, [note for note in notes if note not in problem.notes]), problem
+    warned = [note for note in notes if note not in problem.notes]
+    unused = entry.require_standard(label).preparation.switched_off(problem, sampler)
+    return Fit(label, request, panel, notes, warned, tuple(unused)), problem
 
 
 def reseeded(fit: Fit, text: str) -> Fit:

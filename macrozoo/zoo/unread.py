@@ -1,6 +1,6 @@
-"""Find the priors and options that were set, and that a user's model file never reads."""
+"""Find the priors, and the options that were set, that a user's model file never reads."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -11,7 +11,7 @@ from macrozoo.zoo import model_file
 from macrozoo.zoo.entry import Entry
 
 
-class _Watched(dict):
+class Watched(dict):
     """A table that notes which rows are read. Going through it reads them all."""
 
     def __init__(self, table: dict[str, Any]) -> None:
@@ -37,22 +37,22 @@ class _Watched(dict):
         return [self[name] for name in self]
 
 
-def unread(entry: Entry, problem: Problem, priors: Collection[str]) -> list[str]:
-    """Among `priors`, and among the changed options that the unedited equations read."""
+def unread(entry: Entry, problem: Problem) -> tuple[list[str], list[str]]:
+    """The unread among the priors, and among the changed options that the unedited equations read."""
     with suppress(Exception):  # a file that fails is reported when NUTS builds it
         priors_read, options_read = _reads(entry.file.model, problem)
-        found = [f"the prior {name}" for name in priors if name not in priors_read]
-        if entry.definition is not None:
+        priors, options = [name for name in problem.priors if name not in priors_read], []
+        if entry.edited and entry.definition is not None:
             usual = _reads(model_file.read(entry.definition.path).model, problem)[1]
             changed = [
                 name for name, row in entry.file.options.items() if problem.options[name] != row.default
             ]
-            found += [f"the option {name}" for name in changed if name in usual - options_read]
-        return found
-    return []
+            options = [name for name in changed if name in usual - options_read]
+        return priors, options
+    return [], []
 
 
 def _reads(model: Callable[[Problem], Any], problem: Problem) -> tuple[set[str], set[str]]:
-    priors, options = _Watched(problem.priors), _Watched(problem.options)
+    priors, options = Watched(problem.priors), Watched(problem.options)
     NumPyroFile.read(lambda: model(replace(problem, priors=priors, options=options)))
     return priors.read, options.read

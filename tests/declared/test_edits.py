@@ -199,7 +199,8 @@ def test_what_is_set_and_no_longer_read_is_named(tmp_path):
     changes = {'blocks.parameter("phi", priors)': "0.9", 'problem.options["process"] == "ar1"': "True"}
     entry = catalogue.find(copied("sv", tmp_path / "mine.py", changes))
     priors = {"phi": "Beta(2, 2)", "sigma": "HalfNormal(2)"}
-    _, notes = pose_with_notes(entry, PANEL, {"process": "random-walk"}, priors)
+    problem, notes = pose_with_notes(entry, PANEL, {"process": "random-walk"}, priors)
+    assert problem.unread_priors == ["phi"]
     assert notes[-1].endswith("does not read it: the prior phi, the option process.")
 
 

@@ -5,6 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from macrozoo.analysis.var.responses import impulse_responses, propagate
+from macrozoo.errors import InputError
+
+_SLACK = 0.01  # by which the shocks may miss a condition, in its forecast's standard deviations
 
 
 class Forecast(NamedTuple):
@@ -52,5 +55,17 @@ def forecast(
     for values in (path, expected):
         gap = conditions[dates, variables] - values[:, dates, variables]
         values += np.einsum("dtvc,dc->dtv", gain, gap)
+        missed = np.abs(values[:, dates, variables] - conditions[dates, variables])
+        _require_met(missed <= _SLACK * np.sqrt(spread[:, dates, variables, variables]), dates)
         values[:, dates, variables] = conditions[dates, variables]  # to the last digit
     return Forecast(path, expected, spread - gain @ np.swapaxes(joint, -1, -2))
+
+
+def _require_met(met: np.ndarray, dates: np.ndarray) -> None:
+    """`met` is (draw, condition), and `dates` holds each condition's row."""
+    if not met.all():
+        step = dates[~met.all(0)][0] + 1
+        raise InputError(
+            f"Rounding error keeps the shocks from meeting the conditions at step {step} "
+            "of the forecast, as it does far ahead in an explosive VAR. Impose them on fewer dates."
+        )

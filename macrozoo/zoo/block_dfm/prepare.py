@@ -253,4 +253,22 @@ _SAMPLING: Sampling = {
 _EXAMPLE = Example(lambda: example("currencies"))
 _READERS = {"blocks": read_blocks, "market": read_market}
 _AUXILIARY = ("global_F", "block_F", "global_Phi", "block_Phi", "y_missing", "loadings_global")
-PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, _EXAMPLE, _READERS, _AUXILIARY)
+
+
+def _unused_priors(problem: Problem) -> dict[str, str]:
+    factors, series = volatilities(problem)
+    unused = ["sigma"] if series else ["series_mu", "series_phi", "series_sigma"]
+    unused += [] if factors else ["factor_phi", "factor_sigma"]
+    return dict.fromkeys(unused, f"volatility={problem.options['volatility']}")
+
+
+PREPARATION = Preparation(
+    prepare,
+    _DIMS,
+    _SAMPLING,
+    _EXAMPLE,
+    _READERS,
+    _AUXILIARY,
+    unused_priors=_unused_priors,
+    without_priors=("em",),
+)

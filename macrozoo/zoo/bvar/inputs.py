@@ -5,6 +5,7 @@ Each `read_` function returns JSON data, which is stored with the run, and accep
 
 import math
 import re
+import warnings
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -14,10 +15,11 @@ import numpy as np
 import pandas as pd
 
 from macrozoo.data import Panel, as_panel, periods, read
-from macrozoo.data.dates import span
 from macrozoo.data.names import matching, rank_by_name
 from macrozoo.data.text import listing
-from macrozoo.errors import InputError, unknown
+from macrozoo.data.transforms import steps_applied
+from macrozoo.errors import DataWarning, InputError, unknown
+from macrozoo.zoo.bvar import events
 
 _RESTRICTION = re.compile(
     r"(?P<name>.+?)\s*(?P<sign>>\s*0|<\s*0|=\s*[0+-])\s*(?:@\s*(?P<first>\d+)\s*(?:-\s*(?P<last>\d+))?)?"
@@ -25,7 +27,8 @@ _RESTRICTION = re.compile(
 _SIGNS = {">0": 1, "=+": 1, "<0": -1, "=-": -1, "=0": 0}
 _SIGN_WORDS = {"+": ">0", "1": ">0", "+1": ">0", "-": "<0", "-1": "<0", "0": "=0"}
 _SIGNS_EXAMPLE = "'policy: rate>0@0-3, prices<0@0-3, output=0; demand: ...'"
-_FURTHEST_CONDITION = 400  # periods ahead
+_SIGN_COLUMNS = ("shock", "variable", "sign", "horizons")
+_STORED = {"name", "frequency", "periods", "values"}  # and "doubt", for a path of an unconverged run
 
 
 def columns_of(panel: Panel, names: str, kind: str) -> list[int]:
@@ -47,6 +50,11 @@ def period_numbers(panel: Panel) -> np.ndarray:
     return periods.index_ordinals(panel.frame.index)
 
 
+def steps_of(data: Panel, name: str) -> list[str]:
+    """The transforms that a series has been through. None are known of one that joined the data later."""
+    return dict(zip(data.series, steps_applied(data), strict=True)).get(name, [])
+
+
 def number(given: Any, what: str) -> float:
     try:
         value = float(given)
@@ -57,11 +65,11 @@ def number(given: Any, what: str) -> float:
     return value
 
 
-def _blank(given: Any) -> bool:
+def is_blank(given: Any) -> bool:
     return given is None or (isinstance(given, str | Mapping) and not given)
 
 
-def _is_file(given: Any) -> bool:
+def is_file(given: Any) -> bool:
     """Whether an option's value is meant as a path, be the file there or not."""
     if not isinstance(given, str):
         return isinstance(given, PathLike)
@@ -80,41 +88,60 @@ def _path_and_name(given: Any) -> tuple[Path, str]:
 
 def read_numbers(given: Any) -> Any:
     """{name: value}, from that or from "lambda=0.2,soc=1"."""
-    if _blank(given):
+    if is_blank(given):
         return ""
-    if not isinstance(given, Mapping):
-        given = dict(part.partition("=")[::2] for part in str(given).split(","))
-    return {
-        str(name).strip(): number(value, f"The value of {name} (write lambda=0.2)")
-        for name, value in given.items()
-    }
+    if isinstance(given, Mapping):
+        clauses = list(given.items())
+    else:
+        clauses = [part.partition("=")[::2] for part in str(given).split(",")]
+    values: dict[str, float] = {}
+    for written, text in clauses:
+        name = str(written).strip()
+        value = number(text, f"The value of {name} (write lambda=0.2)")
+        if values.setdefault(name, value) != value:
+            raise InputError(f"{name} is given two values: {values[name]:g} and {value:g}. Keep one.")
+    return values
 
 
 def read_factor(given: Any) -> Any:
-    """A path variable's posterior mean, from a run folder, a result or its draws; or any dated series."""
-    if _blank(given):
+    """A path variable's posterior mean, from a run folder, a result or its draws; or any dated series.
+
+    The verdict of a run that did not converge is stored with it, as `doubt`.
+    """
+    if is_blank(given):
         return ""
+    doubt = ""
     if isinstance(given, str | PathLike):
         path, name = _path_and_name(given)
-        if _is_file(str(path)):
+        if is_file(str(path)):
             return _stored(read(path), name, "factor")
-        given = _path_draws(_open_posterior(path), name or "global_factor")
+        doubt = _doubt(_open_run(path, None))
+        given = _path_draws(_open_run(path, "posterior"), name or "global_factor")
     elif hasattr(given, "posterior"):
+        doubt = _doubt(getattr(given, "tree", given))
         given = _path_draws(given.posterior, "global_factor")
     if hasattr(given, "dims"):
+        doubt = doubt or _doubt(given)
         given = given.mean([dim for dim in ("chain", "draw") if dim in given.dims])
         if given.dims != ("date",):
             raise InputError(f"Option factor needs one value per date, and {given.name} has {given.dims}.")
         given = given.to_series().rename(given.name or "factor")
-    return _stored(given, "", "factor")
+    return _stored(given, "", "factor") | ({"doubt": doubt} if doubt else {})
 
 
-def _open_posterior(path: Path) -> Any:
+def _doubt(run: Any) -> str:
+    """The verdict in the attributes of a run or of its draws, if it is a bad one."""
+    attrs = getattr(run, "attrs", {})
+    return "" if attrs.get("converged", True) else str(attrs["verdict"])
+
+
+def _open_run(path: Path, group: str | None) -> Any:
     import xarray as xr
 
     file = path / "posterior.nc" if path.is_dir() else path
     try:
-        return xr.open_dataset(file, group="posterior", engine="h5netcdf")
+        open_group = xr.open_dataset if group else xr.load_dataset  # the root holds attributes alone
+        return open_group(file, group=group, engine="h5netcdf")
     except (OSError, ValueError, KeyError):
         raise InputError(f"Option factor: there is no finished run in {path}.") from None
 
@@ -129,22 +156,33 @@ def _path_draws(posterior: Any, name: str) -> Any:
 
 def read_instrument(given: Any) -> Any:
     """The name of a series of the data, or a stored series from a file or from pandas."""
-    if _blank(given):
+    if is_blank(given):
         return ""
+    if _is_stored(given):
+        return dict(given)
     if not isinstance(given, str | PathLike):
-        return _stored(given, "", "instrument")
+        series = _named_series(given, "instrument")
+        return events.read_events(series, "") or _stored(series, "", "instrument")
     path, name = _path_and_name(given)
-    return _stored(read(path), name, "instrument") if _is_file(str(path)) else str(given).strip()
+    if not is_file(str(path)):
+        return str(given).strip()
+    return events.read_events(path, name) or _stored(read(path), name, "instrument")
+
+
+def _is_stored(given: Any) -> bool:
+    return isinstance(given, Mapping) and set(given) - {"doubt"} == _STORED
+
+
+def _named_series(given: Any, option: str) -> Any:
+    if isinstance(given, Mapping):
+        given = pd.Series(given)
+    return given.rename(option) if isinstance(given, pd.Series) and given.name is None else given
 
 
 def _stored(given: Any, name: str, option: str) -> dict[str, Any]:
-    if isinstance(given, Mapping) and set(given) == {"name", "frequency", "periods", "values"}:
+    if _is_stored(given):
         return dict(given)
-    if isinstance(given, Mapping):
-        given = pd.Series(given)
-    if isinstance(given, pd.Series) and given.name is None:
-        given = given.rename(option)
-    panel = as_panel(given)
+    panel = as_panel(_named_series(given, option))
     if not name and len(panel.series) > 1:
         raise InputError(f"Option {option} takes one series of {listing(panel.series)}. Write FILE:NAME.")
     column = column_of(panel, name, option) if name else 0
@@ -160,27 +198,36 @@ def _stored(given: Any, name: str, option: str) -> dict[str, Any]:
 
 def aligned(stored: dict[str, Any], panel: Panel, how: str) -> np.ndarray:
     """A stored series on the panel's dates, aggregated to its frequency. NaN where it has no value."""
-    name, values = stored["name"], np.array(stored["values"], dtype=float)[:, None]
-    series = Panel(values, np.array(stored["periods"]), stored["frequency"], [("", name)])
-    if series.frequency != panel.frequency:
-        try:
-            series = series.aggregate(panel.frequency, how)
-        except InputError as error:
-            raise InputError(f"{name} does not fit the dates of the VAR. {error}") from None
-    found = pd.Series(series.values[:, 0], series.dates).reindex(panel.dates).to_numpy()
+    if stored["frequency"] == events.FREQUENCY and panel.frequency in periods.MONTHS_IN:
+        series = events.summed(stored, panel.frequency)
+    else:
+        series = _at_frequency(stored, panel.frequency, how)
+    found = series.reindex(panel.dates).to_numpy()
     if np.isnan(found).all():
         raise InputError(
-            f"{name} runs from {series.dates[0]} to {series.dates[-1]}, and has no value in the sample "
-            f"of the VAR, {panel.dates[0]} to {panel.dates[-1]}."
+            f"{stored['name']} runs from {series.index[0]} to {series.index[-1]}, and has no value in the "
+            f"sample of the VAR, {panel.dates[0]} to {panel.dates[-1]}."
         )
     return found
 
 
+def _at_frequency(stored: dict[str, Any], frequency: str, how: str) -> pd.Series:
+    name, values = stored["name"], np.array(stored["values"], dtype=float)[:, None]
+    own = "daily" if stored["frequency"] == events.FREQUENCY else stored["frequency"]
+    series = Panel(values, np.array(stored["periods"]), own, [("", name)])
+    if own != frequency:
+        try:
+            series = series.aggregate(frequency, how)
+        except InputError as error:
+            raise InputError(f"{name} does not fit the dates of the VAR. {error}") from None
+    return pd.Series(series.values[:, 0], series.dates)
+
+
 def read_signs(given: Any) -> str:
     """Restrictions as text, from text, from {shock: {variable: "+@0-3"}} or from a table or its file."""
-    if _blank(given):
+    if is_blank(given):
         return ""
-    if _is_file(given):
+    if is_file(given):
         try:
             given = pd.read_csv(given, dtype=str, skipinitialspace=True, keep_default_na=False)
         except (OSError, ValueError) as error:
@@ -201,6 +248,13 @@ def _rule(variable: Any, sign: Any) -> str:
 def _signs_of_table(table: pd.DataFrame) -> str:
     if not {"shock", "variable", "sign"} <= set(table) or table.empty:
         raise InputError("A table of signs has rows under shock, variable, sign and optionally horizons.")
+    if others := [str(column) for column in table if column not in _SIGN_COLUMNS]:
+        warnings.warn(
+            f"Option signs: these columns are not used: {listing(others)}. "
+            f"Those that are: {', '.join(_SIGN_COLUMNS)}.",
+            DataWarning,
+            stacklevel=2,
+        )
     rules = []
     for row in table.fillna("").to_dict("records"):
         horizons = f"@{row['horizons']}" if row.get("horizons") else ""
@@ -224,55 +278,3 @@ def parse_signs(text: str) -> list[tuple[str, str, int, int, int]]:
     if not found:
         raise InputError(f"Option signs holds no restriction. Write {_SIGNS_EXAMPLE}.")
     return found
-
-
-def read_conditions(given: Any) -> Any:
-    """{variable: values from the first forecast date on, or {date: value}}. None leaves a date free."""
-    if _blank(given):
-        return ""
-    if _is_file(given):
-        given = read(given)
-    if isinstance(given, Panel):
-        given = pd.DataFrame(given.values, given.dates, given.series)
-    if isinstance(given, pd.Series):
-        given = given.to_frame()
-    if not isinstance(given, Mapping | pd.DataFrame):
-        clauses = [clause.partition("=") for clause in str(given).split(";") if clause.strip()]
-        given = {name.strip(): values.split(",") for name, _, values in clauses}
-    return {str(name): _future_values(str(name), values) for name, values in given.items()}
-
-
-def _future_values(name: str, values: Any) -> Any:
-    def parsed(value: Any) -> float | None:
-        free = pd.isna(value) is True or str(value).strip().lower() in ("", "na", "nan")
-        return None if free else number(value, f"A condition on {name}")
-
-    if isinstance(values, Mapping) or (
-        isinstance(values, pd.Series) and not isinstance(values.index, pd.RangeIndex)
-    ):
-        dated = {str(date).removesuffix(" 00:00:00"): parsed(value) for date, value in values.items()}
-        known: Any = {date: value for date, value in dated.items() if value is not None}
-    else:
-        known = [parsed(value) for value in np.atleast_1d(np.asarray(values, dtype=object))]
-    if all(value is None for value in known):
-        raise InputError(f"Option conditions gives {name} no value. Write 'rate=4,4,3.5; oil=80'.")
-    return known
-
-
-def condition_table(conditions: Any, sample: Panel, steps: int) -> np.ndarray:
-    """(date, series) over the forecast, NaN where free. It is lengthened to hold every condition."""
-    table = np.full((max(steps, _FURTHEST_CONDITION), len(sample.series)), np.nan)
-    ahead = periods.following(period_numbers(sample), sample.frequency, _FURTHEST_CONDITION).tolist()
-    for name, values in (conditions or {}).items():
-        column = column_of(sample, name, "variable in option conditions")
-        dated = isinstance(values, Mapping)
-        for when, value in values.items() if dated else enumerate(values):
-            first, last = span(when, sample.frequency) if dated else (ahead[0], ahead[0])
-            if first != last or first not in ahead or (not dated and when >= len(ahead)):
-                raise InputError(
-                    f"The condition on {name} at {when} is not at one of the {len(ahead)} dates that follow "
-                    f"the sample, from {sample.future_dates(1)[0]} on."
-                )
-            row = ahead.index(first) if dated else when
-            table[row, column], steps = np.nan if value is None else value, max(steps, row + 1)
-    return table[:steps]

@@ -16,10 +16,12 @@ import xarray as xr
 from macrozoo.analysis.posterior import Outputs, Posterior, label
 from macrozoo.analysis.var import forecasts, history, identification
 from macrozoo.errors import DataWarning, InputError, unknown
+from macrozoo.inference.dynamics import spectral_radius
 from macrozoo.models.bvar import OPTIONS, PRIORS
 from macrozoo.models.spec import Arrays, Dims, Option
 from macrozoo.zoo.bvar import inputs, schemes, structure
 from macrozoo.zoo.bvar import prepare as bvar_sample
+from macrozoo.zoo.bvar.conditions import condition_table, read_conditions, warn_of_far_conditions
 from macrozoo.zoo.bvar.conjugate import Conjugate
 from macrozoo.zoo.bvar.prepare import READERS, Problem
 from macrozoo.zoo.bvar.schemes import Scheme
@@ -34,6 +36,12 @@ DIMS: Dims = {
 REPORTED = (*PRIORS, "log_ml", "response", "variance_share", "intercept", "coefficients", "covariance")
 OTHER_SHOCKS, BASELINE = "other shocks", "baseline"
 WEAK_INSTRUMENT = 10.0  # first-stage F
+CLEARLY_EXPLOSIVE = 1.01  # a root. Series in levels put many draws just above 1
+_NOTABLE_SHARE = 0.1  # of the draws
+_ROOT_WORK, _ROOT_DRAWS = (
+    1e8,
+    (50, 400),
+)  # draws x the companion matrix's size cubed; the fewest and most draws
 _IDENTIFYING = ("identification", "shock", "order", "signs", "tries", "instrument")
 _IDENTIFIED = ("impact", "sign_acceptance", "sign_met", "sign_acceptance_without")
 _BATCH = 100
@@ -118,12 +126,8 @@ def _identified(posterior: Posterior, scheme: Scheme, settings: Mapping[str, Any
 def caution(posterior: Posterior, scheme: Scheme, draws: Arrays | None = None) -> str:
     """What is wrong with an identification, if anything: a weak instrument, or draws without a rotation."""
     if scheme.method == "instrument":
-        if (f := min(_first_stage(posterior, scheme))) < WEAK_INSTRUMENT:
-            return (
-                f"{scheme.instrument_name} is a weak instrument for {scheme.names[0]} (first-stage F of "
-                f"{f:.1f}, below {WEAK_INSTRUMENT:g}), so the responses are unreliable."
-            )
-    elif scheme.method == "sign":
+        return _instrument_caution(posterior, scheme)
+    if scheme.method == "sign":
         table = structure.search_table(scheme, draws or _identified(posterior, scheme, {}, 0))
         if (share := table["draws_with_a_rotation"].iloc[0]) < 1:
             return (
@@ -134,10 +138,54 @@ def caution(posterior: Posterior, scheme: Scheme, draws: Arrays | None = None) -
     return ""
 
 
+def _instrument_caution(posterior: Posterior, scheme: Scheme) -> str:
+    strength = _first_stage(posterior, scheme)
+    shrunk = strength[["F", "robust_F"]].min()
+    least_squares = strength[["least_squares_F", "least_squares_robust_F"]].min()
+    if shrunk < WEAK_INSTRUMENT:
+        return (
+            f"{scheme.instrument_name} is a weak instrument for {scheme.names[0]} (first-stage F of "
+            f"{shrunk:.1f}, below {WEAK_INSTRUMENT:g}), so the responses are unreliable."
+        )
+    if least_squares < WEAK_INSTRUMENT:
+        return (
+            f"The strength of {scheme.instrument_name} for {scheme.names[0]} rests on the prior: its "
+            f"first-stage F is {shrunk:.1f} at the posterior mean, but {least_squares:.1f} by least squares."
+        )
+    return ""
+
+
+def _saved_responses_hold(posterior: Posterior) -> bool:
+    """A run that an earlier release saved may hold responses whose scaling reversed their signs."""
+    scheme = posterior.problem.data.scheme
+    shock = structure.broken_shock(scheme, posterior.samples("response"), posterior.samples("covariance"))
+    if shock:
+        warnings.warn(
+            f"The saved responses to the shock {shock} miss its signs or its size, and are computed again. "
+            'result["response"] and summary.csv keep the saved ones until the model is fitted again.',
+            DataWarning,
+            stacklevel=2,
+        )
+    return not shock and not scheme.scaling.refusal
+
+
+def _check_scaling(posterior: Posterior, scheme: Scheme, settings: Mapping[str, Any]) -> None:
+    """Refuse a size that would break the signs, unless a saved run came with it."""
+    asked, saved = scheme.scaling, posterior.problem.data.scheme.scaling
+    if asked.refusal and ("impact" in settings or asked.refusal != saved.refusal):
+        raise InputError(asked.refusal)
+    if asked.refusal:
+        warnings.warn(f"{asked.refusal} The shocks shown are of one standard deviation.", DataWarning, 2)
+    if asked.doubt:
+        warnings.warn(asked.doubt, DataWarning, stacklevel=2)
+
+
 def _by_horizon(posterior: Posterior, name: str, seed: int, settings: Mapping[str, Any]) -> xr.DataArray:
-    if not settings and not seed:
+    if not settings and not seed and (name != "response" or _saved_responses_hold(posterior)):
         return posterior.spread(name)
     scheme, horizon = settle(posterior, settings)
+    if name == "response":
+        _check_scaling(posterior, scheme, settings)
 
     def compute(batch: Arrays) -> Arrays:
         if name == "response":
@@ -207,19 +255,47 @@ def sign_search(posterior: Posterior, *, seed: int = 0, **settings: Any) -> pd.D
     return structure.search_table(scheme, _identified(posterior, scheme, settings, seed))
 
 
-def _first_stage(posterior: Posterior, scheme: Scheme) -> tuple[float, float]:
+def _first_stage(posterior: Posterior, scheme: Scheme) -> pd.Series:
+    problem, variable = posterior.problem, scheme.shown[0]
     mean = {name: values.mean(0, keepdims=True) for name, values in _reduced_form(posterior).items()}
-    errors = structure.rescaled_residuals(posterior.problem, mean)[0, :, scheme.shown[0]]
-    return identification.first_stage(errors, scheme.instrument)
+    scale = structure.scales(problem, mean, problem.data.since[problem.options["lags"] :])[0]
+    shrunk = structure.rescaled_residuals(problem, mean)[0, :, variable]
+    least_squares = structure.least_squares_residuals(problem, scale)[:, variable]
+    values = [f for u in (shrunk, least_squares) for f in identification.first_stage(u, scheme.instrument)]
+    return pd.Series(values, ["F", "robust_F", "least_squares_F", "least_squares_robust_F"])
 
 
 def first_stage(posterior: Posterior, **settings: Any) -> pd.Series:
-    """The instrument's strength for its variable's residual, at the posterior mean of the coefficients."""
+    """The instrument's strength for its variable's residual, at the posterior mean and by least squares."""
     scheme, _ = settle(posterior, settings)
     if scheme.method != "instrument":
         raise InputError("There is no first stage without an instrument.")
-    values = [np.isfinite(scheme.instrument).sum(), *_first_stage(posterior, scheme)]
-    return pd.Series(values, ["dates", "F", "robust_F"], name=scheme.instrument_name)
+    dates = pd.Series({"dates": np.isfinite(scheme.instrument).sum()})
+    return pd.concat([dates, _first_stage(posterior, scheme)]).rename(scheme.instrument_name)
+
+
+def stability(posterior: Posterior) -> pd.Series:
+    """The median of the largest root, and the shares of draws in which it exceeds 1 and 1.01.
+
+    Roots are costly in a large VAR, so they are those of evenly spaced `draws`.
+    """
+    lags = posterior.samples("coefficients")
+    states = lags.shape[1] * lags.shape[2]
+    count = min(int(np.clip(_ROOT_WORK / states**3, *_ROOT_DRAWS)), len(lags))
+    roots = spectral_radius(lags[np.linspace(0, len(lags) - 1, count).astype(int)])
+    shares = {"explosive": (roots > 1).mean(), "clearly_explosive": (roots > CLEARLY_EXPLOSIVE).mean()}
+    return pd.Series({"draws": count, "largest_root": np.median(roots), **shares}, name="VAR")
+
+
+def explosive_caution(posterior: Posterior) -> str:
+    found = stability(posterior)
+    if found["clearly_explosive"] < _NOTABLE_SHARE:
+        return ""
+    return (
+        f"{found['explosive']:.0%} of the draws are explosive, and {found['clearly_explosive']:.0%} have a "
+        f"root above {CLEARLY_EXPLOSIVE:g} (the median is {found['largest_root']:.3f}). They are kept, so "
+        "distant responses and forecasts are unreliable. Take logs of series that grow by a percentage."
+    )
 
 
 def forecast(
@@ -233,7 +309,8 @@ def forecast(
     problem, rng = posterior.problem, _generator(seed)
     steps = problem.options["forecast"] if steps is None else OPTIONS["forecast"].parse("steps", steps)
     sample = problem.data.sample
-    table = inputs.condition_table(inputs.read_conditions(conditions), sample, steps)
+    table = condition_table(read_conditions(conditions), sample, steps)
+    warn_of_far_conditions(table, sample, problem.panel)
     since = problem.data.since[-1] + 1 + np.arange(len(table))
 
     def compute(batch: Arrays) -> Arrays:
@@ -269,6 +346,7 @@ METHODS: dict[str, Callable[..., Any]] = {
     "shocks": shocks,
     "sign_search": sign_search,
     "first_stage": first_stage,
+    "stability": stability,
     "forecast": forecast,
     "log_marginal_likelihood": log_marginal_likelihood,
 }

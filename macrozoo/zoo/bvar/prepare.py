@@ -17,7 +17,7 @@ from macrozoo.models import spec
 from macrozoo.models.bvar import PRIORS, Data
 from macrozoo.models.priors import Prior
 from macrozoo.models.spec import Example, Options, Preparation, Sampling, Setup
-from macrozoo.zoo.bvar import inputs, schemes
+from macrozoo.zoo.bvar import conditions, inputs, schemes
 
 _START = {"lambda": 0.2, "soc": 1.0, "sur": 1.0}
 _START_OF_SCALES = {"s0": 3.0, "s1": 10.0, "s2": 5.0, "rho": 0.7}
@@ -25,6 +25,8 @@ _PANDEMIC = "2020-03"
 _NEVER = 10**9  # the row of the first outlier where there is none
 _SPARE_DATES = 4  # degrees of freedom that each autoregression must have
 _LOW_AUTOCORRELATION = 0.4
+_NEAR_ZERO = 0.02  # of a series' range
+_STEADY_TREND = 0.95  # its correlation with time
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,13 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
         start=start,
         scheme=schemes.resolve(options, sample, panel),
     )
-    inputs.condition_table(options["conditions"], sample, options["forecast"])
+    future = conditions.condition_table(options["conditions"], sample, options["forecast"])
+    conditions.warn_of_far_conditions(future, sample, panel)
+    if "soc" in start:
+        _warn_of_rebased(sample, delta)
+    doubts = _inherited_doubts(options["factor"])
+    for message in filter(None, (data.scheme.scaling.doubt, *doubts)):
+        warnings.warn(message, DataWarning, stacklevel=2)
     coords: dict[str, Any] = {
         **dict.fromkeys(("series", "regressor", "other"), sample.series),
         "date": sample.dates,
@@ -68,7 +76,34 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
         "shock": data.scheme.names,
         "restriction": data.scheme.restriction_names,
     }
-    return Setup(data, coords, notes=[*notes, *data.scheme.notes])
+    notes += data.scheme.notes
+    return Setup(data, coords, notes=notes, doubts=doubts, refusal=data.scheme.scaling.refusal)
+
+
+def _inherited_doubts(factor: Any) -> list[str]:
+    if not factor or "doubt" not in factor:
+        return []
+    verdict = factor["doubt"].removeprefix("NOT CONVERGED: ")
+    return [
+        f"Option factor takes {factor['name']} from a run that did not converge ({verdict}) "
+        "Mend that run, then fit this VAR again."
+    ]
+
+
+def _warn_of_rebased(sample: Panel, delta: np.ndarray) -> None:
+    """The sum-of-coefficients rows are as large as the first levels, so they vanish with them."""
+    y = sample.values
+    trend = np.abs(np.corrcoef(np.arange(len(y)), y.T)[0, 1:])
+    near_zero = np.abs(y[0]) < _NEAR_ZERO * np.ptp(y, axis=0)
+    rebased = (delta == 1) & ((y[0] == 0) | (near_zero & (trend > _STEADY_TREND)))
+    if names := list(np.array(sample.series)[rebased]):
+        warnings.warn(
+            f"These series start at or near zero: {listing(names)}. The sum-of-coefficients prior (soc) is "
+            "as strong as a series' first level is large, so the results depend on that origin. If they are "
+            "rebased logs, give the logs of the levels; or --set dummies=sur, which has no such dependence.",
+            DataWarning,
+            stacklevel=2,
+        )
 
 
 def _warn_of_unlogged(sample: Panel) -> None:
@@ -232,7 +267,7 @@ READERS: dict[str, Callable[[Any], Any]] = {
     "factor": inputs.read_factor,
     "signs": inputs.read_signs,
     "instrument": inputs.read_instrument,
-    "conditions": inputs.read_conditions,
+    "conditions": conditions.read_conditions,
 }
 _DIMS: spec.Dims = {
     **dict.fromkeys((*PRIORS, "log_ml"), ()),
@@ -246,4 +281,18 @@ _SAMPLING: Sampling = {
     "mode": {"draws": 2000},
 }
 _EXAMPLE = Example(_example, options={"outliers": "covid"}, replacing={"outliers": "none"})
-PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, _EXAMPLE, READERS, auxiliary=("B",))
+
+
+def _unused_priors(problem: Problem) -> dict[str, str]:
+    dummies = problem.options["dummies"]
+    absent = dict.fromkeys(("soc", "sur"), f"dummies={dummies}")
+    if dummies in ("both", "soc"):
+        absent["soc"] = "no variable is a random walk"
+    absent |= dict.fromkeys(_START_OF_SCALES, "no outliers are rescaled")
+    reasons = absent | dict.fromkeys(problem.data.fixed, "option fix holds it")
+    return {name: reason for name, reason in reasons.items() if name not in problem.data.free}
+
+
+PREPARATION = Preparation(
+    prepare, _DIMS, _SAMPLING, _EXAMPLE, READERS, auxiliary=("B",), unused_priors=_unused_priors
+)

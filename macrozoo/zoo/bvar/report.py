@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from macrozoo.analysis.posterior import QUANTILES, Posterior, quantiles
 from macrozoo.report import figures, units
 from macrozoo.report.common import Report, band_table, forecast_figure, parameter_table
-from macrozoo.zoo.bvar import inputs
 from macrozoo.zoo.bvar import outputs as analysis
 from macrozoo.zoo.bvar import report_shocks as shocks
+from macrozoo.zoo.bvar.conditions import read_conditions
 from macrozoo.zoo.bvar.structure import scales
 
 TITLE = "Bayesian vector autoregression"
@@ -21,7 +21,7 @@ finding = shocks.finding
 
 def _forecast_bands(posterior: Posterior, steps: int | None, conditions: Any, seed: int) -> dict[str, Any]:
     """Quantiles of the plain forecast and, if there are conditions, of the conditional one."""
-    conditions = inputs.read_conditions(
+    conditions = read_conditions(
         posterior.problem.options["conditions"] if conditions is None else conditions
     )
     bands = {}
@@ -64,10 +64,20 @@ def hyperparameters(posterior: Posterior) -> pd.DataFrame:
     """Hyperparameters.
 
     Posterior quantiles. Smaller values of lambda (all coefficients), soc (unit roots) and sur (a common
-    trend) mean a tighter prior. log_ml is the log marginal likelihood given the hyperparameters.
+    trend) mean a tighter prior. log_ml is the log marginal likelihood given the hyperparameters. The soc
+    prior grows tighter with a series' first level, so results depend on where its logs have their zero.
     """
     names = (*posterior.problem.data.start, "log_ml")
     return parameter_table(posterior, [name for name in names if name in posterior.draws])
+
+
+def stability(posterior: Posterior) -> pd.DataFrame:
+    """Explosive draws.
+
+    The median of the VAR's largest root, and the shares of draws in which it exceeds 1 (explosive) and
+    1.01 (clearly so). All draws are kept. With series in levels, roots just above 1 are usual.
+    """
+    return analysis.stability(posterior).to_frame().T.astype({"draws": int})
 
 
 def outlier_scale(posterior: Posterior) -> Figure | None:
@@ -96,6 +106,7 @@ ITEMS: dict[str, Callable[..., Any]] = {
     "forecast": forecast,
     "outlier_scale": outlier_scale,
     "hyperparameters": hyperparameters,
+    "stability": stability,
     "variance_table": shocks.variance_table,
     "response_table": shocks.response_table,
     "forecast_table": forecast_table,

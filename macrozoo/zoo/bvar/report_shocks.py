@@ -14,7 +14,8 @@ from macrozoo.report import figures, ticks, units
 from macrozoo.report.common import band_table
 from macrozoo.zoo.bvar import inputs
 from macrozoo.zoo.bvar import outputs as analysis
-from macrozoo.zoo.bvar.schemes import Scheme, policy_rate
+from macrozoo.zoo.bvar.schemes import Scheme
+from macrozoo.zoo.bvar.sizes import policy_rate
 
 _MOST_SHOCKS, _MOST_SERIES = 6, 8  # in one figure of responses to several shocks
 _OWN = "own shock"
@@ -46,13 +47,13 @@ def _describe(posterior: Posterior, scheme: Scheme, index: int | None) -> str:
     what = "each shock"
     if index is not None:
         what = f"the {scheme.names[index]} shock"
-    if scheme.size is None:
+    if not scheme.scaling.moves:
         return f"{what} of one standard deviation ({how})"
-    anchors = {
-        _sample(posterior).series[j] for j in (scheme.anchors if index is None else [scheme.anchors[index]])
-    }
+    described = slice(None) if index is None else slice(index, index + 1)
+    anchors = {_sample(posterior).series[j] for j in scheme.scaling.anchors[described]}
+    moves = {f"{move:+g}" for move in scheme.scaling.moves[described]}
     moved = anchors.pop() if len(anchors) == 1 else "its own variable"
-    return f"{what} that moves {moved} by {scheme.size:+g} on impact ({how})"
+    return f"{what} that moves {moved} by {' or '.join(sorted(moves))} on impact ({how})"
 
 
 def finding(posterior: Posterior) -> str:
@@ -66,7 +67,7 @@ def finding(posterior: Posterior) -> str:
     peaks = np.abs(bands[2]).argmax(0)
     low, median, high = bands[1:4, peaks, np.arange(len(peaks))]
     clarity = np.abs(median) / np.where(high > low, high - low, np.inf)
-    clarity[scheme.anchors[index]] = 0
+    clarity[scheme.scaling.anchors[index]] = 0
     known = units.each(sample, sample.series, change=True)
     clauses = [
         f"{sample.series[j]} {units.amount(f'{median[j]:+.3g}', known[j])} {_when(sample, peaks[j])} "
@@ -74,10 +75,13 @@ def finding(posterior: Posterior) -> str:
         for j in np.argsort(-clarity)[: min(3, max(len(clarity) - 1, 1))]
     ]
     subject = "responses, with 68% bands, are" if len(clauses) > 1 else "response, with its 68% band, is"
-    return (
-        f"After {_describe(posterior, scheme, index)}, the clearest peak {subject}: "
-        f"{'; '.join(clauses)}. {analysis.caution(posterior, scheme)}"
-    ).strip()
+    found = f"After {_describe(posterior, scheme, index)}, the clearest peak {subject}: {'; '.join(clauses)}."
+    cautions = (
+        scheme.scaling.doubt,
+        analysis.caution(posterior, scheme),
+        analysis.explosive_caution(posterior),
+    )
+    return " ".join(filter(None, (found, *cautions)))
 
 
 def _when(sample: Panel, horizon: int) -> str:
@@ -232,7 +236,8 @@ def first_stage(posterior: Posterior, **settings: Any) -> pd.DataFrame | None:
     """Strength of the instrument.
 
     The F statistic of the instrumented variable's residual on the instrument, plain and robust to
-    heteroskedasticity. Below 10, the instrument counts as weak.
+    heteroskedasticity: for the residual at the posterior mean, and for that of least squares, which
+    published figures use. Below 10, the instrument counts as weak.
     """
     if _scheme(posterior, settings).method != "instrument":
         return None

@@ -1,8 +1,7 @@
 """Which shocks of the Bayesian VAR to identify, how, and at what size: the options, checked and resolved."""
 
-import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,9 @@ import numpy as np
 from macrozoo.data import Panel
 from macrozoo.data.names import rank_by_name
 from macrozoo.errors import InputError
-from macrozoo.zoo.bvar import inputs
+from macrozoo.zoo.bvar import events, inputs, sizes
+from macrozoo.zoo.bvar.sizes import Scaling, Size, policy_rate
 
-_POLICY_RATE = re.compile(r"fedfunds|e?ffr|dff|policy[ _]?rate", re.IGNORECASE)
 _MOST_SHOWN = 6  # variables up to which every recursive shock is shown by default
 _FEWEST_INSTRUMENT_DATES = 10
 _NEEDS = {"sign": "signs", "instrument": "instrument"}
@@ -20,13 +19,12 @@ _NEEDS = {"sign": "signs", "instrument": "instrument"}
 
 @dataclass
 class Scheme:
-    """`shown` are the columns of the impact matrix that get `names`; `anchors` their own variables."""
+    """`shown` are the columns of the impact matrix that get `names`."""
 
     method: str
     names: list[str] = field(default_factory=list)
     shown: list[int] = field(default_factory=list)
-    anchors: list[int] = field(default_factory=list)
-    size: float | None = None  # of the anchor's move on impact; None for one standard deviation
+    scaling: Scaling = field(default_factory=Scaling)
     order: list[int] = field(default_factory=list)
     restrictions: list[tuple[int, int, int, int, int]] = field(default_factory=list)
     restriction_names: list[str] = field(default_factory=list)  # of the signs; zeros are never searched for
@@ -46,8 +44,8 @@ def resolve(options: Mapping[str, Any], sample: Panel, data: Panel) -> Scheme:
             _in_order(scheme, options, sample)
         else:
             _by_instrument(scheme, options, sample, data)
-        scheme.names, scheme.anchors = [sample.series[j] for j in scheme.shown], list(scheme.shown)
-    _set_size(scheme, options["impact"], sample)
+        scheme.names = [sample.series[j] for j in scheme.shown]
+    scheme.scaling = _scaling(scheme, sizes.parse(options["impact"], sample), sample, data)
     return scheme
 
 
@@ -63,11 +61,6 @@ def _method(options: Mapping[str, Any]) -> str:
     if options["order"] and method != "recursive":
         raise InputError(f"Option order is for recursive identification, not {method}.")
     return method
-
-
-def policy_rate(sample: Panel) -> list[int]:
-    """The column of the first series whose name is a policy rate's, if there is one."""
-    return [j for j, name in enumerate(sample.variable_of) if _POLICY_RATE.fullmatch(name)][:1]
 
 
 def _in_order(scheme: Scheme, options: Mapping[str, Any], sample: Panel) -> None:
@@ -101,6 +94,11 @@ def _by_instrument(scheme: Scheme, options: Mapping[str, Any], sample: Panel, da
             f"The instrument {given['name']} has {len(seen)} values on the dates of the residuals. "
             f"It needs {_FEWEST_INSTRUMENT_DATES}, not all equal."
         )
+    if given["frequency"] == events.FREQUENCY:
+        scheme.notes.append(
+            f"{given['name']} is dated by its events, which are summed over each period. {len(seen)} periods "
+            "have one, and the others do not enter the first stage."
+        )
     scheme.shown = (
         policy_rate(sample) if shock in ("auto", "all") else inputs.columns_of(sample, shock, "shock")
     )
@@ -127,9 +125,6 @@ def _by_signs(scheme: Scheme, options: Mapping[str, Any], sample: Panel) -> None
         ranks = rank_by_name("shock", options["shock"], shocks)
         scheme.shown = sorted(ranks, key=ranks.__getitem__)
     scheme.names = [shocks[j] for j in scheme.shown]
-    for j in scheme.shown:  # the first variable with a sign, on impact if there is one
-        signed = [rule for rule in scheme.restrictions if rule[0] == j and rule[2]]
-        scheme.anchors.append(min(signed, key=lambda rule: rule[3])[1])
 
 
 def _require_room(restrictions: list[tuple[int, int, int, int, int]], shocks: list[str], size: int) -> None:
@@ -147,20 +142,44 @@ def _require_room(restrictions: list[tuple[int, int, int, int, int]], shocks: li
             )
 
 
-def _set_size(scheme: Scheme, impact: str, sample: Panel) -> None:
-    if impact == "sd":
-        return
-    name, _, text = (part.strip() for part in impact.rpartition("="))
-    value = inputs.number(text.removesuffix("bp"), "The size in option impact (sd, 1, 100bp or NAME=1)")
-    if value == 0:
-        raise InputError("Option impact cannot be zero. For a shock of one standard deviation, write sd.")
-    scheme.size = value / 100 if text.endswith("bp") else value
-    if name:
-        scheme.anchors = [inputs.column_of(sample, name, "variable in option impact")] * len(scheme.shown)
-    for shock, j, anchor in zip(scheme.names, scheme.shown, scheme.anchors, strict=True):
-        earlier = scheme.method == "recursive" and scheme.order.index(anchor) < scheme.order.index(j)
-        if earlier or any(rule[:4] == (j, anchor, 0, 0) for rule in scheme.restrictions):
-            raise InputError(
-                f"Option impact: the shock {shock} cannot move {sample.series[anchor]} on impact. "
-                "Scale by another variable, or show other shocks with option shock."
-            )
+def _scaling(scheme: Scheme, size: Size | None, sample: Panel, data: Panel) -> Scaling:
+    unscaled = Scaling([_own_variable(scheme, j) for j in scheme.shown])
+    if size is None:
+        return unscaled
+    anchors, moves = [], []
+    for shock, j, own in zip(scheme.names, scheme.shown, unscaled.anchors, strict=True):
+        anchor, move = own if size.variable is None else size.variable, size.move
+        if scheme.method == "sign":
+            signs = _signs_on_impact(scheme, j)
+            anchor = sizes.signed_anchor(size, own, signs, sample)
+            _require_impact(scheme, shock, j, anchor, sample)
+            if refusal := sizes.sign_refusal(size, shock, anchor, signs, sample):
+                return replace(unscaled, refusal=refusal)
+            move = signs[anchor] * abs(size.move)
+        else:
+            _require_impact(scheme, shock, j, anchor, sample)
+        anchors.append(anchor)
+        moves.append(move)
+    return Scaling(anchors, moves, doubt=sizes.units_doubt(size, anchors, sample, data))
+
+
+def _own_variable(scheme: Scheme, shock: int) -> int:
+    """Under signs, the first variable with a sign, on impact if there is one."""
+    if scheme.method != "sign":
+        return shock
+    signed = [(first, variable) for j, variable, sign, first, _ in scheme.restrictions if j == shock and sign]
+    return min(signed, key=lambda rule: rule[0])[1]
+
+
+def _signs_on_impact(scheme: Scheme, shock: int) -> dict[int, int]:
+    rules = scheme.restrictions
+    return {variable: sign for j, variable, sign, first, _ in rules if j == shock and sign and first == 0}
+
+
+def _require_impact(scheme: Scheme, name: str, shock: int, anchor: int, sample: Panel) -> None:
+    earlier = scheme.method == "recursive" and scheme.order.index(anchor) < scheme.order.index(shock)
+    if earlier or any(rule[:4] == (shock, anchor, 0, 0) for rule in scheme.restrictions):
+        raise InputError(
+            f"Option impact: the shock {name} cannot move {sample.series[anchor]} on impact. "
+            "Scale by another variable, or show other shocks with option shock."
+        )

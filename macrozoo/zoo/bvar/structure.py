@@ -5,13 +5,14 @@ import pandas as pd
 
 from macrozoo.analysis.var import history, identification
 from macrozoo.analysis.var.responses import impulse_responses, variance_decomposition
-from macrozoo.errors import InputError
-from macrozoo.models.bvar import shock_scale
+from macrozoo.errors import InputError, SamplingError
+from macrozoo.models.bvar import regression_rows, shock_scale
 from macrozoo.models.spec import Arrays
 from macrozoo.zoo.bvar.prepare import Problem
 from macrozoo.zoo.bvar.schemes import Scheme
 
 _ROUNDING = 1e-11  # responses below this many standard deviations are zero by construction
+_SLACK = 1e-6  # of a zero or a size in what is shown, relative to the shock's largest response or the size
 
 
 def scales(problem: Problem, draws: Arrays, since: np.ndarray) -> np.ndarray:
@@ -24,6 +25,16 @@ def rescaled_residuals(problem: Problem, draws: Arrays) -> np.ndarray:
     """u_t as (draw, date, series)."""
     errors = history.residuals(problem.data.y, draws["intercept"], draws["coefficients"])
     return errors / scales(problem, draws, problem.data.since[problem.options["lags"] :])[..., None]
+
+
+def least_squares_residuals(problem: Problem, scale: np.ndarray) -> np.ndarray:
+    """u_t as (date, series) without the prior, given s_t. NaN if the regressors fit exactly."""
+    y = problem.data.y
+    rows = regression_rows((y - y.mean(0)) / y.std(0), problem.options["lags"]) / scale[:, None]
+    regressors, targets = np.split(rows, [-y.shape[1]], axis=1)
+    if len(regressors) <= regressors.shape[1]:
+        return np.full(targets.shape, np.nan)
+    return (targets - regressors @ np.linalg.lstsq(regressors, targets)[0]) * y.std(0)
 
 
 def identify(problem: Problem, scheme: Scheme, draws: Arrays, rng: np.random.Generator) -> Arrays:
@@ -91,9 +102,30 @@ def responses(scheme: Scheme, draws: Arrays, horizon: int) -> np.ndarray:
     values = impulse_responses(draws["coefficients"], impact, horizon)
     sd = np.sqrt(np.einsum("dii->di", draws["covariance"]))
     values[np.abs(values) < _ROUNDING * sd[:, None, :, None]] = 0
-    if scheme.size is None:
-        return values
-    return values * (scheme.size / impact[:, scheme.anchors, range(impact.shape[-1])])[:, None, None]
+    if scheme.scaling.moves:
+        anchored = impact[:, scheme.scaling.anchors, range(impact.shape[-1])]
+        values *= (np.array(scheme.scaling.moves) / anchored)[:, None, None]
+    if shock := broken_shock(scheme, values, draws["covariance"]):
+        raise SamplingError(f"The responses to the shock {shock} break its restrictions, so none are shown.")
+    return values
+
+
+def broken_shock(scheme: Scheme, values: np.ndarray, covariance: np.ndarray) -> str:
+    """The first shock whose responses (draw, horizon, series, shock) miss a sign, a zero or their size."""
+    if scheme.method != "sign":
+        return ""
+    standardised = values / np.sqrt(np.einsum("dii->di", covariance))[:, None, :, None]
+    slack = _SLACK * np.abs(standardised).max((1, 2))
+    for shock, variable, sign, first, last in scheme.restrictions:
+        if shock in scheme.shown:
+            column = scheme.shown.index(shock)
+            restricted = standardised[:, first : last + 1, variable, column]
+            if (sign * restricted < 0 if sign else np.abs(restricted) > slack[:, [column]]).any():
+                return scheme.names[column]
+    for column, move in enumerate(scheme.scaling.moves):
+        if not np.allclose(values[:, 0, scheme.scaling.anchors[column], column], move, _SLACK, 0):
+            return scheme.names[column]
+    return ""
 
 
 def variance_shares(draws: Arrays, horizon: int) -> np.ndarray:

@@ -116,4 +116,18 @@ _SAMPLING: Sampling = {
     "nuts": {"draws": 600, "warmup": 400, "target_accept": 0.9},
 }
 _EXAMPLE = Example(_example, options={"factors": 2}, replacing={"factors": 1})
-PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, _EXAMPLE, auxiliary=("factors", "loadings_global"))
+
+
+def _unused_priors(problem: Problem) -> dict[str, str]:
+    random_walk = problem.options["process"] == "random-walk"
+    return dict.fromkeys(("phi", "factor_phi") if random_walk else (), "process=random-walk")
+
+
+PREPARATION = Preparation(
+    prepare,
+    _DIMS,
+    _SAMPLING,
+    _EXAMPLE,
+    auxiliary=("factors", "loadings_global"),
+    unused_priors=_unused_priors,
+)

@@ -69,6 +69,11 @@ def weights_of(countries: list[str], given: Any, option: str) -> np.ndarray:
     if given == "same":
         raise InputError(f"Option {option} must be 'equal' or a CSV file of weights.")
     by_code = {country_code(name) or name: weight for name, weight in given.items()}
+    for country in countries:
+        code = country_code(country) or country
+        spellings = [name for name in given if (country_code(name) or name) == code]
+        if len({given[name] for name in spellings}) > 1 and not set(spellings) <= set(countries):
+            raise InputError(f"Option {option} lists {country} twice, as {listing(spellings)}. Keep one.")
     found = [given.get(country, by_code.get(country_code(country) or country)) for country in countries]
     if absent := [country for country, weight in zip(countries, found, strict=True) if weight is None]:
         raise InputError(

@@ -123,4 +123,6 @@ _SAMPLING: Sampling = {
 _READERS = dict.fromkeys(("weights", "report_weights"), read_weights)
 _TERMS = ("a", "Phi", "Psi", "gamma", "lambda", "theta", "kappa")
 _AUXILIARY = tuple(term + suffix for term in _TERMS for suffix in ("", "_mean", "_spread"))
-PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, Example(simulated_example), _READERS, _AUXILIARY)
+PREPARATION = Preparation(
+    prepare, _DIMS, _SAMPLING, Example(simulated_example), _READERS, _AUXILIARY, without_priors=("ols",)
+)

@@ -14,7 +14,7 @@ from macrozoo.data.transforms import transformed_by
 from macrozoo.errors import DataWarning, InputError
 from macrozoo.inference.volatility import rough_log_variance
 from macrozoo.models.panel_uc import LAGS, Variable
-from macrozoo.models.spec import Example, Options, Preparation, Sampling, Setup
+from macrozoo.models.spec import Example, Options, Preparation, Problem, Sampling, Setup
 from macrozoo.zoo.panel_uc.inputs import Guess, Inputs
 from macrozoo.zoo.panel_uc.layout import BLOCKS, MATRICES
 
@@ -260,4 +260,24 @@ _AUXILIARY = (
     *(f"{matrix}_{part}_global" for matrix in ("P", "Phi_Theta", "A") for part in ("own", "cross")),
     *(f"{block}_{site}" for block in BLOCKS for site in ("factors", "missing", "loadings_global")),
 )
-PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, _EXAMPLE, auxiliary=_AUXILIARY)
+
+
+def _unused_priors(problem: Problem[Inputs]) -> dict[str, str]:
+    inflation, output, options = problem.data.inflation, problem.data.output, problem.options
+    unused = {}
+    if options["variant"] != "puc-fsv":
+        unused["cross"] = f"variant={options['variant']}"
+    elif len(inflation.columns) == 1:
+        unused["cross"] = "there is one country"
+    if not (inflation.free.size or output.free.size):
+        unused |= dict.fromkeys(("loadings", "sparse_loadings"), "there are no factors")
+    elif options["sparse_loadings"]:
+        unused["loadings"] = "sparse_loadings=true"
+    else:
+        unused["sparse_loadings"] = "sparse_loadings=false"
+    return unused
+
+
+PREPARATION = Preparation(
+    prepare, _DIMS, _SAMPLING, _EXAMPLE, auxiliary=_AUXILIARY, unused_priors=_unused_priors
+)

@@ -49,4 +49,10 @@ _SAMPLING: Sampling = {
     "gibbs": {"draws": 1000, "warmup": 200, "thin": 5},
     "nuts": {"draws": 1000, "warmup": 500},
 }
-PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, Example(_example))
+
+
+def _unused_priors(problem: Problem) -> dict[str, str]:
+    return {"phi": "process=random-walk"} if problem.options["process"] == "random-walk" else {}
+
+
+PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, Example(_example), unused_priors=_unused_priors)

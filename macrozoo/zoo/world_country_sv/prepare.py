@@ -313,4 +313,13 @@ _SAMPLING: Sampling = {
     "nuts": {"draws": 400, "warmup": 150, "thin": 4, "target_accept": 0.9, "rank": 0},
 }
 _AUXILIARY = ("world_F", "country_F", "X_missing", "loadings_global")
-PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, Example(_example), auxiliary=_AUXILIARY)
+
+
+def _unused_priors(problem: Problem) -> dict[str, str]:
+    single = [group for group in ("world", "country") if problem.options[f"{group}_factors"] == 1]
+    return {f"{group}_impact": f"{group}_factors=1" for group in single}
+
+
+PREPARATION = Preparation(
+    prepare, _DIMS, _SAMPLING, Example(_example), auxiliary=_AUXILIARY, unused_priors=_unused_priors
+)
