@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import io
 import sys
 import warnings
 from collections.abc import Callable
@@ -12,9 +13,11 @@ from macrozoo.errors import DataWarning, InputError
 
 if TYPE_CHECKING:
     from macrozoo.data import Panel
+    from macrozoo.data.reading import Reading
 
 _READER_OPTIONS: dict[str, dict[str, Any]] = {
-    "sheet": {"metavar": "A,B", "help": "sheets of a workbook to read"},
+    "sheet": {"metavar": "A,B", "help": "sheets of a workbook, or objects of a MATLAB or R file"},
+    "table": {"metavar": "N,M", "help": "of several tables in a file or sheet: numbers, captions or all"},
     "where": {"action": "append", "metavar": "COLUMN=A,B", "help": "keep rows with these labels; repeatable"},
     "frequency": {
         "metavar": "NAME",
@@ -25,13 +28,19 @@ _READER_OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "[VARIABLE=]HOW",
         "help": "lower the frequency by mean, sum, first or last; repeatable",
     },
+    "repeated": {
+        "metavar": "HOW",
+        "help": "combine several values of one series and date by mean, sum, first or last",
+    },
     "fred_codes": {"action": "store_true", "help": "apply the transform codes of FRED-MD or FRED-QD"},
     "column": {
         "action": "append",
         "metavar": "ROLE=HEADER",
-        "help": "the column of the date, country, variable or value; repeatable",
+        "help": "the column of the date, quarter, month, country, variable or value; repeatable",
     },
     "date_order": {"metavar": "dmy|mdy", "help": "whether 01/02/1995 has the day or the month first"},
+    "timezone": {"metavar": "ZONE", "help": "in which time stamps are dated, such as Europe/Berlin"},
+    "fiscal_year_end": {"metavar": "MONTH", "help": "put fiscal quarters on the calendar"},
     "decimal": {"metavar": "point|comma", "help": "the decimal mark"},
     "delimiter": {"metavar": "CHARACTER", "help": "between cells: a character, tab or space"},
     "encoding": {"metavar": "NAME", "help": "of a text file, such as cp1250"},
@@ -67,33 +76,40 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
         group.add_argument("--" + name.replace("_", "-"), default=None, **settings)
 
 
-def _read(args: argparse.Namespace, default: Callable[[], Panel] | None) -> Panel:
-    from macrozoo.data import Panel, read
+def _read(args: argparse.Namespace, default: Callable[[], Panel] | None) -> Reading:
+    from macrozoo.data import Panel
+    from macrozoo.data.readers.selection import Selection
+    from macrozoo.data.reading import Reading, read_files
 
     options = {name: value for name in _READER_OPTIONS if (value := getattr(args, name, None)) is not None}
+    selection = Selection(args.countries, args.variables)
     if prices := getattr(args, "volatility_from", None):
         from macrozoo.commands.volatility import with_volatility
 
         if not args.data:
             raise InputError("--volatility-from adds to the data of a file, and none was named.")
-        return with_volatility(read(args.data, **options), prices, options)
+        panel, origins = read_files(args.data, options, selection)
+        return Reading(with_volatility(panel, prices, options), origins)
     if args.data or default is None:
-        return read(args.data or [], **options)
+        return read_files(args.data or [], options, selection)
     if unusable := sorted(options.keys() - {"frequency", "aggregate"}):
         raise InputError(f"--{unusable[0].replace('_', '-')} applies to a file, and none was named.")
     panel = default()
-    if not options:
-        return panel
-    lowered = Panel.from_frame(panel.frame, **options)
-    return lowered.with_values(lowered.values, panel.transforms + lowered.transforms, panel.source)
+    if options:
+        lowered = Panel.from_frame(panel.frame, **options)
+        panel = lowered.with_values(lowered.values, panel.transforms + lowered.transforms, panel.source)
+    return Reading(panel, [])
+
+
+def _prepared(panel: Panel, args: argparse.Namespace) -> Panel:
+    panel = panel.select(args.countries, args.variables)
+    panel.select(start=args.start, end=args.end)  # so that an empty range is reported with both its ends
+    return panel.select(end=args.end).transform(args.transform or [], start=args.start)
 
 
 def load_panel(args: argparse.Namespace, default: Callable[[], Panel] | None = None) -> Panel:
     """Read `args.data`, or else take `default()`; then select and transform."""
-    panel = _read(args, default)
-    panel = panel.select(args.countries, args.variables)
-    panel.select(start=args.start, end=args.end)  # so that an empty range is reported with both its ends
-    return panel.select(end=args.end).transform(args.transform or [], start=args.start)
+    return _prepared(_read(args, default).panel, args)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -107,11 +123,14 @@ def run(args: argparse.Namespace) -> int:
     from macrozoo.data.overview import describe
     from macrozoo.data.text import write_csv
 
-    panel = load_panel(args)
+    reading = _read(args, None)
+    panel = _prepared(reading.panel, args)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's code page
+        sys.stdout.reconfigure(encoding="utf-8" if args.csv else None, errors="backslashreplace")
     if args.csv:
         write_csv(panel.to_long(), sys.stdout)
         return 0
-    print(describe(panel), flush=True)
+    print(describe(panel, reading.origins), flush=True)
     for message in checks.unusable(panel) + checks.data_warnings(panel):
         warnings.warn(message, DataWarning, stacklevel=1)
     return 0

@@ -29,6 +29,8 @@ def _complete(frame: pd.DataFrame, days: np.ndarray, source: str, target: str, h
         needed = {"first": place == 0, "last": place == size - 1}.get(how, place >= 0)
         found = (frame.notna() & needed[:, None]).groupby(period).sum().to_numpy()
         return found == (1 if how in ("first", "last") else size)
+    if source == "daily" and periods.are_irregular(days):  # events do not cover a period, in part or whole
+        return np.array(True)
     seen = pd.DataFrame(np.where(frame.notna(), days.astype(np.int64)[:, None], np.nan))
     numbers = np.unique(period)[:, None]
     opens, closes = (edge(numbers, target).astype(int) for edge in (periods.first_days, periods.last_days))

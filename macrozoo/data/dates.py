@@ -24,6 +24,8 @@ class Date(NamedTuple):
 
 _EPOCH = dt.date(1970, 1, 1).toordinal()
 _EXCEL_EPOCH = dt.date(1899, 12, 30).toordinal() - _EPOCH
+_MATLAB_EPOCH = -719529  # datenum counts days from the year 0
+_MATLAB_DAYS = range(620_000, 770_000)  # about 1700 to 2100
 _MONTH_NAMES = (
     "january januar janvier enero ene gennaio gen janeiro januari jänner",
     "february februar février fevrier févr febrero febbraio fevereiro februari",
@@ -38,7 +40,7 @@ _MONTH_NAMES = (
     "november novembre noviembre novembro",
     "december dezember décembre diciembre dicembre dezembro",
 )
-_ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
+ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 _SEP = r"[\s\-/.:_,']*"
 _YEAR, _ANY_YEAR, _NAME = r"(?P<y>\d{4})", r"(?P<y>\d{4}|\d{2})", r"(?P<name>[^\W\d_]{3,10})"
 _DAY = r"(?P<d>\d{1,2})(?:st|nd|rd|th)?"
@@ -63,7 +65,7 @@ _PATTERNS = [
     )
 ]
 _DECORATION = re.compile(
-    r"[t ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m)? ?(?:z|utc|[+-]\d\d:?\d\d)?$"  # a time of day
+    r"[t ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m)? ?(?:z|utc|gmt|[+-]\d\d:?(?:\d\d)?)?$"  # a time
     r"| ?(?:\[yr\w+\]|\([a-z]\)|\*+)$"  # the World Bank's year code, or a footnote mark
     r"|^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? |^'"
 )
@@ -71,6 +73,11 @@ _YEAR_AND_NUMBER = re.compile(r"(\d{4})([-/:.,_ ])(\d\d?)")
 _DAY_AND_MONTH = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
 _GROUPED_YEAR = re.compile(r"1[,. ][89]\d\d|2[,. ]0\d\d")
 _NUMBER = re.compile(r"\d{1,8}(?:[.,]\d+)?")
+_YEAR_AND_DIGITS = re.compile(r"(1[89]\d\d|20\d\d)(\d\d?)")
+_FISCAL = re.compile(
+    r"(?P<before>q[1-4][ -]?)?(?P<mark>fy ?)?(?P<year>\d{4}|(?<=[y ])\d\d)(?:[-/](?P<next>\d{4}|\d\d))?"
+    r"(?P<after>[ :-]?q[1-4]| m\d\d?)?"
+)
 
 
 def _clean(text: str, grouped: bool = False) -> str:
@@ -106,7 +113,7 @@ def _spelled_out(text: str) -> Date | None:
     part = {key: value for key, value in match.groupdict().items() if value}
     year = _full_year(part["y"])
     if "q" in part or "roman" in part:
-        return _date(year, 3 * int(part.get("q") or _ROMAN[part["roman"]]) - 2, 1, "quarterly")
+        return _date(year, 3 * int(part.get("q") or ROMAN[part["roman"]]) - 2, 1, "quarterly")
     if "w" in part:
         fourth, week = _date(year, 1, 4), int(part["w"])  # ISO week 1 holds 4 January
         if fourth is None or not 1 <= week <= 53:
@@ -116,6 +123,18 @@ def _spelled_out(text: str) -> Date | None:
         return _date(year, frequency="annual")
     month = int(part["m"]) if "m" in part else month_number(part["name"])
     return _date(year, month, int(part["d"])) if "d" in part else _date(year, month, 1, "monthly")
+
+
+def without_fiscal_marks(cell: str) -> str | None:
+    """FY2015, 2014-2015 and 2014/15 as 2015, with any quarter; None if `cell` is not marked as fiscal."""
+    match = _FISCAL.fullmatch(_clean(cell)) if len(cell) < 20 else None
+    if match is None or not (match["mark"] or match["next"]):
+        return None
+    year = _full_year(match["year"]) + bool(match["next"])
+    may_be_month = _YEAR_AND_NUMBER.fullmatch(match[0])
+    if may_be_month or not str(year).endswith(match["next"] or ""):
+        return None
+    return f"{year} {(match['before'] or match['after'] or '').strip(' :-')}".strip()
 
 
 def _year_and_number(texts: list[str]) -> list[Date | None]:
@@ -132,23 +151,45 @@ def _year_and_number(texts: list[str]) -> list[Date | None]:
 def _whole_number(number: int, serial: bool) -> Date | None:
     if number >= 10**7:
         return _date(number // 10**4, number // 100 % 100, number % 100)
+    if number in _MATLAB_DAYS:
+        return Date(number + _MATLAB_EPOCH)
     if number >= 10**5:
         return _date(number // 100, number % 100, 1, "monthly")
     if number < 1000:
         return None
-    return Date(number + _EXCEL_EPOCH) if serial else _date(number, frequency="annual")
+    return Date(number + _EXCEL_EPOCH) if serial or number >= 10**4 else _date(number, frequency="annual")
+
+
+def _year_and_digits(texts: list[str]) -> list[Date | None] | None:
+    """19951 for a year and its quarter or month, if the digits fit that and not serial days."""
+    matches = [match for match in map(_YEAR_AND_DIGITS.fullmatch, texts) if match]
+    if len(matches) < max(len(texts), 2) or not all(1 <= int(match[2]) <= 12 for match in matches):
+        return None
+    parts, lengths = {match[2] for match in matches}, {len(text) for text in texts}
+    quarters = parts <= {"1", "2", "3", "4"} or parts == {"01", "02", "03", "04"}
+    unpadded_months = lengths == {5, 6}
+    if not (quarters or unpadded_months):
+        return None
+    return _year_and_number([f"{match[1]}:{match[2]}" for match in matches])
 
 
 def _numbers(texts: list[str]) -> list[Date | None]:
-    """Row numbers, years, 1995.25, 1995.1, Excel serials, 199501 or 19950131."""
+    """Row numbers, years, 1995.25, 1995.1, 1871.01, serial days, 19951, 199501 or 19950131."""
     values = np.array([float(text.replace(",", ".")) for text in texts])
     whole = values.astype(np.int64)
     if np.sum(values < 1000) >= min(len(values) / 2, 100):
         counted = zip(whole.tolist(), values, strict=True)
         return [Date(n, periods.UNDATED) if n == value else None for n, value in counted]
+    if dates := _year_and_digits(texts):
+        return dates
     if np.all(values == whole) or values.max() >= 10**4:
-        serial = np.median(values) >= 10**4
+        serial = 10**4 <= np.quantile(values, 0.5, method="higher") < 10**5
         return [_whole_number(n, bool(serial)) for n in whole.tolist()]
+    hundredths = (values - whole) * 100
+    months = hundredths.round().astype(int)
+    in_hundredths = np.allclose(hundredths, months, atol=1e-6) and months.max() <= 12
+    if in_hundredths and np.isin(months, (1, 2, 3, 4, 5, 6, 7, 9)).any():  # so 1871.1 is October
+        return _year_and_number([f"{year}.{month:02}" for year, month in zip(whole, months, strict=True)])
     for frequency, per_year in (("quarterly", 4), ("monthly", 12)):
         steps = (values - whole) * per_year
         if np.allclose(steps, steps.round(), atol=0.011 * per_year / 2):
@@ -212,7 +253,10 @@ def looks_like_date(cell: str) -> bool:
     text = _clean(cell) if len(cell) < 50 else ""
     if _NUMBER.fullmatch(text):
         return bool(re.fullmatch(r"(1[2-9]|2[01])\d\d(\.0)?", text))
-    return bool(_YEAR_AND_NUMBER.fullmatch(text) or _DAY_AND_MONTH.fullmatch(text) or _spelled_out(text))
+    if not any(map(str.isdigit, text)):
+        return False
+    in_figures = _YEAR_AND_NUMBER.fullmatch(text) or _DAY_AND_MONTH.fullmatch(text)
+    return bool(in_figures or _spelled_out(text) or without_fiscal_marks(text))
 
 
 def span(date: object, frequency: str) -> tuple[int, int]:

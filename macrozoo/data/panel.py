@@ -59,8 +59,12 @@ class Panel:
             raise InputError(f"More than one series is named {listing(twice)}. Give each its own name.")
 
     @classmethod
-    def from_frame(cls, data: pd.DataFrame | pd.Series, **options: Any) -> Panel:
-        """From a long or wide DataFrame, or a Series. `options` are those of `read`."""
+    def from_frame(cls, data: Any, **options: Any) -> Panel:
+        """From data in memory, long or wide.
+
+        data: a DataFrame or Series of pandas or polars, an Arrow table, or a NumPy or xarray array.
+        options: those of `read`.
+        """
         return Panel._read_frame(data, **options)
 
     @classmethod

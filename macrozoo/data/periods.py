@@ -44,6 +44,12 @@ def infer_frequency(days: np.ndarray) -> str:
     return "weekly" if np.median(gaps) == 7 or np.all(gaps % 7 == 0) else "daily"
 
 
+def are_irregular(days: np.ndarray) -> bool:
+    """Whether distinct, sorted days are mostly over a week apart and unevenly so, as those of events are."""
+    gaps = np.diff(days).astype(int)
+    return len(set(gaps.tolist())) > 2 and bool(np.median(gaps) > 7)
+
+
 def ordinals(days: np.ndarray, frequency: str) -> np.ndarray:
     """Number each day's period. Daily, weekly and undated rows keep their own number."""
     if frequency in MONTHS_IN:

@@ -1,6 +1,10 @@
 """Real downloads, against cells read by eye or against the tidy files made from them independently."""
 
+import csv
+import warnings
+
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -57,3 +61,41 @@ def test_workbooks_match_the_tidy_files(shared, native, tidy, variables, tidy_va
     )
     assert found.dates == expected.dates
     assert_allclose(found.values, expected.values, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "span", "series", "date", "value"),
+    [
+        ("bls_cpi_year_by_month.xlsx", 1, ("1960-01", "2014-12"), "value", "2013-02", 232.166),
+        ("abs_cpi_640101.xlsx", 27, ("1948Q3", "2024Q2"), "A2325811C", "1948Q4", 3.8),
+        ("statcan_cpi_long.csv", 15, ("2018-01", "2023-06"), "Ontario:Services", "2023-06", 172.7),
+        ("french_30_industries.csv", 30, ("1926-07", "2024-12"), "Beer", "1926-08", 27.03),
+    ],
+)
+def test_statistical_offices(shared, name, count, span, series, date, value):
+    panel = read(shared / "faults/real" / name)
+    assert (len(panel.series), (panel.dates[0], panel.dates[-1])) == (count, span)
+    assert panel.values[panel.position(date), panel.series.index(series)] == value
+
+
+WORDS = {  # of the files that are listed with a message in place of a result
+    "stata_quarter_numbers.csv": "220 is 2015Q1",
+    "sentinel.csv": "--missing=-99.99",
+    "decision_dates.csv": "irregular days",
+}
+
+
+def test_the_listed_layouts(shared, command):
+    warnings.simplefilter("always")
+    folder = shared / "faults/files"
+    for case in pd.read_csv(folder / "expected.csv", dtype=str, keep_default_na=False).itertuples():
+        output = command(folder / case.file, *case.options.split())
+        assert output.status == 0, output.message
+        if not case.must_appear:
+            assert WORDS[case.file] in output.message
+            continue
+        rows = list(csv.reader(output.lines))
+        dates, counts = sorted(row[0] for row in rows), case.n_series.split(" to ")
+        assert case.must_appear in output.lines, case.file
+        assert (dates[0], dates[-1]) == (case.first_date, case.last_date), case.file
+        assert int(counts[0]) <= len({tuple(row[1:3]) for row in rows}) <= int(counts[-1]), case.file

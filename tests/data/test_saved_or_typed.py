@@ -186,7 +186,6 @@ REFUSED = [
     (CLEAN.replace("1996Q1", ""), "row 4, column 1.*no date"),
     (CLEAN.replace("1996Q1", "1996"), "mix frequencies.*row 4"),
     (CLEAN.replace("1250", '"1250'), "row 4: a quotation mark is never closed"),
-    ("date,a,date,b\n1995Q1,1,1996Q1,2\n1995Q2,3,1996Q2,4\n", "second table"),
     ("when,y,z\nspring,1,2\nsummer,3,4\n", "no dates.*'spring'.*--column date"),
     ("date,y\n1995-S1,1\n1995-S2,2\n", "no dates.*'1995-S1'"),
     ("date,y\n1995,NA\n1996,NA\n", "every value is missing"),

@@ -16,7 +16,7 @@ from macrozoo.data.readers.table import Table, from_rows
 from macrozoo.data.text import unprotect
 from macrozoo.errors import DataWarning, InputError
 
-FORMATS = "CSV or TSV, an Excel workbook (.xlsx, .xls), Stata or Parquet"
+FORMATS = "CSV or TSV, an Excel workbook (.xlsx, .xls), Stata, Parquet, MATLAB or R"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

@@ -1,7 +1,8 @@
 """Name each series from the labels beside it, and keep different measures apart."""
 
 import re
-import shlex
+from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,12 +10,19 @@ import pandas as pd
 from macrozoo.data.countries import are_countries
 from macrozoo.data.names import split_names
 from macrozoo.data.readers import vocabulary
-from macrozoo.data.readers.options import SHEET_OR_FILE, Options
+from macrozoo.data.readers.options import SHEET_OR_FILE, Options, flag
 from macrozoo.data.text import listing
 from macrozoo.errors import unknown
 
 UNNAMED = "value"
 _COUNTRY_AND_VARIABLE = re.compile(r"([^:]+):(\S.*)")
+_FIGURES = re.compile(r"[-+]?[\d.,]*")
+
+
+class Naming(NamedTuple):
+    keys: list[tuple[str, str]]  # country and variable
+    columns: list[str]  # the labels that they were made from
+    notes: list[str]
 
 
 def _code(header: str) -> str:
@@ -81,10 +89,18 @@ def _candidates(labels: pd.DataFrame, roles: dict[str, str]) -> list[str]:
     return [c for c in labels.columns if c not in roles.values() and not vocabulary.is_attribute(c)]
 
 
-def _groups(labels: pd.DataFrame, columns: list[str]) -> np.ndarray:
+def groups(labels: pd.DataFrame, columns: list[str]) -> np.ndarray:
+    """Number the distinct rows of some `columns`, in order of appearance."""
     if not columns:
         return np.zeros(len(labels), dtype=np.int64)
     return labels.groupby(columns, sort=False).ngroup().to_numpy()
+
+
+def _is_serial(labels: pd.DataFrame, column: str) -> bool:
+    """Whether a column only numbers the series, and says nothing of what they measure."""
+    return vocabulary.word(column) in vocabulary.SERIAL or all(
+        map(_FIGURES.fullmatch, labels[column].unique())
+    )
 
 
 def _distinguishing(
@@ -97,23 +113,33 @@ def _distinguishing(
         return []
 
     def distinct(columns: list[str]) -> int:
-        return len(pd.unique(_groups(labels, base + columns)[unit] * (slot.max() + 1) + slot))
+        return len(pd.unique(groups(labels, base + columns)[unit] * (slot.max() + 1) + slot))
 
-    needed, most = sorted(free, key=lambda c: (counts[c], codes(labels, c).map(len).mean())), distinct(free)
-    for column in needed[::-1]:  # keys and long labels go first, which leaves short codes
-        if distinct(rest := [other for other in needed if other != column]) == most:
-            needed = rest
+    def demerit(column: str) -> tuple[bool, int, float]:
+        """Units and half-filled columns name a series worst, then keys and long labels; short codes best."""
+        is_poor = vocabulary.word(column) in vocabulary.UNIT or (labels[column] == "").any()
+        return is_poor, counts[column], codes(labels, column).map(len).mean()
+
+    def fewest(columns: list[str], kept: list[str]) -> list[str]:
+        needed, most = sorted(columns, key=demerit), distinct(kept + columns)
+        for column in needed[::-1]:
+            if distinct(kept + (rest := [other for other in needed if other != column])) == most:
+                needed = rest
+        return kept + needed
+
+    serials = [column for column in free if _is_serial(labels, column)]
+    needed = fewest(serials, fewest([column for column in free if column not in serials], []))
     for column in free:
-        splits = _groups(labels, [*base, *needed, column]).max() > _groups(labels, base + needed).max()
-        if splits and vocabulary.word(column) in vocabulary.MEASURE:
-            needed.append(column)
+        if vocabulary.word(column) in vocabulary.MEASURE:
+            splits = groups(labels, [*base, *needed, column]).max() > groups(labels, base + needed).max()
+            needed += [column] if splits else []
     return [column for column in free if column in needed]
 
 
 def _choices(labels: pd.DataFrame, columns: list[str]) -> str:
     listed = "; ".join(f"{_code(column)}: {listing(labels[column].unique(), 12)}" for column in columns)
-    options = (shlex.quote(f"{_code(column)}={codes(labels, column).iloc[0]}") for column in columns)
-    return f"{listed}. Pick with, for example, --where {' --where '.join(options)}"
+    flags = (flag("where", _code(column), codes(labels, column).iloc[0]) for column in columns)
+    return f"{listed}. Pick with, for example, {' '.join(flags)}"
 
 
 def _notes(labels: pd.DataFrame, roles: dict[str, str], extra: list[str], variable: pd.Series) -> list[str]:
@@ -136,9 +162,7 @@ def _notes(labels: pd.DataFrame, roles: dict[str, str], extra: list[str], variab
         if len(alike := names[names.map(str.casefold).duplicated(keep=False)]):
             notes.append(f"names that differ only in case are kept apart: {listing(alike)}.")
     if ignored := [column for column in ignored if vocabulary.word(column) not in vocabulary.DATE]:
-        notes.append(
-            f"columns that are neither values nor labels of a series were ignored: {listing(ignored)}."
-        )
+        notes.append(f"{vocabulary.IGNORED_COLUMNS}: {listing(ignored)}.")
     return notes
 
 
@@ -146,6 +170,10 @@ def _further_role(labels: pd.DataFrame, roles: dict[str, str], extra: list[str])
     """An unrecognised column that alone tells series apart names the variable, or else the country."""
     if labels.shape == (1, 1) and labels.iloc[0, 0] and _candidates(labels, roles):
         return {"variable": labels.columns[0]}
+    ticker = vocabulary.preferred(extra, vocabulary.TICKER)
+    if ticker is not None and len(extra) > 1 and "country" not in roles:
+        roles = roles | {"country": extra[ticker]}
+        return roles | _further_role(labels, roles, extra[:ticker] + extra[ticker + 1 :])
     if len(extra) != 1 or vocabulary.coded_header(extra[0]):
         return {}
     if vocabulary.word(extra[0]) in (*vocabulary.MEASURE, *vocabulary.VARIABLE):
@@ -153,20 +181,37 @@ def _further_role(labels: pd.DataFrame, roles: dict[str, str], extra: list[str])
     return next(({role: extra[0]} for role in ("variable", "country") if role not in roles), {})
 
 
-def name_series(
-    labels: pd.DataFrame, roles: dict[str, str], unit: np.ndarray, slot: np.ndarray
-) -> tuple[list[tuple[str, str]], list[str]]:
-    """The (country, variable) of each row of `labels`, and notes for the user.
+def _keys(labels: pd.DataFrame, roles: dict[str, str], variables: list[str]) -> list[tuple[str, str]]:
+    if "country" in roles:
+        return list(zip(codes(labels, roles["country"]), variables, strict=True))
+    return [(m[1], m[2]) if (m := _COUNTRY_AND_VARIABLE.fullmatch(v)) else ("", v) for v in variables]
+
+
+def _told_apart(keys: list[tuple[str, str]], serials: pd.Series) -> list[tuple[str, str]]:
+    """Add its line number to each name that several lines share."""
+    lines = Counter(key for key, _ in set(zip(keys, serials, strict=True)))
+    return [
+        (country, f"{variable}.{serial}" if lines[country, variable] > 1 else variable)
+        for (country, variable), serial in zip(keys, serials, strict=True)
+    ]
+
+
+def name_series(labels: pd.DataFrame, roles: dict[str, str], unit: np.ndarray, slot: np.ndarray) -> Naming:
+    """The country and variable of each row of `labels`, given the columns that have known `roles`.
 
     `unit` (n,) is each observation's row of `labels`, and `slot` (n,) numbers its date.
     """
     extra = _distinguishing(labels, roles, unit, slot)
+    is_named = len(extra) > 1 or "variable" in roles
+    lines = [column for column in extra if is_named and vocabulary.word(column) in vocabulary.SERIAL][:1]
+    extra = [column for column in extra if column not in lines]
     roles = roles | _further_role(labels, roles, extra)
     extra = [column for column in extra if column not in roles.values()]
     parts = [codes(labels, column) for column in ([roles["variable"]] if "variable" in roles else []) + extra]
     variables = [".".join(part) for part in zip(*parts, strict=True)] if parts else [UNNAMED] * len(labels)
-    if "country" in roles:
-        keys = list(zip(codes(labels, roles["country"]), variables, strict=True))
-    else:
-        keys = [(m[1], m[2]) if (m := _COUNTRY_AND_VARIABLE.fullmatch(v)) else ("", v) for v in variables]
-    return keys, _notes(labels, roles, extra, pd.Series(variables, index=labels.index))
+    keys = _keys(labels, roles, variables)
+    for column in lines:
+        keys = _told_apart(keys, labels[column])
+    notes = _notes(labels.drop(columns=lines), roles, extra, pd.Series(variables, index=labels.index))
+    sources = [roles[role] for role in ("country", "variable") if role in roles]
+    return Naming(keys, [*sources, *extra, *lines], notes)

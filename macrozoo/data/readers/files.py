@@ -1,11 +1,15 @@
 """Open a file as tables of cells. The format is told from the content, not from the extension."""
 
+import bz2
 import gzip
 import io
+import lzma
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from pathlib import Path, PurePosixPath
@@ -13,13 +17,19 @@ from typing import Any
 
 import pandas as pd
 
-from macrozoo.data.readers import limits
+from macrozoo.data.readers import limits, matlab, r_files, workspace
 from macrozoo.data.readers.delimited import FORMATS, read_text
+from macrozoo.data.readers.frames import from_frame
 from macrozoo.data.readers.options import Options
-from macrozoo.data.readers.table import Cell, Table, cell_from, from_frame, from_rows
+from macrozoo.data.readers.table import Cell, Table, cell_from, from_rows
 from macrozoo.errors import InputError
 
 Sheets = dict[str, Callable[[], Table]]  # loaded only when wanted
+_PACKINGS: dict[str, tuple[bytes, Callable[[io.BytesIO], Any]]] = {
+    "gzip": (rb"\x1f\x8b", gzip.open),
+    "bzip2": (rb"BZh\d1AY&SY", bz2.open),
+    "xz": (rb"\xfd7zXZ\x00", lzma.open),
+}
 
 
 @contextmanager
@@ -27,7 +37,7 @@ def _reading(name: str, kind: str) -> Iterator[None]:
     """The libraries raise all manner of exceptions on a damaged file."""
     try:
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")
+            warnings.filterwarnings("ignore", module="openpyxl|rdata|matio")
             yield
     except (InputError, MemoryError):
         raise
@@ -40,7 +50,8 @@ def _reading(name: str, kind: str) -> Iterator[None]:
 
 def _sheet(name: str, title: str, rows: Callable[[], Iterable[list[Cell]]]) -> Table:
     with _reading(name, "a workbook"):
-        return from_rows(f"{name}, sheet {title}", title.strip(), enumerate(rows(), 1))
+        table = from_rows(f"{name}, sheet {title}", title.strip(), enumerate(rows(), 1))
+    return replace(table, is_part=True)
 
 
 def _xlsx(name: str, data: bytes) -> Sheets:
@@ -112,6 +123,17 @@ def _stata(name: str, data: bytes) -> pd.DataFrame:
         return pd.read_stata(io.BytesIO(data))
 
 
+def _objects(name: str, title: str, objects: dict[str, Any]) -> Sheets:
+    """The tables of a MATLAB or R file, which are treated as its sheets."""
+
+    def table(key: str, frame: pd.DataFrame) -> Table:
+        if not key:
+            return from_frame(name, title, frame)
+        return replace(from_frame(f"{name}, {key}", key.rpartition(".")[2], frame), is_part=True)
+
+    return {key: partial(table, key, frame) for key, frame in workspace.frames(name, objects).items()}
+
+
 def _is_stata(data: bytes) -> bool:
     before_version_13 = len(data) > 3 and 102 <= data[0] <= 115 and data[1] in (1, 2) and data[2] == 1
     return data.startswith(b"<stata_dta>") or before_version_13
@@ -134,9 +156,11 @@ def _content(path: Path) -> bytes:
     limits.require_at_most(len(data), limits.FILE_BYTES, path.name, "bytes")
     if data.startswith(b"\x1f\x8b"):
         limits.check_unpacked(path.name, _declared_size(data))
-        with _reading(path.name, "gzip"):
-            data = _read_past(gzip.GzipFile(fileobj=io.BytesIO(data)), limits.UNPACKED_BYTES)
-        limits.check_unpacked(path.name, len(data))
+    for packing, (signature, unpack) in _PACKINGS.items():
+        if re.match(signature, data):
+            with _reading(path.name, packing):
+                data = _read_past(unpack(io.BytesIO(data)), limits.UNPACKED_BYTES)
+            limits.check_unpacked(path.name, len(data))
     return data
 
 
@@ -148,7 +172,8 @@ def _declared_size(gzipped: bytes) -> int:
 
 def open_sheets(path: Path, options: Options) -> Sheets:
     """The file's sheets by name. A file without sheets has one, named ""."""
-    name, title, data = path.name, Path(path.name.removesuffix(".gz")).stem, _content(path)
+    name, data = path.name, _content(path)
+    title = Path(re.sub(r"\.(gz|bz2|xz)$", "", name)).stem
     if data.startswith(b"PK\x03\x04"):
         with _reading(name, "a workbook or zip archive"):
             return _zip(name, data, options)
@@ -157,6 +182,12 @@ def open_sheets(path: Path, options: Options) -> Sheets:
             return _xls(name, data)
     if data.startswith(b"PAR1"):
         return {"": lambda: from_frame(name, title, _parquet(name, data))}
+    if matlab.is_matlab(data):
+        with _reading(name, "a MATLAB file"):
+            return _objects(name, title, matlab.variables(name, data))
+    if r_files.is_r_file(data):
+        with _reading(name, "an R file"):
+            return _objects(name, title, r_files.objects(data))
     if _is_stata(data):
         return {"": lambda: from_frame(name, title, _stata(name, data))}
     return {"": lambda: read_text(name, title, data, options)}

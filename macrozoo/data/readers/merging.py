@@ -7,7 +7,8 @@ import numpy as np
 from macrozoo.data import periods
 from macrozoo.data.names import matching
 from macrozoo.data.panel import Panel
-from macrozoo.data.readers.assembly import KINDS, Part, calendar
+from macrozoo.data.readers.assembly import Part, calendar
+from macrozoo.data.readers.observations import KINDS
 from macrozoo.data.readers.options import Options
 from macrozoo.data.text import listing
 from macrozoo.errors import DataWarning, InputError, unknown

@@ -10,7 +10,7 @@ from macrozoo.data.readers.table import Cell
 
 _MISSING = re.compile(
     r"|#?n[./]?a\.?|<na>|nan|null|none|missing|n\.?d\.?|nc|#nv|\.+|\u2026|[-\u2013\u2014]+"
-    r"|: ?@?[a-z]{0,3}|\.[a-z]",  # Eurostat's, with any flags, and Stata's
+    r"|: ?@?[a-z]{0,3}|\.[a-z]|#n/a .*",  # Eurostat's with any flags, Stata's, and Bloomberg's with a reason
     re.IGNORECASE,
 )
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
@@ -75,6 +75,16 @@ def _read(text: str, mark: str) -> float | None:
     if not _READINGS[mark].fullmatch(text):
         return None
     return float(text.replace(",", "") if mark == "." else text.replace(".", "").replace(",", "."))
+
+
+def is_value(cell: Cell) -> bool:
+    """Whether a cell can be read as a number, with either decimal mark. A caption such as 2015=100 cannot."""
+    if not starts_as_number(cell):
+        return False
+    if not isinstance(cell, str) or _PLAIN.fullmatch(cell):
+        return True
+    digits = _bare(cell)[0]
+    return _read(digits, ".") is not None or _read(digits, ",") is not None
 
 
 def _decimal_mark(plain: Iterable[str], others: list[str], delimiter: str) -> str | None:

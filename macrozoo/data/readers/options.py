@@ -1,14 +1,17 @@
 """The options of `read`, checked once."""
 
 import codecs
+import shlex
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from macrozoo.data import aggregation, periods
+from macrozoo.data.dates import month_number
 from macrozoo.errors import InputError, unknown
 
-ROLES = ("date", "country", "variable", "value")
+ROLES = ("date", "quarter", "month", "country", "variable", "value")
 SHEET_OR_FILE = ("sheet", "file")  # in place of a header in --column
 _MARKS = {"comma": ",", "point": ".", "dot": ".", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 
@@ -16,6 +19,7 @@ _MARKS = {"comma": ",", "point": ".", "dot": ".", "semicolon": ";", "tab": "\t",
 @dataclass(frozen=True)
 class Options:
     sheet: str | Iterable[str] | None = None
+    table: str | Iterable[str] | None = None
     where: dict[str, str | list[str]] = field(default_factory=dict)
     column: dict[str, str] = field(default_factory=dict)
     frequency: str | None = None
@@ -26,6 +30,14 @@ class Options:
     delimiter: str | None = None
     encoding: str | None = None
     missing: tuple[str, ...] = ()
+    repeated: str | None = None  # how to combine the values of one series and date
+    timezone: ZoneInfo | None = None
+    fiscal_year_end: int | None = None  # a month, 1 to 12
+
+
+def flag(option: str, name: str, value: str) -> str:
+    """--OPTION NAME=VALUE for a message, quoted so that it can be pasted into a shell."""
+    return f"--{option} {shlex.quote(f'{name}={value}')}"
 
 
 def _pairs(option: str, given: Any, form: str, bare: bool = False) -> dict[str, Any]:
@@ -62,6 +74,25 @@ def _encoding(value: str) -> str:
     return codecs.lookup(value).name
 
 
+def _timezone(name: object) -> ZoneInfo:
+    try:
+        return ZoneInfo(str(name))
+    except (KeyError, ValueError, OSError):
+        raise InputError(f"Unknown time zone {name!r}. Write it as UTC or Europe/Berlin.") from None
+
+
+def _month(value: object) -> int:
+    name = str(value).strip().lower()
+    number = int(name) if name.isdecimal() else month_number(name)
+    if not 1 <= number <= 12:
+        raise InputError(f"--fiscal-year-end takes a month, such as March or 3, and not {value!r}.")
+    return number
+
+
+def _texts(value: Any) -> tuple[str, ...]:
+    return tuple(map(str, [value] if isinstance(value, str | int | float) else value))
+
+
 def parse_options(given: Mapping[str, Any]) -> Options:
     readers: dict[str, Callable[[Any], Any]] = {
         "where": lambda value: _pairs("where", value, "COLUMN=VALUE"),
@@ -72,7 +103,11 @@ def parse_options(given: Mapping[str, Any]) -> Options:
         "decimal": lambda value: _choice("decimal mark", _MARKS.get(value, value), (".", ",")),
         "delimiter": _delimiter,
         "encoding": _encoding,
-        "missing": lambda value: tuple(map(str, [value] if isinstance(value, str | int | float) else value)),
+        "missing": _texts,
+        "table": lambda value: value if isinstance(value, str) else _texts(value),
+        "repeated": lambda value: _choice("choice for --repeated", value, aggregation.METHODS),
+        "timezone": _timezone,
+        "fiscal_year_end": _month,
     }
     known = [option.name for option in fields(Options)]
     chosen = {_choice("reader option", name, known): v for name, v in given.items() if v is not None}

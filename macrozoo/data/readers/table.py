@@ -1,20 +1,25 @@
-"""A rectangle of cells, from any kind of file or from a DataFrame."""
+"""A rectangle of cells, from any kind of file."""
 
 import datetime as dt
 import numbers
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from macrozoo.data.countries import are_countries
-from macrozoo.data.readers import limits, vocabulary
+from macrozoo.data.readers import limits
 from macrozoo.errors import InputError
 
 Cell = str | float
+TOP = 100  # rows within which the data must begin
+
+
+class NoSeries(InputError):
+    """A table holds no series, so another table or sheet may be read in its place."""
 
 
 @dataclass
@@ -29,6 +34,43 @@ class Table:
     header_rows: int | None = None  # where the format says so
     delimiter: str = ""
     widths: np.ndarray | None = None  # (R,) cells on each line of a text file
+    notes: list[str] = field(default_factory=list)  # for the user, if the table is read
+    is_part: bool = False  # a sheet of a workbook, or one of several tables: its title may name a country
+
+    def part(self, rows: Any = slice(None), columns: Any = slice(None)) -> "Table":
+        """Some `rows` and `columns`, each a slice or positions, under their numbers in the file."""
+        header_rows = self.header_rows and int(np.sum(self.rows[rows] <= self.rows[self.header_rows - 1]))
+        return replace(
+            self,
+            cells=self.cells[rows][:, columns],
+            rows=self.rows[rows],
+            columns=self.columns[columns],
+            header_rows=header_rows,
+            widths=None if self.widths is None else self.widths[rows],
+        )
+
+    def trimmed(self) -> "Table":
+        """Without its empty rows and columns."""
+        filled = self.cells != ""
+        filled[: self.header_rows or 0] = True
+        return self.part(np.flatnonzero(filled.any(axis=1)), np.flatnonzero(filled.any(axis=0)))
+
+    @property
+    def is_empty(self) -> bool:
+        return len(self.cells) <= (self.header_rows or 0) or not self.cells.size
+
+    def headers(self) -> list[tuple[str, int, int]]:
+        """Each short text near the top that could name a column, with its row and column."""
+        return [
+            (cell, row, column)
+            for row, line in enumerate(self.cells[: self.header_rows or TOP].tolist())
+            for column, cell in enumerate(line)
+            if isinstance(cell, str) and cell[:1].isalpha() and len(cell) < 60
+        ]
+
+    def extent(self, rows: Any = slice(None), columns: Any = slice(None)) -> str:
+        """Where some `rows` and `columns`, or all, lie in the file."""
+        return f"{spanned('row', self.rows[rows])}, {spanned('column', self.columns[columns])}"
 
     def texts(self, rows: Any, columns: Any) -> list[str]:
         """Part of one row or column, as text."""
@@ -36,6 +78,17 @@ class Table:
 
     def place(self, row: int, column: int, header: str = "") -> str:
         return f"row {self.rows[row]}, column {self.columns[column]}" + (f" ({header})" if header else "")
+
+
+def spanned(kind: str, numbers: np.ndarray) -> str:
+    """The range of some rows or columns, as in "rows 3-9"."""
+    first, last = numbers.min(), numbers.max()
+    return f"{kind} {first}" if first == last else f"{kind}s {first}-{last}"
+
+
+def carried(names: list[str]) -> list[str]:
+    """Give each blank the name before it, as under a merged cell."""
+    return list(accumulate(names, lambda before, name: name or before, initial=""))[1:]
 
 
 def text(cell: Cell) -> str:
@@ -52,8 +105,14 @@ def cell_from(value: Any) -> Cell:
         return ""
     if isinstance(value, numbers.Real | Decimal | np.bool_):
         return float(value)
-    if isinstance(value, pd.Period) and value.freqstr.startswith("W"):
-        value = value.end_time
+    if isinstance(value, pd.Period):
+        unit = value.freqstr.partition("-")[0]
+        if unit in ("Q", "Y"):
+            return str(value.asfreq(unit, "end"))  # a fiscal period goes to the calendar one
+        if unit == "W":
+            value = value.end_time.date()
+    if isinstance(value, dt.datetime) and (value.tzinfo or value.time() != dt.time()):
+        return value.isoformat(sep=" ", timespec="seconds")
     if isinstance(value, dt.date):
         return f"{value.year:04}-{value.month:02}-{value.day:02}"
     return str(value)
@@ -76,57 +135,3 @@ def from_rows(
     used = np.flatnonzero((cells != "").any(axis=0))
     widths = np.array([len(line) for line in kept]) if delimiter else None
     return Table(name, title, cells[:, used], np.array(row_numbers), used + 1, None, delimiter, widths)
-
-
-def _with_index_columns(frame: pd.DataFrame) -> tuple[list[str], list[pd.Index]]:
-    """The names and values of the index levels that say something: not pandas' own row numbers."""
-    index = frame.index
-    counter = index.name is None and pd.api.types.is_integer_dtype(index.dtype)
-    if counter and not (len(index) and index.min() >= 1200 and index.max() < 2200 and not _has_dates(frame)):
-        return ([], []) if frame.columns.nlevels == 1 else (["t"], [pd.RangeIndex(1, len(frame) + 1)])
-    levels = [index.get_level_values(level) for level in range(index.nlevels)]
-    timed = [isinstance(level, pd.DatetimeIndex | pd.PeriodIndex) for level in levels]
-    return ["date" if t else str(level.name or "") for level, t in zip(levels, timed, strict=True)], levels
-
-
-def _has_dates(frame: pd.DataFrame) -> bool:
-    return vocabulary.preferred([str(name) for name in frame.columns], vocabulary.DATE) is not None
-
-
-def _header(frame: pd.DataFrame, index_names: list[str]) -> list[list[str]]:
-    columns = frame.columns
-    levels = [[text(cell_from(c)) for c in columns.get_level_values(n)] for n in range(columns.nlevels)]
-    if len(levels) == 1:
-        numbered = isinstance(columns, pd.RangeIndex) and columns.start == 0
-        return [index_names + ([f"y{n + 1}" for n in columns] if numbered else levels[0])]
-    if len(levels) > 2:
-        raise InputError(f"The columns have {len(levels)} levels. Give at most two: country and variable.")
-    named = vocabulary.preferred([str(name) for name in columns.names], vocabulary.COUNTRY)
-    if named == 1 or (named is None and are_countries(levels[1]) and not are_countries(levels[0])):
-        levels.reverse()
-    pad = [""] * (len(index_names) - 1)
-    return [["country", *pad, *levels[0]], ["variable", *pad, *levels[1]], index_names + [""] * len(columns)]
-
-
-def _column_cells(values: pd.Series | pd.Index) -> np.ndarray:
-    if pd.api.types.is_numeric_dtype(values.dtype) and not pd.api.types.is_complex_dtype(values.dtype):
-        return values.to_numpy(dtype=np.float64, na_value=np.nan)
-    try:
-        codes, distinct = pd.factorize(values)
-    except TypeError:
-        raise InputError(f"The column {values.name} holds lists or records, not single values.") from None
-    return np.array([*map(cell_from, distinct), ""], dtype=object)[codes]
-
-
-def from_frame(name: str, title: str, frame: pd.DataFrame) -> Table:
-    """Rows are numbered from 1 at the first row of data."""
-    limits.check_cells(name, frame.size)
-    index_names, levels = _with_index_columns(frame)
-    header = _header(frame, index_names)
-    columns = [*levels, *(frame.iloc[:, position] for position in range(frame.shape[1]))]
-    cells = np.empty((len(header) + len(frame), len(columns)), dtype=object)
-    cells[: len(header)] = header
-    for position, column in enumerate(columns):
-        cells[len(header) :, position] = _column_cells(column)
-    rows = np.arange(len(cells)) - len(header) + 1
-    return Table(name, title, cells, rows, np.arange(len(columns)) + 1, len(header))
