@@ -208,6 +208,20 @@ def test_grids_keep_their_countries_and_variables(write):
     assert (panel.dates[-1], panel.values[-1].tolist()) == ("1991Q4", [4, 8, 4, 9])
 
 
+def test_twelve_columns_without_a_header_are_months(write, command):
+    path = write(grid(np.arange(36).reshape(3, 12) + 0.5, MONTHS, 2001).to_csv(header=False))
+    output = command(path)
+    assert output.lines[13] == "2002-02,,value,13.5"
+    assert command(path, *output.suggestion("--frequency")).lines[1] == "2002,,y1,12.5"
+
+
+def test_years_before_1000_are_left_out_with_a_warning(write):
+    with pytest.warns(DataWarning, match="before 1000.*skipped: 2"):
+        assert read(write("year,y\n730,9\n1500,0.5\n1501,1.5\n1502,2.5\n")) == counting(3, "1500")
+    with pytest.raises(InputError, match="'196', which is not a date"):
+        read(write(dated([1995, 196, 1997, 1998])))
+
+
 def test_a_year_that_starts_in_july(write):
     frame = grid(np.arange(24).reshape(2, 12) + 0.5, MONTHS[6:] + MONTHS[:6], 2001)
     with pytest.warns(DataWarning, match="starts in month 7"):

@@ -32,10 +32,10 @@ def test_nines_that_are_plausible_values_are_not(values, write, command):
 
 
 def test_text_stops_only_the_series_that_are_selected(write, command):
-    path = write("date,Close,Traded volume\n" + "".join(f"{2000 + n},{n},1.{n}K\n" for n in range(5)))
+    path = write("date,Close,Traded volume\n" + "".join(f"{2000 + n},{n},1.{n} lots\n" for n in range(5)))
     output = command(path)
     assert output.status == 2
-    assert "row 2, column 3 (Traded volume) has '1.0K'" in output.message
+    assert "row 2, column 3 (Traded volume) has '1.0 lots'" in output.message
     assert "--missing" not in output.message
     assert len(command(path, *output.suggestion("--variables")).lines) == 5
     assert read(path, variables="close") == Panel.from_arrays(np.arange(5), "", "Close", "2000")

@@ -58,6 +58,7 @@ def test_same_panel(name, write):
 WARNED = {
     "Windows-1252.*--encoding": CLEAN.encode("cp1252"),
     "2 flagged values.*row 4, column 2": CLEAN.replace("1250", "1250 bp").replace("3.5", "3.5(e)"),
+    "K, M and B were read.*row 2": CLEAN.replace("1234.5", "$1.2345K").replace("1250", "0.00125M"),
     "formula errors.*row 3, column 3": CLEAN.replace(",\n", ",#DIV/0!\n"),
     "row 3 has fewer cells": CLEAN.replace(",\n", "\n"),
     r"skipped: 7 \('Mean'\)": CLEAN + "Mean,1251,2.2\n",

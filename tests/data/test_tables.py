@@ -161,7 +161,10 @@ HEADERS = {
         ",Chile,,,\n,Exports,,Imports,\nDate,Goods,Services,Goods,Services\n",
         "Chile:Exports Goods|Chile:Exports Services|Chile:Imports Goods|Chile:Imports Services",
     ),
-    "words on several lines": (",,Real,,Long\nDate,Price,Price,CPI,\n", "Price|Real Price|CPI|Long"),
+    "words on several lines": (
+        ",,Real,Real,Long\nDate,Price,Price,Wage,\n",
+        "Price|Real Price|Real Wage|Long",
+    ),
     "codes": (",111,112,132,134\n", "111|112|132|134"),
     "maturities": ("Yield curve\nyears:,0.25,0.5,1,2\n", "0.25|0.5|1|2"),
 }
@@ -213,6 +216,13 @@ NAMES = {
             for year in (2001, 2002)
         ),
         "Canada:Merchandise exports|Canada:Terms of trade",
+    ),
+    "numeric codes": (
+        "country,year,code3,y\n"
+        + "".join(
+            f"{c},{y},{n}11,{y}.5\n" for n, c in enumerate(["CHL", "PER", "COL"]) for y in (2001, 2002, 2003)
+        ),
+        "CHL:y|PER:y|COL:y",
     ),
     "line numbers": (
         "Line,,2001,2002\n1,Exports,1,2\n2,Goods,3,4\n3,Imports,5,6\n4,Goods,7,8\n",

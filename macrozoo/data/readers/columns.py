@@ -14,6 +14,8 @@ from macrozoo.data.readers.table import Cell, NoSeries, Table
 from macrozoo.data.text import listing
 
 MOST_LABELS = 100
+_LEADING = 3  # codes come among the first columns
+_FEWEST_CODES = 3  # and of rows for each
 
 
 class Columns(NamedTuple):
@@ -68,6 +70,20 @@ def _kind(sample: list[Cell], repeats: bool) -> str:
     return "numbers" if 3 * sum(map(starts_as_number, sample)) >= len(sample) else "text"
 
 
+def _codes_of_labels(table: Table, rows: np.ndarray, numbers: list[int], labels: list[int]) -> list[int]:
+    """Columns of whole numbers that pair off with a label, as the IMF's codes do with countries."""
+    spread = rows[:: len(rows) // (5 * SAMPLE) + 1]
+    names = [table.texts(spread, column) for column in labels[:_LEADING]]
+    found = []
+    for column in numbers[: min(_LEADING, len(numbers) - 1)]:
+        codes = table.texts(spread, column)
+        count = len(set(codes))
+        is_code = _FEWEST_CODES <= count <= len(codes) / _FEWEST_CODES and all(map(str.isdecimal, codes))
+        if is_code and any(len(set(own)) == count == len(set(zip(own, codes, strict=True))) for own in names):
+            found.append(column)
+    return found
+
+
 def chosen_labels(options: Options) -> set[str]:
     """The headers, in plain form, that the options name as labels."""
     named = [name for role, name in options.column.items() if role != "value"]
@@ -117,6 +133,8 @@ def split_columns(
         elif word in vocabulary.CALENDAR and kinds[column] == "numbers":
             kinds[column] = "calendar"
     values, labels, dates = ([c for c in free if kinds[c] == kind] for kind in ("numbers", "text", "dates"))
+    if repeats and (codes := _codes_of_labels(table, rows, values, labels)):
+        values, labels = [column for column in values if column not in codes], labels + codes
     value = _value_column(table, names, options)
     if value is not None and value in free and (labels or repeats or "value" in options.column):
         values, labels = [value], [column for column in free if column != value]

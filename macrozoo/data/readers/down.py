@@ -34,10 +34,10 @@ def _above_grid(block: Block, main: int) -> headers.Names:
 def _column_names(block: Block, axis: Axis, main: int | None, options: Options) -> headers.Names:
     """What the headers of the value columns say about their series: nothing, in a long table."""
     names = [block.headers[column] for column in block.columns]
+    if block.grid:
+        return _above_grid(block, main or 0)
     if main is None:
         return headers.Names({"variable": names}, [])
-    if block.grid:
-        return _above_grid(block, main)
     beside = list(block.labels)
     has_variable = vocabulary.preferred(beside, vocabulary.VARIABLE) is not None
     has_variable |= options.column.get("variable", "sheet") not in SHEET_OR_FILE
@@ -134,7 +134,7 @@ def read_down(table: Table, axis: Axis, options: Options) -> Block | None:
             c for c in (*found.values, *found.labels, *found.ignored) if not names[c] and c > axis.line
         ]
         surroundings.check_split_cells(block, main, unnamed)
-    grids.unfold_columns(block, is_fiscal, options)
+    grids.unfold_columns(block, main is not None, is_fiscal, options)
     block.column_labels, block.name_rows = _column_names(block, axis, main, options)
     _settle_unnamed(block)
     surroundings.check_above(block, axis, main)

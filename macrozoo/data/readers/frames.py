@@ -53,7 +53,8 @@ def _header(frame: pd.DataFrame, index_names: list[str]) -> list[list[str]]:
 
 def _column_cells(values: pd.Series | pd.Index) -> np.ndarray:
     if pd.api.types.is_numeric_dtype(values.dtype) and not pd.api.types.is_complex_dtype(values.dtype):
-        return values.to_numpy(dtype=np.float64, na_value=np.nan)
+        numbers = values.to_numpy(dtype=np.float64, na_value=np.nan)
+        return np.where(np.isnan(numbers), np.nan, numbers)  # R's NA is a NaN that raises warnings
     try:
         codes, distinct = pd.factorize(values)
     except TypeError:

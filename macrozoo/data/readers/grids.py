@@ -37,15 +37,17 @@ def _grid(block: Block, parts: list[Season], is_fiscal: bool, options: Options) 
     return Grid(frequency, months)
 
 
-def unfold_columns(block: Block, is_fiscal: bool, options: Options) -> None:
+def unfold_columns(block: Block, has_header: bool, is_fiscal: bool, options: Options) -> None:
     """If the years are down and their parts across, keep just those columns, as parts of one series."""
     names = [block.headers[column] for column in block.columns]
+    if not has_header and len(names) == 12:
+        names = [str(month) for month in range(1, 13)]
     if not (parts := _parts(block, names, options)):
         return
     block.grid = _grid(block, list(parts.values()), is_fiscal, options)
     unit = block.grid.frequency.removesuffix("ly")
     if names[min(parts)].isdecimal():
-        block.notes.append(f"the numbered columns were read as the {unit}s of each year. {_AS_ANNUAL}.")
+        block.notes.append(f"the {len(parts)} columns were read as the {unit}s of each year. {_AS_ANNUAL}.")
     if others := [name or "one unnamed" for n, name in enumerate(names) if n not in parts]:
         block.notes.append(f"columns that are not {unit}s were left out: {listing(others)}. {_AS_ANNUAL}.")
     block.columns = block.columns[list(parts)]

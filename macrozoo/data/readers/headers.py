@@ -135,11 +135,13 @@ def _stacked(main: int, lines: dict[int, list[str]]) -> Names:
         counts = Counter(keys)
         return [n for n, key in enumerate(keys) if counts[key] > 1 or not names[n]]
 
-    merged = any(names[n] and not any(lines[row][n] for row in others) for n in unsettled())
-    blank = [n for n, name in enumerate(names) if not name]
+    clashing = [n for n in unsettled() if names[n]]
+    is_merged = any(not any(lines[row][n] for row in others) for n in clashing[1:])
+    # Unless cells are merged, names that clash are the last lines of longer ones, and so are all the rest.
+    wrapped = [n for n, name in enumerate(names) if not name or (clashing and not is_merged)]
     for row in others:
-        words = carried(lines[row]) if merged else lines[row]
-        for n in sorted({*unsettled(), *blank}):
+        words = carried(lines[row]) if is_merged else lines[row]
+        for n in sorted({*unsettled(), *wrapped}):
             word = words[n] if lines[main][n] else lines[row][n]
             names[n] = (f"{word} {names[n]}" if row < main else f"{names[n]} {word}").strip()
             rows += [row] if word and row not in rows else []

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,9 @@ _FORMULA_ERROR = re.compile(r"#[A-Z]+(?:/0)?[!?]")
 _SCIENTIFIC = re.compile(r"[+-]?[0-9][.,][0-9]+[eE][+-]?[0-9]+")
 _INFINITE = re.compile(r"[+-]?inf(?:inity)?", re.IGNORECASE)
 _STARTS_AS_NUMBER = re.compile(r"\W{0,4}\d")
+# Finance sites' thousands, millions and billions. In lower case or after a space, they are less certain.
+_MAGNITUDE = re.compile(r"(?<=\d)[KMB]$")
+_POWERS = {"K": 3, "M": 6, "B": 9}
 # Eurostat's and the OECD's status letters. k, m, bn and an attached b are magnitudes, and stay errors.
 _FLAG = re.compile(
     r"(?<=[\d%])(?: (?!bn|pc)[bcdefinprsuvz]{1,3}| ?[EPR]|[efpr]| ?[(\[][A-Za-z]{1,3}[)\]]| ?[*†]+)$"
@@ -38,6 +42,7 @@ class Numbers(NamedTuple):
     values: np.ndarray  # NaN where missing or unreadable
     unreadable: np.ndarray  # bool
     flagged: np.ndarray  # bool
+    scaled: np.ndarray  # bool: written with a magnitude, such as 1.5M
     failed: np.ndarray  # bool: a spreadsheet's error, such as #DIV/0!
     doubtful: int | None  # a cell such as 1,234, when no other cell shows which mark is the decimal one
 
@@ -61,7 +66,7 @@ def is_number(cell: Cell) -> bool:
 def _bare(cell: str) -> tuple[str, bool]:
     """The digits, marks and sign of a cell, and whether it had a flag."""
     text, flags = _FLAG.subn("", " ".join(cell.split()).translate(_TO_ASCII))
-    text = _SPACED_GROUPS.sub("", _UNIT.sub("", text))
+    text = _SPACED_GROUPS.sub("", _UNIT.sub("", _MAGNITUDE.sub("", text)))
     if negative := re.fullmatch(r"\(([\d.,]+)\)|([\d.,]+)-|- ([\d.,]+)", text):
         text = "-" + "".join(negative.groups(""))
     return text, bool(flags)
@@ -120,15 +125,19 @@ def parse_numbers(cells: np.ndarray, decimal: str | None, missing: Iterable[str]
         bare.update((cell, (cell, False)) for cell in cells[plain])
         plain[:] = False
     read = {cell: _read(text, mark or ".") for cell, (text, _) in bare.items()}
+    magnitudes = {cell for cell, number in read.items() if number is not None and _MAGNITUDE.search(cell)}
     values, rest = np.full(len(cells), np.nan), np.flatnonzero(~typed & ~plain)
     values[typed | plain] = cells[typed | plain].astype(np.float64)
     values[rest] = np.array([read.get(cell) for cell in cells[rest]], dtype=np.float64)
-    unreadable, flagged, failed = np.zeros((3, len(cells)), dtype=bool)
+    unreadable, flagged, scaled, failed = np.zeros((4, len(cells)), dtype=bool)
     unreadable[rest] = [cell in read and read[cell] is None for cell in cells[rest]]
     flagged[rest] = [cell in bare and bare[cell][1] for cell in cells[rest]]
+    scaled[rest] = [cell in magnitudes for cell in cells[rest]]
     failed[rest] = [bool(_FORMULA_ERROR.fullmatch(cell)) for cell in cells[rest]]
     values[np.isin(values, [float(code) for code in marks if _PLAIN.fullmatch(code)])] = np.nan
     differs = (
         int(i) for i in rest if cells[i] in read and _read(bare[cells[i]][0], ",") not in (None, values[i])
     )
-    return Numbers(values, unreadable, flagged & ~unreadable, failed, None if mark else next(differs, None))
+    doubtful = None if mark else next(differs, None)
+    values[scaled] = [Decimal(repr(read[cell])).scaleb(_POWERS[cell[-1]]) for cell in cells[scaled]]
+    return Numbers(values, unreadable, flagged & ~unreadable, scaled, failed, doubtful)

@@ -9,6 +9,8 @@ from macrozoo.data.readers.numerals import is_missing, is_value, starts_as_numbe
 from macrozoo.data.readers.table import text
 from macrozoo.data.text import listing
 
+_YEAR_1800 = int(np.datetime64("1800-01-01").astype(int))
+
 
 def _is_mistyped_date(label: str, row_texts: list[str], is_last: bool) -> bool:
     """Whether a row of numbers without a valid date is data all the same, and not a total or a footer."""
@@ -19,12 +21,23 @@ def _is_mistyped_date(label: str, row_texts: list[str], is_last: bool) -> bool:
     return not label or any(map(str.isdigit, label))
 
 
+def _ancient(block: Block, dated: np.ndarray) -> np.ndarray:
+    """Rows for years of under four digits, in a historical table whose other years begin before 1800."""
+    first = min((date for date in block.dates if date), default=None)
+    if first is None or first.frequency != "annual" or first.day >= _YEAR_1800:
+        return np.zeros_like(dated)
+    return ~dated & np.array([label.isdecimal() and len(label) < 4 for label in block.date_texts])
+
+
 def body_rows(block: Block) -> np.ndarray:
     """Which rows hold data. One with a mistyped date stays, to be reported."""
     table = block.table
     keep = np.array([date is not None for date in block.dates])
     last, skipped = np.flatnonzero(keep).max(initial=-1), []
-    for n in np.flatnonzero(~keep):
+    if (ancient := _ancient(block, keep)).any():
+        rows = listing(table.rows[block.rows[ancient]], 4)
+        block.notes.append(f"years before 1000 are not supported, and their rows were skipped: {rows}.")
+    for n in np.flatnonzero(~keep & ~ancient):
         row, label = block.rows[n], block.date_texts[n]
         if any(map(is_value, table.cells[row, block.columns])):
             keep[n] = _is_mistyped_date(label, table.texts(row, slice(20)), n > last)

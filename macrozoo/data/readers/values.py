@@ -52,6 +52,8 @@ def with_values(block: Block, cells: pd.DataFrame, options: Options) -> tuple[pd
     notes = []
     if len(flagged := cells.index[numbers.flagged[cells.index]]):
         notes.append(f"{len(flagged):,} flagged values were read without their flags; {shown(flagged[0])}.")
+    if len(scaled := cells.index[numbers.scaled[cells.index]]):
+        notes.append(f"K, M and B were read as thousands, millions and billions; {shown(scaled[0])}.")
     if len(failed := cells.index[numbers.failed[cells.index]]):
         notes.append(f"{len(failed):,} formula errors were read as missing; {shown(failed[0])}.")
     return cells.assign(value=numbers.values[cells.index], unreadable=numbers.unreadable[cells.index]), notes
