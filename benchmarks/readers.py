@@ -1,4 +1,4 @@
-"""Time the readers at two sizes, and the refusal of files past the limits.
+"""Time the readers at two sizes, and the refusal of very wide workbooks and of files past the limits.
 
     python benchmarks/readers.py
 
@@ -8,30 +8,41 @@ Prints the least CPU time of three runs, and the peak memory of one traced run o
 import tempfile
 import time
 import tracemalloc
+import warnings
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 
 from macrozoo.data import Panel, read
 from macrozoo.data.readers import limits
-from macrozoo.errors import InputError
+from macrozoo.errors import DataWarning, InputError
 
 SERIES = 50
+WIDE_COLUMNS = 5_000
 
 
 def wide(panel: Panel) -> pd.DataFrame:
     return pd.DataFrame(panel.values, pd.Index(panel.dates, name="date"), panel.series)
 
 
+def stacked(panel: Panel, path: Path) -> None:
+    """Tables of 100 rows, each under a caption and its own header."""
+    frame = wide(panel)
+    parts = (frame.iloc[start : start + 100].add_suffix(f"_{start}") for start in range(0, len(frame), 100))
+    path.write_text("\n".join(f"A caption\n{part.to_csv()}" for part in parts))
+
+
 WRITERS: dict[str, tuple[int, Callable[[Panel, Path], object]]] = {
     "long.csv": (50_000, lambda panel, path: panel.to_long().to_csv(path, index=False)),
     "wide.csv": (50_000, lambda panel, path: wide(panel).to_csv(path)),
     "decimal-commas.csv": (50_000, lambda panel, path: wide(panel).to_csv(path, sep=";", decimal=",")),
+    "stacked-tables.csv": (50_000, stacked),
     "long.parquet": (50_000, lambda panel, path: panel.to_long().to_parquet(path)),
-    "wide.xlsx": (10_000, lambda panel, path: wide(panel).to_excel(path)),
+    "wide.xlsx": (50_000, lambda panel, path: wide(panel).to_excel(path)),
 }
 
 
@@ -65,6 +76,42 @@ def scaling(folder: Path) -> None:
         )
 
 
+def refusal(path: Path) -> None:
+    start = time.process_time()
+    try:
+        read(path)
+    except InputError as error:
+        print(f"refused in {time.process_time() - start:.2f} s: {str(error)[:160]}")
+    else:
+        raise SystemExit(f"{path.name} was not refused")
+
+
+def wide_refusals(folder: Path) -> None:
+    """Workbooks of 5,000 columns that cannot be read, each for another reason."""
+    rng = np.random.default_rng(0)
+    names = [f"s{n}" for n in range(1, WIDE_COLUMNS)]
+
+    def numbers() -> list[float]:
+        return rng.normal(size=len(names)).round(4).tolist()
+
+    def labels_and_numbers(row: int) -> list[str | float]:
+        return [f"label {row * n % 5}" if n % 2 else 0.5 for n in range(len(names))]
+
+    books = {
+        "no-dates": (250, lambda row: ["spring", *numbers()]),
+        "duplicates": (250, lambda row: [1900 + row // 2, *numbers()]),
+        "labels": (100, lambda row: [1900 + row % 10, *labels_and_numbers(row)]),
+        "text-in-every-cell": (100, lambda row: [1900 + row, *(f"{x} or so" for x in numbers())]),
+    }
+    for name, (rows, make_row) in books.items():
+        book = openpyxl.Workbook(write_only=True)
+        sheet = book.create_sheet("Data")
+        for row in (["date", *names], *map(make_row, range(rows))):
+            sheet.append(row)
+        book.save(path := folder / f"{name}-{rows}-rows.xlsx")
+        refusal(path)
+
+
 def refusals(folder: Path) -> None:
     with (folder / "bytes.csv").open("wb") as stream:
         stream.truncate(limits.FILE_BYTES + 1)
@@ -78,16 +125,12 @@ def refusals(folder: Path) -> None:
         for _ in range(limits.UNPACKED_BYTES // 10**6 + 1):
             member.write(b" " * 10**6)
     for name in ("bytes.csv", "unpacked.xlsx", "cells.csv", "panel.csv"):
-        start = time.process_time()
-        try:
-            read(folder / name)
-        except InputError as error:
-            print(f"refused in {time.process_time() - start:.2f} s: {error}")
-        else:
-            raise SystemExit(f"{name} was not refused")
+        refusal(folder / name)
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", DataWarning)
     with tempfile.TemporaryDirectory() as scratch:
         scaling(Path(scratch))
+        wide_refusals(Path(scratch))
         refusals(Path(scratch))

@@ -6,6 +6,7 @@ Some spellings (1995:1, 01/02/1995, 34700) mean nothing alone, so a whole column
 import datetime as dt
 import re
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -161,16 +162,19 @@ def _whole_number(number: int, serial: bool) -> Date | None:
 
 
 def _year_and_digits(texts: list[str]) -> list[Date | None] | None:
-    """19951 for a year and its quarter or month, if the digits fit that and not serial days."""
+    """19951 for a year and its quarter or month, if most of the digits fit that and not serial days."""
     matches = [match for match in map(_YEAR_AND_DIGITS.fullmatch, texts) if match]
-    if len(matches) < max(len(texts), 2) or not all(1 <= int(match[2]) <= 12 for match in matches):
+    parts = {match[2] for match in matches}
+    if {len(part) for part in parts} == {1, 2}:  # months, with no zero before the first nine
+        fitting = [match for match in matches if 1 <= int(match[2]) <= 12]
+    else:
+        quarters = {"01", "02", "03", "04"}
+        fitting = matches if parts == quarters else [m for m in matches if m[2] in ("1", "2", "3", "4")]
+    if len(fitting) < max(2, 0.8 * sum(len(text) > 3 for text in texts)):
         return None
-    parts, lengths = {match[2] for match in matches}, {len(text) for text in texts}
-    quarters = parts <= {"1", "2", "3", "4"} or parts == {"01", "02", "03", "04"}
-    unpadded_months = lengths == {5, 6}
-    if not (quarters or unpadded_months):
-        return None
-    return _year_and_number([f"{match[1]}:{match[2]}" for match in matches])
+    dates = _year_and_number([f"{match[1]}:{match[2]}" for match in fitting])
+    found = dict(zip((match[0] for match in fitting), dates, strict=True))
+    return [found.get(text) for text in texts]
 
 
 def _numbers(texts: list[str]) -> list[Date | None]:
@@ -248,6 +252,7 @@ def parse_dates(cells: Sequence[str], order: str | None = None) -> list[Date | N
     return [found[cleaned[cell]] for cell in cells]
 
 
+@lru_cache(maxsize=2**14)
 def looks_like_date(cell: str) -> bool:
     """Whether a cell could be a date. Of plain numbers, only years count."""
     text = _clean(cell) if len(cell) < 50 else ""

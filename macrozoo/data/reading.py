@@ -37,6 +37,8 @@ def _require_applicable(blocks: list[Block], options: Options) -> None:
                 f"No column {options.column[role]!r} holds the {role} of a year beside it, or counts {role}s "
                 f"from 1960. Check --column {role}."
             )
+    if options.table not in (None, "1", "all") and not any(block.is_one_of_several for block in blocks):
+        raise InputError(f"--table picks among several tables, and {blocks[0].table.name} holds only one.")
     if options.fred_codes and not any(block.fred_codes for block in blocks):
         raise InputError(
             "--fred-codes needs the row 'transform' that FRED-MD and FRED-QD have under the header."

@@ -222,6 +222,24 @@ def test_years_before_1000_are_left_out_with_a_warning(write):
         read(write(dated([1995, 196, 1997, 1998])))
 
 
+def test_one_mistyped_quarter_does_not_turn_the_rest_into_days(write):
+    with pytest.raises(InputError, match="'19965', which is not a date"):
+        read(write(dated([19951, 19952, 19953, 19954, 19961, 19965])))
+
+
+def test_serial_days_with_a_time_of_day(write):
+    with pytest.warns(DataWarning, match="local midnights"):
+        assert read(write(dated([43465.958333, 43496.958333, 43524.958333]))) == counting(3, "2019-01")
+
+
+def test_rare_events_stay_days_unless_a_frequency_is_named(write):
+    path = write(dated(["1979-10-06", "1987-10-19", "1998-08-17", "2001-09-11"]))
+    with pytest.warns(DataWarning, match="irregular days"):
+        assert read(path).dates[1] == "1987-10-19"
+    with pytest.warns(DataWarning, match="absent periods"):
+        assert read(path, frequency="annual").dates[:2] == ["1979", "1980"]
+
+
 def test_a_year_that_starts_in_july(write):
     frame = grid(np.arange(24).reshape(2, 12) + 0.5, MONTHS[6:] + MONTHS[:6], 2001)
     with pytest.warns(DataWarning, match="starts in month 7"):

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,9 @@ from matio import save_to_mat
 from scipy.io import savemat
 
 from macrozoo.data import Panel, as_panel, read
-from macrozoo.data.readers import limits
+from macrozoo.data.readers import limits, workbooks
+from macrozoo.data.readers.selection import Selection
+from macrozoo.data.reading import read_files
 from macrozoo.errors import DataWarning, InputError
 
 pytestmark = pytest.mark.filterwarnings("error::macrozoo.errors.DataWarning")
@@ -145,6 +148,20 @@ IN_MEMORY = {
 @pytest.mark.parametrize("name", IN_MEMORY)
 def test_other_libraries(name):
     assert as_panel(IN_MEMORY[name]) == EXPECTED
+
+
+@pytest.mark.parametrize("stray", [None, "#N/A", "#DIV/0!"])
+def test_large_workbooks_are_read_like_small_ones(stray, tmp_path, monkeypatch):
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        WIDE.to_excel(book, sheet_name="Data", startrow=2, startcol=1)
+        (2 * WIDE).to_excel(book, sheet_name="Old")
+        book.sheets["Old"].sheet_state = "hidden"
+        book.sheets["Data"]["D5"] = stray
+    monkeypatch.setattr(workbooks, "_LARGE_BYTES", 0)
+    with pytest.warns(DataWarning, match="row 5, column 4") if stray == "#DIV/0!" else nullcontext():
+        reading = read_files(tmp_path / "a.xlsx", {}, Selection())
+    assert reading.panel == EXPECTED
+    assert reading.origins[0].table == "a.xlsx, sheet Data, rows 4-7, columns 3-4"
 
 
 def test_xarray_with_countries():

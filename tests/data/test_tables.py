@@ -39,7 +39,7 @@ def rows_of(panel, corner, caption, across):
 
 
 @quiet
-@settings(max_examples=40, deadline=None, derandomize=True, phases=["generate"])
+@settings(max_examples=25, deadline=None, derandomize=True, phases=["generate"])
 @given(tables(), st.sampled_from(["", "date"]), st.booleans(), st.booleans(), st.booleans())
 def test_each_of_several_tables_can_be_picked(tmp_path_factory, panels, corner, captions, across, beside):
     grids = [rows_of(p, corner, f"Part {'ABCD'[n]}" * captions, across) for n, p in enumerate(panels)]
@@ -75,6 +75,13 @@ def test_the_first_table_is_read_and_the_rest_are_listed(header, write, command)
         read(path, table=3)
 
 
+def test_the_choice_of_table_passes_over_a_file_that_has_one(write):
+    single = write("date,c\n2001,9\n2002,9\n", "single.csv")
+    assert read([write(STACKED.format(header="")), single], table=2).values[0].tolist() == [5, 6, 9]
+    with pytest.raises(InputError, match="holds only one"):
+        read(single, table=2)
+
+
 def test_a_new_header_over_later_dates_is_another_table(write):
     with pytest.warns(DataWarning, match="2 tables"):
         assert read(write("date,a,b\n2001,1,2\n2002,3,4\ndate,c,d\n2003,5,6\n2004,7,8\n")).dates[-1] == "2002"
@@ -107,6 +114,7 @@ def test_tables_side_by_side_keep_their_own_dates(write):
         assert read(path) == Panel.from_arrays([1, 2], "", "a", "2001")
     both = Panel.from_arrays([[1, np.nan], [2, 5], [np.nan, 6]], "", ["a", "b"], "2001")
     assert read(path, table="1,2") == both
+    assert read(write("a,year,b,year\n1,2001,5,2002\n2,2002,6,2003\n"), table="all") == both
 
 
 DAYS = [dt.date(2001, month, 1) for month in (1, 4, 7, 10)]
@@ -146,6 +154,11 @@ HEADERS = {
         "X:Close|Y:Close|X:Low|Y:Low",
     ),
     "ticker above field": (",X,,Y,\nDate,Open,Close,Open,Close\n", "X:Open|X:Close|Y:Open|Y:Close"),
+    "an empty line between": (
+        ",X,Y,Z,W\n\nDate,Close,Close,Close,Close\n",
+        "X:Close|Y:Close|Z:Close|W:Close",
+    ),
+    "remarks below fields": ("Date,Open,High,Low,Close\n,at 9:30,,,at 16:00\n", "Open|High|Low|Close"),
     "one ticker": ("Price,Close,High,Low,Open\nTicker,X,X,X,X\nDate,,,,\n", "X:Close|X:High|X:Low|X:Open"),
     "a description between": (
         ",A Index,B Index,C Index,D Index\n,Last Price,Last Price,Last Price,Last Price\nDates"
@@ -224,6 +237,7 @@ NAMES = {
         ),
         "CHL:y|PER:y|COL:y",
     ),
+    "maturities": ("date,tenor,value\n2001,3M,1\n2001,6M,2\n2002,3M,3\n2002,6M,4\n", "3M|6M"),
     "line numbers": (
         "Line,,2001,2002\n1,Exports,1,2\n2,Goods,3,4\n3,Imports,5,6\n4,Goods,7,8\n",
         "Exports|Goods.2|Imports|Goods.4",

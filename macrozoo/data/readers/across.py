@@ -85,7 +85,7 @@ def read_across(table: Table, axis: Axis, options: Options) -> Block | None:
     others = sorted(set(range(values[0], len(names))) - set(values))
     numeric = [column for column in others if any(map(is_value, table.cells[rows, column]))]
     totals = [c for c in numeric if c < values[-1] or not names[c] or not vocabulary.is_about_dates(names[c])]
-    after = [column for column in others if column > values[-1] and names[column] and column not in numeric]
+    after = [c for c in others if c > values[-1] and c not in numeric and (names[c] or not values[0])]
     labels = columns.label_frame(table, rows, [*range(values[0]), *after][: columns.MOST_LABELS], names)
     if labels.shape[1] > 1 and not table.header_rows:
         labels.iloc[:, 0] = carried(labels.iloc[:, 0].tolist())

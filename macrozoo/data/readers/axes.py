@@ -157,7 +157,11 @@ def _irregular_years(table: Table) -> Axis | None:
         texts = table.texts(row, slice(None))
         numbers = [column for column, text in enumerate(texts) if NUMBER.fullmatch(text)]
         years = [texts[column] for column in numbers]
-        if are_years_in_order(years) and numbers[0] > 0 and _has_numbers_below(table, row, numbers[0]):
+        if (
+            are_years_in_order(years)
+            and len(years) < len(texts)
+            and _has_numbers_below(table, row, numbers[0])
+        ):
             return Axis(True, row, numbers[0], None, len(years))
     first = table.header_rows or row
     if first and table.cells[first - 1, 0] == "":
@@ -172,7 +176,9 @@ def find_axis(table: Table, date_column: str | None) -> Axis | None:
         return _chosen(table, date_column)
     down = _named(table) or _unnamed_column(table)
     if down and down.header is not None:
-        across = _unnamed_row(table, down.header + 1)
+        first = table.texts([down.first], down.line)[0]
+        is_spelled = looks_like_date(first) and not NUMBER.fullmatch(first)
+        across = None if is_spelled else _unnamed_row(table, down.header + 1)
         on_header = across and across.line == down.header and (across.size > 3 or _counts(table, down))
         return across if on_header else down
     across = _unnamed_row(table, down.first if down else table.header_rows or TOP)
@@ -187,6 +193,8 @@ def _part_of_year(header: str, texts: list[str], options: Options) -> str | None
     name = vocabulary.word(header)
     chosen = {vocabulary.plain(column): role for role, column in options.column.items()}
     name = chosen.get(name, name)
+    if name in vocabulary.IDENTIFIER:  # MAR is Morocco
+        return None
     if sum(bool(seasons.season(cell) or _MONTH_CODE.fullmatch(cell)) for cell in cells) > 0.7 * len(cells):
         return " "
     numbered = sum(bool(_PART_NUMBER.fullmatch(cell)) for cell in cells) > 0.7 * len(cells)

@@ -35,6 +35,7 @@ class Block:
     column_labels: dict[str, list[str]] = field(default_factory=dict)  # (C,) country and variable, if wide
     name_rows: list[int] = field(default_factory=list)  # where those were found
     grid: Grid | None = None
+    is_one_of_several: bool = False  # tables in its file or sheet
     fred_codes: list[str] = field(default_factory=list)  # (C,)
     # Held back until the block is used, since a workbook's other sheets may never be.
     notes: list[str] = field(default_factory=list)

@@ -1,5 +1,6 @@
 """Which columns of a table hold values, and which hold labels."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from macrozoo.data.readers.table import Cell, NoSeries, Table
 from macrozoo.data.text import listing
 
 MOST_LABELS = 100
+_TENOR = re.compile(r"\d\d? ?(?:[dwmy]|yr|mo|years?|months?)", re.IGNORECASE)
+_WIDE = 1000  # columns, beyond which each is judged on fewer cells
 _LEADING = 3  # codes come among the first columns
 _FEWEST_CODES = 3  # and of rows for each
 
@@ -55,7 +58,8 @@ def _sample(table: Table, rows: np.ndarray, column: int) -> list[Cell]:
     """Cells spread over the column, without the missing ones."""
     cells = table.cells[rows, column]
     cells = cells[cells != ""]
-    return [cell for cell in cells[:: len(cells) // SAMPLE + 1] if not is_missing(cell)]
+    size = SAMPLE if table.cells.shape[1] <= _WIDE else SAMPLE // 5
+    return [cell for cell in cells[:: len(cells) // size + 1] if not is_missing(cell)]
 
 
 def _kind(sample: list[Cell], repeats: bool) -> str:
@@ -65,6 +69,8 @@ def _kind(sample: list[Cell], repeats: bool) -> str:
     ]
     if sample and 2 * sum(map(looks_like_date, spelled)) > len(sample[:20]):
         return "dates"
+    if repeats and sample and all(isinstance(cell, str) and _TENOR.fullmatch(cell) for cell in sample):
+        return "text"
     if not repeats and any(map(is_number, sample)):
         return "numbers"
     return "numbers" if 3 * sum(map(starts_as_number, sample)) >= len(sample) else "text"

@@ -86,12 +86,14 @@ def _refuse_catalogue(block: Block, other_dates: list[int]) -> None:
 
 
 def _note_large_row_numbers(block: Block) -> None:
-    """Row numbers that start at 140 are more likely Stata's dates. A DataFrame may be a slice of rows."""
+    """Dates that count from 140 are more likely Stata's than row numbers, unless a Panel wrote them."""
     first = block.dates[0]
-    if first and first.frequency == periods.UNDATED and first.day > 20 and not block.table.header_rows:
-        header = block.headers[block.date_lines[0]] if block.date_lines else ""
-        if header:
-            block.notes.append(f"{header} numbers the rows from {first.day}. {stata_advice(header)}.")
+    if not (first and first.frequency == periods.UNDATED and first.day > 20 and block.date_lines):
+        return
+    header = block.headers[block.date_lines[0]]
+    from_panel = (block.table.header_rows or 0) > 1 or {"country", "variable"} <= set(block.labels)
+    if vocabulary.word(header) in vocabulary.DATE and not from_panel:
+        block.notes.append(f"{header} numbers the rows from {first.day}. {stata_advice(header)}.")
 
 
 def stata_advice(header: str) -> str:

@@ -38,7 +38,8 @@ def _are_events(cells: pd.DataFrame, frequency: str, wanted: str | None) -> bool
         return True
     dated = cells[["series", "day"]].drop_duplicates()
     period = periods.ordinals(dated["day"].to_numpy().astype("M8[D]"), frequency)
-    return bool(dated.assign(day=period).duplicated().any())
+    is_sparse = len(np.unique(period)) < 0.8 * (np.ptp(period) + 1)
+    return bool(dated.assign(day=period).duplicated().any() or (is_sparse and not wanted))
 
 
 def inferred(cells: pd.DataFrame, options: Options) -> tuple[np.ndarray, bool]:

@@ -8,7 +8,7 @@ import numpy as np
 from macrozoo.data.countries import are_countries
 from macrozoo.data.readers import vocabulary
 from macrozoo.data.readers.axes import NUMBER, Axis
-from macrozoo.data.readers.numerals import is_number
+from macrozoo.data.readers.numerals import is_missing, is_number
 from macrozoo.data.readers.table import Table, carried
 
 _DEEPEST = 8  # rows of one header, above and below its main row
@@ -97,7 +97,10 @@ def _by_ticker(table: Table, axis: Axis, main: int, lines: dict[int, list[str]])
         if not tickers[0] and fields[0].startswith("PX_"):  # Bloomberg also writes it over the dates
             label, tickers = "", table.texts(row, [axis.line]) * len(fields)
         is_named = label in (*vocabulary.TICKER, *vocabulary.IDENTIFIER, "name")
-        is_plausible = not label and len(tickers[0].split()) <= 3 and not vocabulary.are_units(tickers)
+        is_name = len(tickers[0].split()) <= 3 and not (
+            is_missing(tickers[0]) or vocabulary.are_units(tickers)
+        )
+        is_plausible = is_name and not label and (row < field_row or not _distinct(fields))
         if tickers[0] and (is_named or is_plausible) and _distinct(tickers, fields):
             return Names({"country": tickers, "variable": fields}, sorted([row, field_row]))
     return None
@@ -148,15 +151,6 @@ def _stacked(main: int, lines: dict[int, list[str]]) -> Names:
     return Names(labels, sorted(rows))
 
 
-def _adjoining(table: Table, main: int, rows: list[int]) -> list[int]:
-    """The `rows` that no empty line parts from the main one."""
-    return [
-        row
-        for row in rows
-        if abs(row - main) <= _DEEPEST and table.rows[row] - table.rows[main] == row - main
-    ]
-
-
 def series_headers(table: Table, axis: Axis, main: int, columns: list[int]) -> Names:
     """The variable, and the country if another header row gives it, of each of the `columns` of values."""
     rows = _text_rows(table, axis)
@@ -165,5 +159,8 @@ def series_headers(table: Table, axis: Axis, main: int, columns: list[int]) -> N
         found = {role: table.texts(labelled[role], columns) for role in ("country", "variable")}
         found = found if table.header_rows else {role: carried(cells) for role, cells in found.items()}
         return Names(found, sorted([labelled["country"], labelled["variable"]]))
-    lines = {row: table.texts(row, columns) for row in sorted({main, *_adjoining(table, main, rows)})}
-    return _by_ticker(table, axis, main, lines) or _by_neighbour(table, main, lines) or _stacked(main, lines)
+    near = {row: table.texts(row, columns) for row in sorted({main, *rows}) if abs(row - main) <= _DEEPEST}
+    lines = {row: texts for row, texts in near.items() if table.rows[row] - table.rows[main] == row - main}
+    # Beyond an empty line lie titles. They are searched for tickers only if the fields do not suffice.
+    by_ticker = _by_ticker(table, axis, main, lines if _distinct(lines[main]) else near)
+    return by_ticker or _by_neighbour(table, main, lines) or _stacked(main, lines)

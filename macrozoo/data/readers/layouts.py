@@ -77,20 +77,17 @@ def _no_dates(table: Table, row: int, column: int) -> NoSeries:
     )
 
 
-def _note_first_column(block: Block) -> None:
-    """A first column that counts, or runs through years, is probably meant as the dates."""
-    header, texts = block.headers[0], block.table.texts(block.rows[: axes.SAMPLE], 0)
-    if (
-        len(block.columns) < 2
-        or not block.name_rows
-        or not all(text.lstrip("-").isdecimal() for text in texts)
-    ):
+def _note_if_dates(block: Block, column: int) -> None:
+    """A column that counts, or a first one that runs through years, is probably meant as the dates."""
+    header, texts = block.headers[column], block.table.texts(block.rows[: axes.SAMPLE], column)
+    if not all(text.lstrip("-").isdecimal() for text in texts):
         return
-    found = f"{header} runs from {texts[0]} to {block.table.texts(block.rows[-1:], 0)[0]}"
+    found = f"{header} runs from {texts[0]} to {block.table.texts(block.rows[-1:], column)[0]}"
     as_dates = flag("column", "date", header)
-    if len(texts) > 3 and axes.are_years_in_order(texts):
+    counts = len(texts) >= _SHORTEST_COUNT and (np.diff([int(text) for text in texts]) == 1).all()
+    if column == 0 and len(texts) > 3 and axes.are_years_in_order(texts):
         block.notes.append(f"{found} and is read as a series. If those are years, pass {as_dates}.")
-    elif len(texts) >= _SHORTEST_COUNT and (np.diff([int(text) for text in texts]) == 1).all():
+    elif counts and (column == 0 or abs(int(texts[0])) > 20):
         advice = f"{stata_advice(header)}; if it numbers the rows, {as_dates}"
         block.notes.append(f"{found} in steps of one and is read as a series. {advice}.")
 
@@ -113,5 +110,7 @@ def _undated(table: Table, options: Options) -> Block | None:
         remarks = column > block.columns[-1] and vocabulary.word(header) not in vocabulary.IDENTIFIER
         if (column not in read and not remarks) or (column == 0 and not header):
             raise _no_dates(table, first, column)
-    _note_first_column(block)
+    if len(block.columns) > 1 and block.name_rows:
+        for column in {block.columns[0], block.columns[1], block.columns[-1]}:
+            _note_if_dates(block, column)
     return block

@@ -1,5 +1,6 @@
 """Numbers as they are typed: decimal commas, thousands separators, flags and marks for missing values."""
 
+import math
 import re
 from collections.abc import Iterable
 from decimal import Decimal
@@ -17,6 +18,7 @@ _MISSING = re.compile(
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _FORMULA_ERROR = re.compile(r"#[A-Z]+(?:/0)?[!?]")
 _SCIENTIFIC = re.compile(r"[+-]?[0-9][.,][0-9]+[eE][+-]?[0-9]+")
+_WORDED = re.compile(r"[^\d.,eE+-]")
 _INFINITE = re.compile(r"[+-]?inf(?:inity)?", re.IGNORECASE)
 _STARTS_AS_NUMBER = re.compile(r"\W{0,4}\d")
 # Finance sites' thousands, millions and billions. In lower case or after a space, they are less certain.
@@ -50,11 +52,11 @@ class Numbers(NamedTuple):
 def is_missing(cell: Cell) -> bool:
     if isinstance(cell, str):
         return bool(_MISSING.fullmatch(cell) or _FORMULA_ERROR.fullmatch(cell))
-    return bool(np.isnan(cell))
+    return math.isnan(cell)
 
 
 def starts_as_number(cell: Cell) -> bool:
-    return bool(_STARTS_AS_NUMBER.match(cell)) if isinstance(cell, str) else not np.isnan(cell)
+    return bool(_STARTS_AS_NUMBER.match(cell)) if isinstance(cell, str) else not math.isnan(cell)
 
 
 def is_number(cell: Cell) -> bool:
@@ -120,7 +122,8 @@ def parse_numbers(cells: np.ndarray, decimal: str | None, missing: Iterable[str]
         for cell in dict.fromkeys(cells[~typed & ~plain])
         if not (is_missing(cell) or cell.casefold() in marks)
     }
-    mark = decimal or _decimal_mark(cells[plain], [text for text, _ in bare.values()], delimiter)
+    figures = [text for text, _ in bare.values() if not _WORDED.search(text)]
+    mark = decimal or _decimal_mark(cells[plain], figures, delimiter)
     if mark != ".":
         bare.update((cell, (cell, False)) for cell in cells[plain])
         plain[:] = False

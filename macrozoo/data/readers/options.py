@@ -104,7 +104,7 @@ def parse_options(given: Mapping[str, Any]) -> Options:
         "delimiter": _delimiter,
         "encoding": _encoding,
         "missing": _texts,
-        "table": lambda value: value if isinstance(value, str) else _texts(value),
+        "table": lambda value: str(value) if isinstance(value, str | int) else _texts(value),
         "repeated": lambda value: _choice("choice for --repeated", value, aggregation.METHODS),
         "timezone": _timezone,
         "fiscal_year_end": _month,

@@ -17,7 +17,7 @@ _UNIX_SECONDS = (3e8, 4.2e9)  # 1979 to 2103; smaller numbers are dates such as 
 
 def _whole_numbers(table: Table, row: int, column: int) -> pd.Series:
     """The numbers under a header by their row; none, unless nearly all its cells are whole numbers."""
-    if not table.texts(slice(row + 1, row + 2), column)[0].lstrip("-").isdecimal():
+    if not table.texts(slice(row + 1, row + 2), column)[0].lstrip("-").removesuffix(".0").isdecimal():
         return pd.Series()
     cells = pd.Series(table.cells[:, column]).iloc[row + 1 :]
     numbers = pd.to_numeric(cells, errors="coerce").dropna()

@@ -7,9 +7,8 @@ from macrozoo.data.countries import are_countries, country_code
 from macrozoo.data.names import rank_by_name
 from macrozoo.data.readers import vocabulary
 from macrozoo.data.readers.block import Block
-from macrozoo.data.readers.files import Sheets
 from macrozoo.data.readers.options import Options
-from macrozoo.data.readers.table import NoSeries
+from macrozoo.data.readers.table import NoSeries, Sheets
 from macrozoo.data.readers.tables import choose_tables
 from macrozoo.data.text import listing
 from macrozoo.errors import DataWarning, InputError

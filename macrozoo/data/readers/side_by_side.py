@@ -60,13 +60,18 @@ def _starts_down(table: Table, axis: Axis) -> list[int]:
     valued = np.array([any(map(is_value, cells)) for cells in table.cells[axis.first :].T])
     valued[dated] = False
     valued &= [vocabulary.word(name) not in (*vocabulary.CALENDAR, *vocabulary.IDENTIFIER) for name in names]
-    later = [c for before, c in pairwise(dated) if valued[before:c].any() and valued[c:].any()]
+    dates_last = valued[: dated[0]].any() and not valued[dated[-1] :].any()
+    later = [
+        c for before, c in pairwise(dated) if valued[before:c].any() and (dates_last or valued[c:].any())
+    ]
     words = [vocabulary.word(name) for name in names]
     if not later or sum(word in vocabulary.VALUE for word in words) == 1:  # a long table has many dates
         return []
     series = [name for name, has_values in zip(names, valued, strict=True) if has_values]
     if len(set(series)) == len(series) and all(_same_dates(table, axis, column) for column in dated):
         return []
+    if dates_last:
+        return [before + 1 for before, column in pairwise(dated) if column in later]
     starts = []
     for column in later:
         after_values = int(np.flatnonzero(valued[:column])[-1]) + 1

@@ -20,6 +20,7 @@ from macrozoo.data.readers.table import Table, carried
 
 _FIGURES = re.compile(r"\d[\d\W]*")
 _SAMPLE = 20  # rows or cells that stand for the rest
+_WIDEST = 200  # cells of a row that show what kind of row it is
 _FEWEST_DATES = 3
 
 
@@ -46,11 +47,11 @@ def _are_dates(texts: list[str]) -> bool:
 
 def _is_text_row(table: Table, row: int, axis: Axis, first_header: list[tuple[str, ...]]) -> bool:
     """Whether a row without a date is a caption or a header, and not data or a total."""
-    texts = table.texts(row, slice(None))
+    texts = table.texts(row, slice(_WIDEST))
     others = [text for column, text in enumerate(texts) if column != axis.line]
     label = headers.row_label(table, row, axis)
     if not any(map(is_value, others)):
-        return not all(map(is_missing, texts))
+        return not all(map(is_missing, texts)) and not any(map(is_value, table.cells[row, _WIDEST:]))
     names_dates = label in vocabulary.DATE and not vocabulary.is_total(label)
     return names_dates or headers.is_metadata(label) or tuple(texts) in first_header or _are_dates(others)
 
@@ -116,7 +117,7 @@ def _respelled(dates: list[str], *stretches: Stretch) -> bool:
 
 
 def _split_down(table: Table, axis: Axis, options: Options) -> Iterator[np.ndarray]:
-    first_header = [tuple(table.texts(row, slice(None))) for row in range(axis.first)]
+    first_header = [tuple(table.texts(row, slice(_WIDEST))) for row in range(axis.first)]
     stretches = _stretches(table, axis, first_header)
     if len(stretches) == 1:
         return
@@ -149,7 +150,7 @@ def _split_across(table: Table, axis: Axis) -> Iterator[np.ndarray]:
     top, last_values = 0, None
     for row in range(axis.line + 1, len(table.cells)):
         labels = table.texts(row, slice(axis.first))
-        cells = table.texts(row, slice(axis.first, axis.first + 5 * _SAMPLE))
+        cells = table.texts(row, slice(axis.first, axis.first + _WIDEST))
         has_values = any(map(is_value, cells))
         stands_out = labels == corner or not any(labels) or _gap_above(table, row) or last_values != row - 1
         names_dates = (

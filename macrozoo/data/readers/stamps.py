@@ -18,6 +18,7 @@ _TIME = re.compile(
     r"(?P<zone>z|utc|gmt|(?P<hours>[+-]\d\d):?(?P<minutes>\d\d)?)?$",
     re.IGNORECASE,
 )
+_SERIAL = re.compile(r"\d{5,6}[.,](\d+)")  # days, as Excel and MATLAB count them
 _HOUR, _DAY = 3600, 86400
 _FURTHEST_EAST = 10 * _HOUR  # midnight in UTC+14
 _CENTRAL_EUROPE = 22 * _HOUR  # midnight in summer; no large market closes later
@@ -32,6 +33,8 @@ class Time(NamedTuple):
 
 def time_of(text: str) -> Time:
     """The time of day in `text`; midnight if it has none."""
+    if serial := _SERIAL.fullmatch(text):
+        return Time(60 * round(float(f"0.{serial[1]}") * _DAY / 60), None)
     match = _TIME.search(text)
     if match is None:
         return Time(0, None)
@@ -86,7 +89,7 @@ def local_days(dates: dict[str, Date | None], zone: ZoneInfo | None) -> tuple[di
     With a `zone`, each stamp is converted to it, and one that states no offset is taken as UTC.
     """
     days = {text: date.day for text, date in dates.items() if date and not date.frequency}
-    stamped = [text for text in days if ":" in text]
+    stamped = [text for text in days if ":" in text or _SERIAL.fullmatch(text)]
     if zone is not None or not stamped:
         return {text: _in_zone(text, days[text], zone) for text in stamped if zone}, []
     times = {text: time_of(text) for text in days}

@@ -1,11 +1,12 @@
 """A rectangle of cells, from any kind of file."""
 
 import datetime as dt
+import math
 import numbers
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from itertools import accumulate
+from itertools import accumulate, islice
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from macrozoo.errors import InputError
 
 Cell = str | float
 TOP = 100  # rows within which the data must begin
+_MOST_HEADERS = 50_000
 
 
 class NoSeries(InputError):
@@ -61,12 +63,13 @@ class Table:
 
     def headers(self) -> list[tuple[str, int, int]]:
         """Each short text near the top that could name a column, with its row and column."""
-        return [
+        found = (
             (cell, row, column)
             for row, line in enumerate(self.cells[: self.header_rows or TOP].tolist())
             for column, cell in enumerate(line)
             if isinstance(cell, str) and cell[:1].isalpha() and len(cell) < 60
-        ]
+        )
+        return list(islice(found, _MOST_HEADERS))
 
     def extent(self, rows: Any = slice(None), columns: Any = slice(None)) -> str:
         """Where some `rows` and `columns`, or all, lie in the file."""
@@ -78,6 +81,9 @@ class Table:
 
     def place(self, row: int, column: int, header: str = "") -> str:
         return f"row {self.rows[row]}, column {self.columns[column]}" + (f" ({header})" if header else "")
+
+
+Sheets = dict[str, Callable[[], Table]]  # by title, and loaded only when wanted
 
 
 def spanned(kind: str, numbers: np.ndarray) -> str:
@@ -94,7 +100,7 @@ def carried(names: list[str]) -> list[str]:
 def text(cell: Cell) -> str:
     if isinstance(cell, str):
         return cell
-    return "" if np.isnan(cell) else repr(float(cell)).removesuffix(".0")
+    return "" if math.isnan(cell) else repr(float(cell)).removesuffix(".0")
 
 
 def cell_from(value: Any) -> Cell:

@@ -77,7 +77,7 @@ def _first(layouts: list[Layout], options: Options) -> list[int]:
 
 
 def _picked(layouts: list[Layout], options: Options) -> list[int]:
-    if options.table in ("all", ("all",)):
+    if options.table == "all":
         return [position for position, _ in _dated(layouts)] or list(range(len(layouts)))
     numbers = [str(number) for number in range(1, len(layouts) + 1)]
     captions = [_caption(layout) for layout in layouts]
@@ -114,13 +114,13 @@ def _titled(layouts: list[Layout], chosen: list[int]) -> list[Block]:
 
 
 def choose_tables(sheet: Table, options: Options) -> list[Block]:
-    """The blocks to read from one sheet: those that --table picks, or else the first, with a note."""
+    """The blocks to read from one sheet: of several, those that --table picks, or else the first."""
     layouts = _layouts(sheet, options)
-    if options.table is not None:
-        chosen = _picked(layouts, options)
-    else:
-        chosen = _first(layouts, options) if len(layouts) > 1 else [0]
+    if len(layouts) == 1:
+        return [layouts[0].block]
+    chosen = _first(layouts, options) if options.table is None else _picked(layouts, options)
     blocks = _titled(layouts, chosen) if len(chosen) > 1 else [layouts[chosen[0]].block]
+    blocks[0].is_one_of_several = True
     if options.table is None and len(chosen) < len(layouts):
         blocks[0].notes.insert(0, _note_of_the_rest(layouts, chosen))
     return blocks

@@ -103,7 +103,7 @@ def missing_code_notes(block: Block, cells: pd.DataFrame, names: list[str]) -> l
     marks = [text(code) for code in suspects["value"].unique()]
     series = listing((names[number] for number in suspects["series"].unique()), 4)
     return [
-        f"{' and '.join(marks)} probably stands for a missing value, but was read as a number: "
-        f"{len(suspects):,} times in {series}, first at {place(block, suspects, 0)}. "
+        f"{' and '.join(marks)} probably stands for a missing value, but was read as a number in "
+        f"{series}, first at {place(block, suspects, 0)} ({len(suspects):,} in all). "
         f"If so, pass {' '.join(f'--missing={mark}' for mark in marks)}."
     ]

@@ -6,9 +6,10 @@ from functools import lru_cache
 
 DATE = [
     "timeperiod", "date", "observationdate", "obsdate", "sasdate", "refdate", "datum", "fecha", "dates",
-    "datetime", "timestamp", "dateq", "qdate", "datem", "mdate", "yearquarter", "yearmonth", "yq", "ym",
-    "period", "periode", "periodo", "time", "timecode", "quarter", "qtr", "month", "week", "day", "year",
-    "jahr", "annee", "année", "año", "ano", "yr", "fiscalquarter", "fiscalyear", "fyearq", "fyear", "fy",
+    "datetime", "timestamp", "dateq", "qdate", "datem", "mdate", "yearquarter", "yearq", "yearmonth", "yq",
+    "ym", "period", "periode", "periodo", "time", "timecode", "quarter", "qtr", "month", "week", "day",
+    "year", "jahr", "annee", "année", "año", "ano", "yr", "fiscalquarter", "fiscalyear", "fyearq", "fyear",
+    "fy",
 ]  # fmt: skip
 DATE_VECTOR = ["datevec", "datenum", "datenums", "daten", "timevec", "years"]  # in MATLAB and R files
 QUARTER = ["quarter", "qtr", "quartal", "trimestre", "q", "fiscalquarter", "fqtr"]
