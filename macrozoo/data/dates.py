@@ -192,8 +192,11 @@ def _numbers(texts: list[str]) -> list[Date | None]:
     hundredths = (values - whole) * 100
     months = hundredths.round().astype(int)
     in_hundredths = np.allclose(hundredths, months, atol=1e-6) and months.max() <= 12
-    if in_hundredths and np.isin(months, (1, 2, 3, 4, 5, 6, 7, 9)).any():  # so 1871.1 is October
-        return _year_and_number([f"{year}.{month:02}" for year, month in zip(whole, months, strict=True)])
+    is_year = whole >= 1000
+    if in_hundredths and np.isin(months[is_year], (1, 2, 3, 4, 5, 6, 7, 9)).any():  # so 1871.1 is October
+        pairs = zip(whole[is_year], months[is_year], strict=True)
+        found = iter(_year_and_number([f"{year}.{month:02}" for year, month in pairs]))
+        return [next(found) if has_year else None for has_year in is_year]
     for frequency, per_year in (("quarterly", 4), ("monthly", 12)):
         steps = (values - whole) * per_year
         if np.allclose(steps, steps.round(), atol=0.011 * per_year / 2):

@@ -227,6 +227,11 @@ def test_one_mistyped_quarter_does_not_turn_the_rest_into_days(write):
         read(write(dated([19951, 19952, 19953, 19954, 19961, 19965])))
 
 
+def test_a_small_number_among_months_in_hundredths_is_named(write):
+    with pytest.raises(InputError, match="'220', which is not a date"):
+        read(write(dated([1995.01, 220, 1995.03, 1995.04, 1995.05])))
+
+
 def test_serial_days_with_a_time_of_day(write):
     with pytest.warns(DataWarning, match="local midnights"):
         assert read(write(dated([43465.958333, 43496.958333, 43524.958333]))) == counting(3, "2019-01")

@@ -141,6 +141,11 @@ def test_a_catalogue_alone_is_refused(workbook, command):
     assert "under 'From' and 'To'" in output.message
 
 
+def test_episodes_that_look_like_a_catalogue_can_be_read(write, command):
+    path = write("name,start,end,loss\nb,2002Q2,2003Q1,1\na,2002Q1,2002Q4,2\nc,2002Q3,2004Q1,3\n")
+    assert command(path, *command(path).suggestion("--column date")).lines[0] == "2002Q1,,loss,2.0"
+
+
 def test_a_small_sheet_does_not_stand_in_for_data_that_need_an_option(workbook):
     data = [["date", "y", "z"], *([f"01/0{n}/2001", n, n] for n in (2, 3, 4))]
     with pytest.raises(InputError, match="--date-order"):

@@ -70,18 +70,21 @@ def _settle_unnamed(block: Block) -> None:
     block.column_labels = {role: [names[n] for n in keep] for role, names in block.column_labels.items()}
 
 
-def _refuse_catalogue(block: Block, other_dates: list[int]) -> None:
+def _refuse_catalogue(block: Block, found: columns.Columns) -> None:
     """A list of series, with the first and last date of each, is not a table of their values."""
     if not block.date_lines or not vocabulary.is_about_dates(block.headers[block.date_lines[0]]):
         return
     days = [date.day for date in block.dates if date]
     in_order = len(set(days)) == len(days) and days in (sorted(days), sorted(days, reverse=True))
-    one_row_each = block.labels.shape[1] > 0 and not block.labels.duplicated().any()
-    if other_dates and one_row_each and not in_order:
+    labels = (block.table.texts(block.rows, column) for column in (*found.labels, *found.ignored))
+    one_row_each = any(len(set(texts)) == len(texts) for texts in labels)
+    if found.dates and one_row_each and not in_order:
         header = block.headers[block.date_lines[0]]
+        override = f" If each row is a date, pass {flag('column', 'date', header)}."
         raise NoSeries(
             f"{block.table.name} lists series and not their values: its dates are under {header!r} and "
-            f"{block.headers[other_dates[0]]!r}. Name the file or the sheet that holds the values."
+            f"{block.headers[found.dates[0]]!r}. Name the file or the sheet that holds the values."
+            + (override if len(set(days)) == len(days) else "")
         )
 
 
@@ -127,7 +130,7 @@ def read_down(table: Table, axis: Axis, options: Options) -> Block | None:
     block.rows, block.date_texts, block.dates = rows[keep], [texts[n] for n in keep], [dates[n] for n in keep]
     block.labels = columns.label_frame(table, block.rows, found.labels, names)
     if "date" not in options.column:
-        _refuse_catalogue(block, found.dates)
+        _refuse_catalogue(block, found)
         _note_large_row_numbers(block)
     if ignored := [columns.column_name(table, names, column) for column in found.ignored]:
         block.notes.append(f"{vocabulary.IGNORED_COLUMNS}: {listing(ignored)}.")

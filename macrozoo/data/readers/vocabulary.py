@@ -105,7 +105,8 @@ def is_attribute(header: str) -> bool:
 
 def is_about_dates(header: str) -> bool:
     """Whether a row or column says when series start, end or were released, and does not date values."""
-    return bool(_ABOUT_DATES.fullmatch(plain(header)))
+    name = plain(header)
+    return name.isalpha() and len(name) < 25 and bool(_ABOUT_DATES.fullmatch(name))
 
 
 def is_notes_title(title: str) -> bool:
