@@ -11,7 +11,8 @@ from macrozoo.data.text import listing
 from macrozoo.errors import InputError
 
 VARIABLE = "volatility"
-SPELLINGS = ("date_order", "decimal", "delimiter", "encoding", "missing")  # reader options the prices share
+# The reader options that the prices share
+SPELLINGS = ("date_order", "decimal", "delimiter", "encoding", "missing", "timezone")
 
 
 def with_volatility(panel: Panel, path: str, options: Mapping[str, Any]) -> Panel:

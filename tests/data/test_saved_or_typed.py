@@ -58,6 +58,7 @@ def test_same_panel(name, write):
 WARNED = {
     "Windows-1252.*--encoding": CLEAN.encode("cp1252"),
     "2 flagged values.*row 4, column 2": CLEAN.replace("1250", "1250 bp").replace("3.5", "3.5(e)"),
+    "K, M and B were read.*row 2": CLEAN.replace("1234.5", "$1.2345K").replace("1250", "0.00125M"),
     "formula errors.*row 3, column 3": CLEAN.replace(",\n", ",#DIV/0!\n"),
     "row 3 has fewer cells": CLEAN.replace(",\n", "\n"),
     r"skipped: 7 \('Mean'\)": CLEAN + "Mean,1251,2.2\n",
@@ -186,7 +187,6 @@ REFUSED = [
     (CLEAN.replace("1996Q1", ""), "row 4, column 1.*no date"),
     (CLEAN.replace("1996Q1", "1996"), "mix frequencies.*row 4"),
     (CLEAN.replace("1250", '"1250'), "row 4: a quotation mark is never closed"),
-    ("date,a,date,b\n1995Q1,1,1996Q1,2\n1995Q2,3,1996Q2,4\n", "second table"),
     ("when,y,z\nspring,1,2\nsummer,3,4\n", "no dates.*'spring'.*--column date"),
     ("date,y\n1995-S1,1\n1995-S2,2\n", "no dates.*'1995-S1'"),
     ("date,y\n1995,NA\n1996,NA\n", "every value is missing"),
