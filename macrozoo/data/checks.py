@@ -1,54 +1,50 @@
 """What makes a panel unusable, and what deserves a warning before a fit."""
 
-import numpy as np
-import pandas as pd
+from collections.abc import Collection
 
-from macrozoo.data import periods
+import numpy as np
+
+from macrozoo.data.advice import or_avoid, sample_arguments, transform_arguments
+from macrozoo.data.flat import FLAT_RUN, flat_cells
+from macrozoo.data.needs import Needs
 from macrozoo.data.panel import Panel
+from macrozoo.data.patterns import (
+    OUTLIER_RANGES,
+    PEG_CORRELATION,
+    correlated_pairs,
+    deviations,
+    flat_stretches,
+    level_series,
+    named,
+    pandemic_cells,
+    pandemic_dates,
+    pegged_series,
+    seasonal_series,
+    unit_changes,
+)
+from macrozoo.data.scales import unit_warnings
 from macrozoo.data.text import listing
+from macrozoo.data.transforms import transformed_by
 from macrozoo.errors import InputError
 
-OUTLIER_RANGES = 10  # interquartile ranges from the median, the rule of McCracken and Ng's FRED-MD
-FLAT_RUN = 8
-LEVEL_AUTOCORRELATION = 0.95
-SEASONAL_P_VALUE = 0.001
-_FEWEST = 12  # observations below which no pattern is reported
 _LEAVE_OUT = "Choose other series with --countries or --variables"
-
-
-def _named(panel: Panel, chosen: np.ndarray) -> list[str]:
-    return [name for name, keep in zip(panel.series, chosen, strict=True) if keep]
+_LISTED = 6
 
 
 def empty_series(panel: Panel) -> list[str]:
-    return _named(panel, np.isnan(panel.values).all(axis=0))
+    return named(panel, np.isnan(panel.values).all(axis=0))
 
 
 def constant_series(panel: Panel) -> list[str]:
     """Series that vary by no more than rounding error."""
     frame = panel.frame
-    return _named(panel, (frame.max() - frame.min() <= 1e-12 * frame.abs().max()).to_numpy())
+    return named(panel, (frame.max() - frame.min() <= 1e-12 * frame.abs().max()).to_numpy())
 
 
 def duplicate_series(panel: Panel) -> list[tuple[str, str]]:
     """Pairs where one series is the other, rescaled or shifted, on the dates they share."""
-    frame, names = panel.frame, panel.series
-    scaled = ((frame - frame.mean()) / frame.std()).to_numpy()
-    seen = np.isfinite(scaled).astype(float)
-    x = np.where(seen > 0, scaled, 0.0)
-    counts, squares, pairs = seen.sum(axis=0), x**2, []
-    for low in range(0, len(names), 256):  # in blocks, so that memory does not grow with N squared
-        block = slice(low, low + 256)
-        shared, sum_a, sum_b = seen[:, block].T @ seen, x[:, block].T @ seen, seen[:, block].T @ x
-        with np.errstate(all="ignore"):
-            covariance = x[:, block].T @ x - sum_a * sum_b / shared
-            spread_a = squares[:, block].T @ seen - sum_a**2 / shared
-            spread_b = seen[:, block].T @ squares - sum_b**2 / shared
-            same = covariance**2 >= (1 - 1e-12) * spread_a * spread_b
-        enough = shared >= np.maximum(5, np.minimum(counts[block, None], counts) / 2)
-        found = np.argwhere(same & enough & (np.minimum(spread_a, spread_b) > 1e-9))
-        pairs += [(names[low + a], names[b]) for a, b in found if low + a < b]
-    return pairs
+    names = panel.series
+    return [(names[a], names[b]) for a, b in correlated_pairs(panel.values, 1 - 1e-12, 5)]
 
 
 def unusable(panel: Panel) -> list[str]:
@@ -85,93 +81,123 @@ def require_usable(panel: Panel, min_dates: int = 2, min_series: int = 1) -> Non
         raise InputError(problems[0])
 
 
-def _persistent(column: np.ndarray) -> bool:
-    """Whether neighbouring values are nearly equal, allowing for the downward bias in short samples."""
-    steps = np.diff(column)
-    steps = steps[np.isfinite(steps)]
-    if len(steps) < _FEWEST or not steps.any():
-        return False
-    autocorrelation = 1 - np.mean(steps**2) / (2 * np.nanvar(column))
-    return bool(autocorrelation > min(LEVEL_AUTOCORRELATION, 1 - 4 / len(steps)))
+def data_warnings(panel: Panel) -> list[str]:
+    """Every warning that does not depend on a model's units."""
+    return unmet_needs(Needs(panel, changes=panel.series, pegs=True), panel)
 
 
-def level_series(panel: Panel) -> list[str]:
-    """Series that trend or wander like a price level or an index."""
-    return _named(panel, np.array([_persistent(column) for column in panel.values.T]))
-
-
-def _changes(level: np.ndarray) -> np.ndarray:
-    """Log changes if they are the more even, as for an index; plain changes otherwise, as for a rate."""
-    choices = [
-        np.diff(x, prepend=np.nan) for x in ([level, np.log(level)] if np.nanmin(level) > 0 else [level])
+def unmet_needs(needs: Needs, given: Panel) -> list[str]:
+    """A message for each kind of fault in the sample. Its advice applies to the data as `given`."""
+    values = needs.sample.values
+    sample = needs.sample.with_values(np.where(np.isinf(values), np.nan, values))
+    deviation = deviations(sample)
+    breaks = unit_changes(sample, deviation)
+    broken = [sample.series[j] for j in breaks]
+    levels = [name for name in level_series(sample) if name in needs.changes and name not in broken]
+    distance = np.nan_to_num(np.abs(deviation))
+    distance[:, list(breaks)] = 0
+    in_pandemic = pandemic_cells(sample, deviation)
+    return [
+        *_of_unit_changes(sample, breaks),
+        *_of_outliers(sample, distance * ~in_pandemic, needs.outlier_ranges),
+        *(_of_pandemic(sample, distance * in_pandemic) if needs.pandemic else []),
+        *_of_flat_stretches(sample, given, needs.gaps),
+        *(_of_pegs(sample, deviation) if needs.pegs else []),
+        *_of_seasons(sample, given, needs.changes),
+        *_of_levels(levels, needs, given),
+        *(text for units in needs.units for text in unit_warnings(sample, units, given, levels + broken)),
     ]
-    return max(choices, key=lambda steps: np.nanmedian(np.abs(steps)) / np.nanmax(np.abs(steps)))
 
 
-def _stationary(panel: Panel) -> list[np.ndarray]:
-    """Each series, or its changes where it looks like a level."""
-    return [_changes(column) if _persistent(column) else column for column in panel.values.T]
-
-
-def seasonal_series(panel: Panel) -> list[str]:
-    """Monthly or quarterly series whose changes differ by season: an F test on ranks, at the 0.1% level."""
-    from scipy.special import fdtrc
-
-    seasons = periods.seasons(periods.index_ordinals(panel.frame.index), panel.frequency)
-    if seasons is None:
+def _of_unit_changes(sample: Panel, breaks: dict[int, int]) -> list[str]:
+    if not breaks:
         return []
-    count = panel.periods_per_year
-    ranks = pd.DataFrame(np.column_stack(_stationary(panel))).rank()
-    ranks -= ranks.groupby(np.cumsum(seasons == 0)).transform("mean")  # slow movements are not noise
-    years = ranks.groupby(np.cumsum(seasons == 0)).count().gt(0).sum()
-    within = ((ranks - ranks.groupby(seasons).transform("mean")) ** 2).sum()
-    between, freedom = (ranks**2).sum() - within, ranks.count() - years - count + 1
-    p_value = fdtrc(count - 1, freedom, (between / (count - 1)) / (within / freedom))
-    return _named(panel, ((p_value < SEASONAL_P_VALUE) & (ranks.count() >= 3 * count)).to_numpy())
-
-
-def outliers(panel: Panel) -> list[tuple[str, str]]:
-    """Each series' most extreme date, if it is far from the median. Levels are judged by their changes."""
-    found, dates = [], panel.dates
-    for name, column in zip(panel.series, _stationary(panel), strict=True):
-        if np.isfinite(column).sum() >= _FEWEST:
-            low, median, high = np.nanpercentile(column, [25, 50, 75])
-            distance = np.abs(column - median)
-            if high > low and np.nanmax(distance) > OUTLIER_RANGES * (high - low):
-                found.append((name, dates[np.nanargmax(distance)]))
-    return found
-
-
-def flat_stretches(panel: Panel) -> list[tuple[str, str, str]]:
-    """Each series' longest run of one value, as (series, first date, last date), if it is long."""
-    found, dates = [], panel.dates
-    for name, column in zip(panel.series, panel.values.T, strict=True):
-        edges = np.r_[0, np.flatnonzero(column[1:] != column[:-1]) + 1, len(column)]
-        run = int(np.argmax(np.diff(edges)))
-        if FLAT_RUN <= edges[run + 1] - edges[run] < np.isfinite(column).sum():
-            found.append((name, dates[edges[run]], dates[edges[run + 1] - 1]))
-    return found
-
-
-def data_warnings(panel: Panel, levels: bool = True) -> list[str]:
-    """Messages on outliers, flat stretches, seasonality and, unless `levels` is False, apparent levels."""
-    panel = panel.with_values(np.where(np.isinf(panel.values), np.nan, panel.values))
-    found = [
-        (
-            [f"{name} at {date}" for name, date in outliers(panel)],
-            f"Outliers, over {OUTLIER_RANGES} interquartile ranges from the median",
-            "Check for a change of units or a typing error; --end cuts a late episode.",
-        ),
-        (
-            [f"{name} {first} to {last}" for name, first, last in flat_stretches(panel)],
-            f"Flat stretches of {FLAT_RUN} or more equal values",
-            "They may be filled-in values or a peg, and they pull estimated volatility towards zero.",
-        ),
-        (seasonal_series(panel), "Seasonal series", "Use adjusted data, or end --transform with deseason."),
-        (
-            level_series(panel) if levels else [],
-            "Series that look like levels",
-            "For a model of growth rates or returns, pass --transform logdiff or diff.",
-        ),
+    names, dates = sample.series, sample.dates
+    found = listing((f"{names[j]} at {dates[row]}" for j, row in breaks.items()), _LISTED)
+    arguments = sample_arguments(sample, np.isin(np.arange(len(dates)), list(breaks.values())))
+    one_side = f", or keep to one side with {arguments}" if arguments else ""
+    return [
+        f"A sudden and lasting change of scale: {found}. It may be a change of units, a splice or the edge "
+        f"of a peg. Put each series in one unit{one_side}."
     ]
-    return [f"{what}: {listing(names, 6)}. {advice}" for names, what, advice in found if names]
+
+
+def _extremes(sample: Panel, distance: np.ndarray, ranges: float) -> str:
+    """The most extreme date of each series that has an outlier, the worst series first."""
+    names, dates, largest = sample.series, sample.dates, distance.max(0)
+    columns = [j for j in np.argsort(-largest, kind="stable") if largest[j] > ranges]
+    return listing((f"{names[j]} at {dates[distance[:, j].argmax()]}" for j in columns), _LISTED)
+
+
+def _of_outliers(sample: Panel, distance: np.ndarray, ranges: float) -> list[str]:
+    if not (found := _extremes(sample, distance, ranges)):
+        return []
+    return [
+        f"Outliers, over {ranges:g} interquartile ranges from the median: {found}. If they are typing "
+        f"errors or a change of units, correct them{or_avoid(sample, distance.max(1) > ranges)}"
+    ]
+
+
+def _of_pandemic(sample: Panel, distance: np.ndarray) -> list[str]:
+    if not (found := _extremes(sample, distance, OUTLIER_RANGES)):
+        return []
+    arguments = sample_arguments(sample, pandemic_dates(sample))
+    advice = f"Leave it out with {arguments}." if arguments else "Use a sample that ends before 2020."
+    return [f"The pandemic is in the sample, and its outliers can dominate the estimates: {found}. {advice}"]
+
+
+def _of_flat_stretches(sample: Panel, given: Panel, gaps: bool) -> list[str]:
+    if not (found := flat_stretches(sample)):
+        return []
+    cells = flat_cells(sample.values)
+    series, dates = np.asarray(cells.any(0)), np.asarray(cells.any(1))
+    arguments = transform_arguments(given, dict.fromkeys(named(sample, series), "dropflat"))
+    remedy = f"Make them missing with {arguments}" if gaps else "Leave those series out"
+    return [
+        f"Flat stretches of {FLAT_RUN} or more equal values: {listing(found, _LISTED)}. They may be "
+        f"filled-in values or a peg, and they pull estimated volatility towards zero. {remedy}"
+        f"{or_avoid(sample, dates)}"
+    ]
+
+
+def _of_pegs(sample: Panel, deviation: np.ndarray) -> list[str]:
+    pairs = pegged_series(sample, deviation)
+    refused = set(duplicate_series(sample)) if pairs else set()
+    if not (found := [f"{a} and {b}" for a, b in pairs if (a, b) not in refused]):
+        return []
+    return [
+        f"Series that move as one, as under a peg (correlation beyond {PEG_CORRELATION}): "
+        f"{listing(found, _LISTED)}. Such a pair can take a factor for itself. Leave out one of each, with "
+        "--countries or --variables."
+    ]
+
+
+def _of_seasons(sample: Panel, given: Panel, changes: Collection[str]) -> list[str]:
+    """deseason removes seasonal means, so it mends neither a level nor a pattern that has outlasted it."""
+    if not (seasonal := seasonal_series(sample)):
+        return []
+    stationary = set(changes) - set(level_series(given))
+    mendable = np.isin(given.series, list(stationary)) & ~transformed_by(given, ("deseason",))
+    variables = np.array(given.variable_of)
+    chosen = mendable & np.isin(variables, variables[mendable & np.isin(given.series, seasonal)])
+    arguments = transform_arguments(given, dict.fromkeys(named(given, chosen), "deseason"))
+    advice = f"Use seasonally adjusted data{f', or add {arguments}' if arguments else ''}."
+    return [f"Seasonal series: {listing(seasonal, _LISTED)}. No model here has a seasonal term. {advice}"]
+
+
+def _of_levels(levels: list[str], needs: Needs, given: Panel) -> list[str]:
+    if not levels:
+        return []
+    sample = needs.sample
+    logged = transformed_by(sample, ("log",))
+    has_logs = set(named(sample, ~logged & ~(sample.values <= 0).any(0)))
+    rescaling = {name: units.steps for units in needs.units for name in units.series}
+    steps = {
+        name: ",".join(("logdiff", *rescaling.get(name, ()))) if name in has_logs else "diff"
+        for name in levels
+    }
+    return [
+        f"Series that look like levels: {listing(levels, _LISTED)}. Unless they are rates, the model needs "
+        f"their changes on the period before: add {transform_arguments(given, steps)}. "
+        "Series that are logs already need diff."
+    ]

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from macrozoo.data import periods
+from macrozoo.data.flat import flat_cells
 from macrozoo.data.names import matching, rank_by_name, split_names
 from macrozoo.data.text import listing
 from macrozoo.errors import DataWarning, InputError, unknown
@@ -74,10 +75,10 @@ def _growth(panel: Panel) -> np.ndarray:
     return panel.values / before - 1
 
 
-def _annualise(panel: Panel) -> np.ndarray:
+def _periods_per_year(panel: Panel) -> int:
     if panel.frequency == periods.UNDATED:
         raise InputError("Cannot annualise data that have no dates. Add a date column.")
-    return panel.values * panel.periods_per_year
+    return panel.periods_per_year
 
 
 def _demean(panel: Panel) -> np.ndarray:
@@ -109,13 +110,17 @@ STEPS: dict[str, Callable[[Panel], np.ndarray]] = {
     "logdiff": lambda panel: _diff(panel.with_values(_log(panel))),
     "growth": _growth,
     "percent": lambda panel: 100 * panel.values,
-    "annualise": _annualise,
+    "fraction": lambda panel: panel.values / 100,
+    "annualise": lambda panel: panel.values * _periods_per_year(panel),
+    "deannualise": lambda panel: panel.values / _periods_per_year(panel),
     "demean": _demean,
     "standardise": _standardise,
     "deseason": _deseason,
+    "dropflat": lambda panel: np.where(flat_cells(panel.values), np.nan, panel.values),
 }
 DIFFERENCES = ("diff", "logdiff", "growth")
-_KEEP_RATIOS = ("none", "percent", "annualise")  # steps after which a price is still a price
+# The steps after which a price is still a price.
+_KEEP_RATIOS = ("none", "percent", "fraction", "annualise", "deannualise", "dropflat")
 _ALIASES = {
     "annualised": "annualise",
     "standardised": "standardise",

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from macrozoo.errors import InputError
+from macrozoo.inference.failures import likely_causes, not_finite
 from macrozoo.inference.sampler import Sampler, State
 from macrozoo.models.spec import Arrays
 
@@ -73,6 +74,7 @@ def _run(sweep: Sampler, plan: Plan, position: Position, deadline: float, carefu
         failure = _iterate(sweep, state, plan.thin, rng, careful)
         if failure:
             failure = f"Chain {position.chain + 1} failed at iteration {iteration + 1} {failure}."
+            failure = " ".join([failure, *likely_causes(sweep, position.state)])
             break
         iteration += 1
         if iteration > plan.warmup:
@@ -94,7 +96,7 @@ def _iterate(sweep: Sampler, state: State, sweeps: int, rng: np.random.Generator
         for block in blocks:
             try:
                 block(state, rng)
-                fault = _not_finite(sweep, state) if careful else ""
+                fault = not_finite(sweep, state) if careful else ""
             except InputError:
                 raise
             except (ArithmeticError, ValueError) as error:  # LinAlgError is a ValueError
@@ -102,17 +104,7 @@ def _iterate(sweep: Sampler, state: State, sweeps: int, rng: np.random.Generator
             if fault:
                 return f"in the block '{block.__name__}': {fault}"
         state["sweep"] = np.array(state["sweep"] + 1)
-    return _not_finite(sweep, state)
-
-
-def _not_finite(sweep: Sampler, state: State) -> str:
-    for name, values in state.items():
-        if not np.isfinite(values).all():
-            index = np.argwhere(~np.isfinite(values))[0] if np.ndim(values) else ()
-            dims, coords = sweep.dims.get(name, ()), sweep.problem.coords
-            labels = [f"{dim} {coords[dim][i]}" for dim, i in zip(dims, index, strict=False) if dim in coords]
-            return f"{name} is not finite" + (f" for {', '.join(labels)}" if labels else "")
-    return ""
+    return not_finite(sweep, state)
 
 
 def _copy(state: State) -> State:

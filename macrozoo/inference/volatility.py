@@ -13,8 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from macrozoo.data import Panel
+from macrozoo.data.flat import flat_cells
 from macrozoo.errors import DataWarning
 from macrozoo.models.priors import Prior
+
+_FLAT_FACTOR_VARIANCE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,15 @@ def rounding_variance(y: np.ndarray) -> np.ndarray:
     step = np.where(change > 0, change, np.inf).min(0)
     variance = np.maximum(np.where(np.isfinite(step), step, 0.0) ** 2 / 12, 1e-4 * np.nanvar(y, axis=0))
     return ((y == 0) | (change == 0)) * variance
+
+
+def factor_floor(y: np.ndarray, members: np.ndarray) -> np.ndarray:
+    """(group, 1): what is added to the squared shocks of a group's factors. `members` is (series, group).
+
+    Factors can follow a flat stretch exactly. Their log variance then wanders down past what float64 can
+    solve, and this stops it near -20. It is zero for a group none of whose series has a flat stretch.
+    """
+    return _FLAT_FACTOR_VARIANCE * (flat_cells(y).any(0) @ members)[:, None]
 
 
 def rough_log_variance(shocks: np.ndarray, width: float = 4.0) -> np.ndarray:

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     import numpy as np
 
     from macrozoo.data import Panel
+    from macrozoo.data.needs import Needs
 
 _TYPE_NAMES = {int: "a whole number", float: "a number", bool: "true or false"}
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -121,6 +122,7 @@ class Preparation:
     auxiliary: tuple[
         str, ...
     ] = ()  # the file's other sites, which only an edited run keeps, and none reports
+    needs: Callable[[Problem], Needs] = field(kw_only=True)  # what the data are checked for before a fit
 
 
 @dataclass(frozen=True)

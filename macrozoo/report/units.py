@@ -45,6 +45,8 @@ def amount(text: str, unit: str) -> str:
 def _unit(steps: list[str], change: bool) -> str:
     if "standardise" in steps:
         return "standard deviations"
+    if "fraction" in steps or "deannualise" in steps:
+        return ""
     relative = [i for i, step in enumerate(steps) if step in ("log", "logdiff", "growth")]
     if steps.count("percent") != 1 or any(i > steps.index("percent") for i in relative):
         return ""

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from macrozoo.data import Panel, as_panel
+from macrozoo.data.checks import unmet_needs
+from macrozoo.data.needs import Needs
 from macrozoo.errors import DataWarning, InputError, edited_error, unknown
 from macrozoo.models.priors import Prior
 from macrozoo.models.spec import Dims, Option, Options, Problem, Setup, resolve_options, resolve_priors
@@ -122,7 +124,10 @@ class Entry:
     def pose(
         self, panel: Panel, options: Options | None = None, priors: Mapping[str, str] | None = None
     ) -> Problem:
-        """Check the options, priors and data against the model, and bind them together."""
+        """Check the options, priors and data against the model, and bind them together.
+
+        Every fit passes here, so this is where the data's faults are warned of.
+        """
         chosen, table = self.resolve_options(options), resolve_priors(self.file.priors, priors or {})
         if self.standard and self.file.path != self.standard.path:  # its runs go on without this copy
             installed = model_file.read(self.standard.path).priors
@@ -131,7 +136,11 @@ class Entry:
             setup = self._prepared(self.definition, panel, chosen)
         else:
             setup = self.file.prepare(panel, chosen) if self.file.prepare else Setup()
-        return Problem.of(panel, chosen, table, setup, self._sampled_dims)
+        problem = Problem.of(panel, chosen, table, setup, self._sampled_dims)
+        needs = self.definition.preparation.needs(problem) if self.definition else Needs(panel)
+        for message in unmet_needs(needs, panel):
+            warnings.warn(message, DataWarning, stacklevel=2)
+        return problem
 
     def _prepared(self, definition: Definition, panel: Panel, options: Options) -> Setup:
         try:

@@ -66,7 +66,11 @@ def test_bad_input_is_named(panel, change, options, message):
 @pytest.mark.parametrize(
     ("added", "message", "mend"),
     [
-        (np.tile([3.0, -3, 2, -2], 15), "C01:inflation.*'inflation=deseason'", ("inflation=deseason", {})),
+        (
+            np.tile([3.0, -3, 2, -2], 15),
+            "C01:inflation.*--transform inflation=deseason",
+            ("inflation=deseason", {}),
+        ),
         (70.0, "contradict: C01:inflation.*trend_start_variance=", ("none", {"trend_start_variance": 5000})),
     ],
 )
@@ -83,7 +87,7 @@ def test_warns_and_the_named_fix_works(panel, added, message, mend):
 def test_seasonality_that_outlasts_deseason_gets_other_advice(panel):
     values = panel.values
     values[:, 0] += np.tile([3.0, -3, 2, -2], 15)
-    with pytest.warns(DataWarning, match="Use seasonally adjusted data"):
+    with pytest.warns(DataWarning, match=r"Use seasonally adjusted data\.$"):
         pose("panel-uc", panel.with_values(values, transforms=["deseason"]))
 
 
@@ -270,7 +274,7 @@ def test_samplers_agree_with_gaps_two_factors_and_swapped_priors():
 def test_deseasoning_one_variable_does_not_hide_the_fix_for_the_other(panel):
     values = panel.values
     values[:, -1] += np.tile([3.0, -3, 2, -2], 15)
-    with pytest.warns(DataWarning, match="'gdp_growth=deseason'"):
+    with pytest.warns(DataWarning, match="--transform gdp_growth=deseason"):
         pose("panel-uc", panel.with_values(values).transform("inflation=deseason"))
 
 

@@ -11,6 +11,7 @@ from macrozoo.inference.gibbs.priors import rows, within
 from macrozoo.inference.gibbs.shrinkage import ScaleMixture
 from macrozoo.inference.gibbs.volatility import VolatilityBlock
 from macrozoo.inference.sampler import Block, Sampler, State
+from macrozoo.inference.volatility import factor_floor
 from macrozoo.zoo.block_dfm import gibbs_kernels as kernels
 from macrozoo.zoo.block_dfm.em_dynamics import lag_matrices, log_jacobian, whitening
 from macrozoo.zoo.block_dfm.layout import Layout
@@ -38,6 +39,8 @@ class Gibbs(Sampler):
         of_factors, of_series = volatilities(problem)
         self.of_factors = of_factors and VolatilityBlock(of_factors, (len(layout.groups),))
         self.of_series = of_series and VolatilityBlock(of_series, (len(seen),))
+        members = layout.allowed[:, [group.start for group in layout.groups]]
+        self.floor = factor_floor(problem.data.returns.values, members)
 
     def observe(self, y: np.ndarray) -> None:
         self.y = np.array(np.nan_to_num(y).T, order="C")
@@ -139,7 +142,7 @@ class Gibbs(Sampler):
         squares = np.full((shocks.shape[1], len(layout.groups), np.bincount(layout.group_of).max()), np.nan)
         for g, group in enumerate(layout.groups):
             squares[:, g, : group.stop - group.start] = shocks[group].T ** 2
-        self.of_factors.update(state, squares, rng)
+        self.of_factors.update(state, squares + self.floor, rng)
 
     def volatility_levels(self, state: State, rng: Generator) -> None:
         """Scale a group's factors by c and its loadings by 1 / c, and add 2 log c to its log variance."""

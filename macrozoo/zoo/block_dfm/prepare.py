@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from macrozoo.data import Panel, as_panel, example, periods
-from macrozoo.data.checks import OUTLIER_RANGES, require_usable
+from macrozoo.data.checks import require_usable
+from macrozoo.data.needs import Needs
+from macrozoo.data.patterns import OUTLIER_RANGES, deviations, named, pandemic_cells
 from macrozoo.data.returns import FEWEST_SHARED, in_log_points, to_returns, wild_cells, wild_table
 from macrozoo.data.text import listing
 from macrozoo.data.transforms import STEPS, require_prices
@@ -62,7 +64,7 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
     in_logs = in_log_points(panel, differenced)
     cells = wild_cells(returns, in_logs)
     wild = wild_table(returns, cells)
-    _warn_of_wild(wild, options["wild"])
+    _warn_of_wild(returns, cells, options["wild"])
     if options["wild"] == "missing":
         returns = returns.with_values(np.where(cells, np.nan, returns.values))
     _check_lengths(returns)
@@ -92,6 +94,11 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
     )
     coords = {"series": returns.series, "component": ["global", "block", "idiosyncratic"], **layout.coords()}
     return Setup(data, coords, notes=_notes(differenced, layout))
+
+
+def needs(problem: Problem) -> Needs:
+    returns = problem.data.returns
+    return Needs(returns, changes=named(returns, ~problem.data.differenced), pegs=True, outlier_ranges=np.inf)
 
 
 def _long_enough(panel: Panel, options: Options) -> Panel:
@@ -132,16 +139,22 @@ def _check_lengths(returns: Panel) -> None:
         warnings.warn(message, DataWarning, stacklevel=2)
 
 
-def _warn_of_wild(wild: pd.DataFrame, action: str) -> None:
-    if len(wild):
-        worst = wild.drop_duplicates("series").values
-        cells = listing((f"{series} at {date} ({value:+.3g})" for series, date, value in worst), 30)
-        advice = (
-            "They are kept; --set wild=missing leaves them out" if action == "keep" else "They are left out"
-        )
+def _warn_of_wild(returns: Panel, cells: np.ndarray, action: str) -> None:
+    """Outliers of the pandemic that are kept have a warning of their own."""
+    in_pandemic = pandemic_cells(returns, deviations(returns))
+    if action == "keep":
+        cells = cells & ~in_pandemic
+        advice = "They are kept; --set wild=missing leaves them out"
+    elif in_pandemic.any():
+        advice = "They are left out, but the pandemic's smaller swings stay unless you pass --end 2019"
+    else:
+        advice = "They are left out"
+    if cells.any():
+        worst = wild_table(returns, cells).drop_duplicates("series").values
+        found = listing((f"{series} at {date} ({value:+.3g})" for series, date, value in worst), 30)
         warnings.warn(
             f"Wild returns, over {OUTLIER_RANGES} interquartile ranges from the median or beyond one log "
-            f"point: {len(wild)} in all. The largest of each series: {cells}. Look for splits and typing "
+            f"point: {cells.sum()} in all. The largest of each series: {found}. Look for splits and typing "
             f"errors. {advice}. The table wild_returns lists them.",
             DataWarning,
             stacklevel=2,
@@ -253,4 +266,4 @@ _SAMPLING: Sampling = {
 _EXAMPLE = Example(lambda: example("currencies"))
 _READERS = {"blocks": read_blocks, "market": read_market}
 _AUXILIARY = ("global_F", "block_F", "global_Phi", "block_Phi", "y_missing", "loadings_global")
-PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, _EXAMPLE, _READERS, _AUXILIARY)
+PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, _EXAMPLE, _READERS, _AUXILIARY, needs=needs)

@@ -10,6 +10,7 @@ import numpy as np
 from macrozoo.data import Panel, example
 from macrozoo.data.checks import require_usable, unusable
 from macrozoo.data.dates import span
+from macrozoo.data.needs import Needs
 from macrozoo.data.text import listing
 from macrozoo.data.transforms import transformed_by
 from macrozoo.errors import DataWarning, InputError, unknown
@@ -246,4 +247,12 @@ _SAMPLING: Sampling = {
     "mode": {"draws": 2000},
 }
 _EXAMPLE = Example(_example, options={"outliers": "covid"}, replacing={"outliers": "none"})
-PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, _EXAMPLE, READERS, auxiliary=("B",))
+PREPARATION = Preparation(
+    prepare,
+    _DIMS,
+    _SAMPLING,
+    _EXAMPLE,
+    READERS,
+    auxiliary=("B",),
+    needs=lambda problem: Needs(problem.data.sample, outlier_ranges=20, pandemic=False, gaps=False),
+)

@@ -6,6 +6,7 @@ import numpy as np
 
 from macrozoo.data import Panel, example
 from macrozoo.data.checks import require_usable
+from macrozoo.data.needs import Needs, Units
 from macrozoo.errors import InputError
 from macrozoo.inference.components import factor_analysis, principal_components
 from macrozoo.inference.volatility import Volatility, rough_log_variance, rounding_variance, warn_of_means
@@ -80,6 +81,13 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
     return Setup(data, {"factor": names, "other": panel.series})
 
 
+def needs(problem: Problem) -> Needs:
+    """Far from the scale of the loadings' prior, the factors' log variances make up for it, and persist."""
+    panel = problem.panel
+    in_percent = Units(panel.series, ("percent",), smallest=0.2, largest=20)
+    return Needs(panel, changes=panel.series, units=[in_percent], pegs=True, pandemic=False)
+
+
 def _components(y: np.ndarray, mask: np.ndarray, shared: int) -> np.ndarray:
     """Principal-component loadings, turned to be triangular, then one for each block of the residuals."""
     factors, common = principal_components(y, shared)
@@ -116,4 +124,6 @@ _SAMPLING: Sampling = {
     "nuts": {"draws": 600, "warmup": 400, "target_accept": 0.9},
 }
 _EXAMPLE = Example(_example, options={"factors": 2}, replacing={"factors": 1})
-PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, _EXAMPLE, auxiliary=("factors", "loadings_global"))
+PREPARATION = Preparation(
+    prepare, _DIMS, _SAMPLING, _EXAMPLE, auxiliary=("factors", "loadings_global"), needs=needs
+)

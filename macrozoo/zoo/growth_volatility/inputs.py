@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from macrozoo.data import Panel
-from macrozoo.data.checks import data_warnings, require_usable
+from macrozoo.data.checks import require_usable
 from macrozoo.data.countries import country_code
 from macrozoo.data.names import matching
 from macrozoo.data.text import listing
@@ -98,10 +98,6 @@ def paired(panel: Panel, options: Mapping[str, Any]) -> Panel:
         _warn(f"Left out, for lack of {names[0]} or {names[1]}: {listing(lacking)}.")
     chosen = panel.take(columns=[column[country, name] for country in countries for name in names]).trim()
     require_usable(chosen)
-    for first in range(2):  # volatility is persistent, so only growth can be taken for a level
-        part = chosen.take(columns=range(first, 2 * len(countries), 2))
-        for message in data_warnings(part, levels=first == 0):
-            _warn(message)
     return chosen
 
 

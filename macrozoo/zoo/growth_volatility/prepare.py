@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from macrozoo.data import Panel
+from macrozoo.data.needs import Needs, Units
 from macrozoo.errors import InputError
 from macrozoo.models import spec
 from macrozoo.models.growth_volatility import Data
@@ -92,6 +93,13 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
     return Setup(data, coords)
 
 
+def needs(problem: Problem) -> Needs:
+    """The factors come from averages over countries, which must share their units. Volatility may persist."""
+    panel = problem.data.panel
+    growth, volatility = panel.series[::2], panel.series[1::2]
+    return Needs(panel, changes=growth, units=[Units(growth), Units(volatility)])
+
+
 def _regressions(design: Design, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     target, regressors = design.countries(z)
     return target, regressors[..., OWN], regressors[..., AVERAGES:]
@@ -123,4 +131,6 @@ _SAMPLING: Sampling = {
 _READERS = dict.fromkeys(("weights", "report_weights"), read_weights)
 _TERMS = ("a", "Phi", "Psi", "gamma", "lambda", "theta", "kappa")
 _AUXILIARY = tuple(term + suffix for term in _TERMS for suffix in ("", "_mean", "_spread"))
-PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, Example(simulated_example), _READERS, _AUXILIARY)
+PREPARATION = Preparation(
+    prepare, _DIMS, _SAMPLING, Example(simulated_example), _READERS, _AUXILIARY, needs=needs
+)

@@ -4,17 +4,19 @@ import warnings
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from macrozoo.data import Panel, example
-from macrozoo.data.checks import level_series, require_usable, seasonal_series
+from macrozoo.data.advice import or_avoid
+from macrozoo.data.checks import require_usable
 from macrozoo.data.countries import country_code
 from macrozoo.data.names import rank_by_name
+from macrozoo.data.needs import Needs, Units
 from macrozoo.data.text import listing
-from macrozoo.data.transforms import transformed_by
 from macrozoo.errors import DataWarning, InputError
 from macrozoo.inference.volatility import rough_log_variance
 from macrozoo.models.panel_uc import LAGS, Variable
-from macrozoo.models.spec import Example, Options, Preparation, Sampling, Setup
+from macrozoo.models.spec import Example, Options, Preparation, Problem, Sampling, Setup
 from macrozoo.zoo.panel_uc.inputs import Guess, Inputs
 from macrozoo.zoo.panel_uc.layout import BLOCKS, MATRICES
 
@@ -23,6 +25,8 @@ _FEWEST_DATES = 12
 # without limit, past what float64 can solve, so shocks keep this share of the series' standard deviation.
 _FLOOR = 1e-4
 _FIRST_GAP_SPREAD = 3.0  # the first gaps' prior standard deviation, over that of their series
+_DRIFT_YEARS = 5  # over which a median gives a series' usual value
+_LARGEST_DRIFT = 25  # of that value: some twenty times what the default priors expect of a trend in 25 years
 
 
 def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
@@ -31,7 +35,7 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
     _require_enough(used)
     countries, y, variant = used.countries, used.values, options["variant"]
     factors = factor_counts(len(countries), options)
-    _warn_of_data(used, options)
+    _warn_of_trends(used, options)
     trend, gap, persistence, stacked_shocks = _rough_dynamics(y)
     shocks = np.split(stacked_shocks, 2, axis=1)
     anchors = [
@@ -140,32 +144,41 @@ def factor_counts(countries: int, options: Options) -> tuple[int, ...]:
     return tuple(options[f"{block}_factors"] for block in BLOCKS)
 
 
-def _warn_of_data(panel: Panel, options: Options) -> None:
-    if seasonal := seasonal_series(panel):
-        untreated = np.isin(panel.series, seasonal) & ~transformed_by(panel, ("deseason",))
-        variables = dict.fromkeys(np.array(panel.variable_of)[untreated].tolist())
-        advice = (
-            f"Mend it with --transform '{','.join(variables)}=deseason'."
-            if variables
-            else "It has outlasted deseason, so it changes over time. Use seasonally adjusted data."
+def needs(problem: Problem[Inputs]) -> Needs:
+    """The priors of the trends' steps are in percent a year."""
+    used = problem.panel.take(columns=problem.data.columns.tolist())
+    count, steps = len(used.countries), ("percent", "annualise")
+    inflation = Units(used.series[:count], steps, smallest=1.3, largest=130)
+    output = Units(used.series[count:], steps, smallest=1.8, largest=20)
+    return Needs(used, changes=used.series, units=[inflation, output], pegs=True)
+
+
+def _warn_of_trends(panel: Panel, options: Options) -> None:
+    """Where the data contradict the prior of the trends' steps, or that of their first values."""
+    frame = pd.DataFrame(panel.values)
+    window = min(max(_DRIFT_YEARS * panel.periods_per_year, 8), len(frame) // 2)
+    medians = frame.rolling(window, min_periods=window // 2).median()
+    low, high = medians.min().to_numpy(), medians.max().to_numpy()
+    drifting = high - low > _LARGEST_DRIFT
+    if drifting.any():
+        calm = np.where(np.abs(low) < np.abs(high), low, high)
+        wild = (np.abs(panel.values - calm) > _LARGEST_DRIFT)[:, drifting].any(1)
+        moves = (
+            f"{panel.series[j]} between {low[j]:.3g} and {high[j]:.3g}" for j in np.flatnonzero(drifting)
         )
         _warn(
-            f"Seasonal series: {listing(seasonal, 6)}. The model has no seasonal term, so the pattern "
-            f"distorts the gaps' dynamics. {advice}"
+            f"The usual value of a series moves further than the default priors let a trend follow: "
+            f"{listing(moves, 6)}. Its trend will stay near the calm years' level, and the rest count "
+            f"as gap. Leave those countries out with --countries{or_avoid(panel, wild)}"
         )
-    if levels := level_series(panel):
-        _warn(
-            f"Series that look like levels or year-on-year rates: {listing(levels, 6)}. The model takes "
-            "changes on the period before: from an index, use --transform logdiff,percent,annualise."
-        )
-    if np.median(np.nanstd(panel.values, axis=0)) < 0.2:
-        _warn("The data vary little, and the default priors suit percent a year. See --transform percent.")
     early = np.array([np.median(column[~np.isnan(column)][:8]) for column in panel.values.T])
     variance = options["trend_start_variance"]
-    if far := [f"{panel.series[j]} near {early[j]:.3g}" for j in np.flatnonzero(early**2 > 9 * variance)]:
+    far = np.flatnonzero((early**2 > 9 * variance) & ~drifting)
+    if len(far):
+        starts = listing((f"{panel.series[j]} near {early[j]:.3g}" for j in far), 6)
         _warn(
-            f"The trends start from N(0, {variance:g}), which the data contradict: {listing(far, 6)}. "
-            f"Early trends are pulled to zero. Try --set trend_start_variance={(early**2).max():.0f}."
+            f"The trends start from N(0, {variance:g}), which the data contradict: {starts}. "
+            f"Early trends are pulled to zero. Try --set trend_start_variance={(early[far] ** 2).max():.0f}."
         )
 
 
@@ -260,4 +273,4 @@ _AUXILIARY = (
     *(f"{matrix}_{part}_global" for matrix in ("P", "Phi_Theta", "A") for part in ("own", "cross")),
     *(f"{block}_{site}" for block in BLOCKS for site in ("factors", "missing", "loadings_global")),
 )
-PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, _EXAMPLE, auxiliary=_AUXILIARY)
+PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, _EXAMPLE, auxiliary=_AUXILIARY, needs=needs)

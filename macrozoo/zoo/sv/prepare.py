@@ -6,6 +6,7 @@ import numpy as np
 
 from macrozoo.data import Panel, example
 from macrozoo.data.checks import require_usable
+from macrozoo.data.needs import Needs
 from macrozoo.errors import InputError
 from macrozoo.inference.volatility import Volatility, rough_log_variance, rounding_variance, warn_of_means
 from macrozoo.models import spec
@@ -34,6 +35,11 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
     return Setup(Inputs(y, rounding_variance(y)[:, 0], rough_log_variance(y[:, 0])))
 
 
+def needs(problem: Problem) -> Needs:
+    """The prior on mu is so wide that units do not matter."""
+    return Needs(problem.panel, changes=problem.panel.series, pandemic=False)
+
+
 def volatility(problem: Problem) -> Volatility:
     priors = problem.priors
     phi = priors["phi"] if problem.options["process"] == "ar1" else None
@@ -49,4 +55,4 @@ _SAMPLING: Sampling = {
     "gibbs": {"draws": 1000, "warmup": 200, "thin": 5},
     "nuts": {"draws": 1000, "warmup": 500},
 }
-PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, Example(_example))
+PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, Example(_example), needs=needs)

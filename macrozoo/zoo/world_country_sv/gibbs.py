@@ -8,6 +8,7 @@ from macrozoo.inference.gibbs.shrinkage import ScaleMixture
 from macrozoo.inference.gibbs.static_factors import precisions
 from macrozoo.inference.gibbs.volatility import VolatilityBlock
 from macrozoo.inference.sampler import Block, Sampler, State, tuning_gain
+from macrozoo.inference.volatility import factor_floor
 from macrozoo.models.priors import Prior
 from macrozoo.zoo.world_country_sv import gibbs_kernels as kernels
 from macrozoo.zoo.world_country_sv.gibbs_collapsed import Shocks, update_collapsed
@@ -50,6 +51,7 @@ class _Kind:
             member,
         )
         self.fixed = (*(np.array(array, order="C") for array in fixed), column)
+        self.floor = factor_floor(problem.panel.values, member[:, None] == np.unique(member))
 
     def start(self, state: State, rng: np.random.Generator) -> None:
         first, shape = self.first, self.first.scale.shape
@@ -67,7 +69,7 @@ class _Kind:
         return Groups._make([*own, self.volatility.view(state), *self.fixed])
 
     def update(self, state: State, rng: np.random.Generator) -> None:
-        self.volatility.update(state, update_dynamics(self.view(state), rng), rng)
+        self.volatility.update(state, update_dynamics(self.view(state), rng) + self.floor, rng)
 
 
 class Gibbs(Sampler):

@@ -3,7 +3,6 @@
 Follows section 2.1 of the technical appendix of Mumtaz and Theodoridis (2017).
 """
 
-import warnings
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -11,9 +10,10 @@ import numpy as np
 from scipy.linalg import qr
 
 from macrozoo.data import Panel, example
-from macrozoo.data.checks import level_series, require_usable
+from macrozoo.data.checks import require_usable
+from macrozoo.data.needs import Needs
 from macrozoo.data.text import listing
-from macrozoo.errors import DataWarning, InputError
+from macrozoo.errors import InputError
 from macrozoo.inference.components import principal_components, regress, standardised
 from macrozoo.inference.dynamics import Spans, first_order, shrunk_to_stable, spans
 from macrozoo.inference.volatility import (
@@ -157,13 +157,11 @@ def _check(panel: Panel, options: Options) -> None:
     for country in panel.countries:
         if (count := seen[:, np.array(panel.country_of) == country].any(1).sum()) < dates:
             raise InputError(f"{country} has data on {count} dates, and the model needs {dates}.")
-    if trending := level_series(panel):
-        warnings.warn(
-            f"{listing(trending)} look like levels, and the variance shares assume stationary series. "
-            "Unless they are rates, use --transform NAME=logdiff, or NAME=diff if they are logs.",
-            DataWarning,
-            stacklevel=2,
-        )
+
+
+def needs(problem: Problem) -> Needs:
+    """The variance shares assume stationary series."""
+    return Needs(problem.panel, changes=problem.panel.series, pegs=True, pandemic=False)
 
 
 def _break_position(panel: Panel, date: str) -> int:
@@ -313,4 +311,4 @@ _SAMPLING: Sampling = {
     "nuts": {"draws": 400, "warmup": 150, "thin": 4, "target_accept": 0.9, "rank": 0},
 }
 _AUXILIARY = ("world_F", "country_F", "X_missing", "loadings_global")
-PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, Example(_example), auxiliary=_AUXILIARY)
+PREPARATION = Preparation(prepare, _DIMS, _SAMPLING, Example(_example), auxiliary=_AUXILIARY, needs=needs)

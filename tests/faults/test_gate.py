@@ -1,0 +1,197 @@
+"""What `macrozoo data` warns of reaches every fit that it matters to, with advice that works."""
+
+import numpy as np
+import pytest
+
+import macrozoo
+from macrozoo import DataWarning, Panel, example
+from macrozoo.cli import main
+from macrozoo.data.checks import data_warnings
+from macrozoo.zoo import catalogue
+from tests.declared.edits import STUDENT, copied
+from tests.faults.advice import chain, changed, cut_as_told, only, transformed_as_told, warned
+
+pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.ConvergenceWarning")
+SHORT = {"draws": 10, "warmup": 5, "thin": 1, "chains": 2, "workers": 1}
+UC = {"inflation": "consumption_deflator", "output": "gdp"}
+OF_CHANGES = [model for model in catalogue.ZOO if model != "bvar"]
+
+
+def clean(model):
+    """The model's example before the pandemic, if it has one. Prices are turned into returns."""
+    panel, options = catalogue.find(model).data_or_example(None, None)
+    panel = panel.transform("logdiff") if model == "block-dfm" else panel
+    panel = panel.select(end="2019") if panel.frequency != "daily" else panel
+    return panel.with_values(panel.values, ()), options
+
+
+def dollar():
+    return example("fx").select(variables="USD", start="2024").transform("logdiff,percent")
+
+
+def accounts():
+    levels = example("oecd").select("DEU,ESP,ITA,USA", "gdp,consumption,exports,imports", start="1996")
+    return levels.transform("logdiff,percent")
+
+
+@pytest.mark.parametrize("model", catalogue.ZOO)
+def test_a_change_of_units_midway(model):
+    panel, options = clean(model)
+    row = 2 * len(panel.dates) // 3
+    panel = changed(panel, np.s_[row:, 0], lambda y: 1000 * y)
+    message = only(warned(model, panel, options), "A sudden and lasting change")
+    assert f"{panel.series[0]} at {panel.dates[row]}" in message and message in data_warnings(panel)
+    assert warned(model, cut_as_told(panel, message), options) == []
+
+
+@pytest.mark.parametrize("date", ["1990Q1", "2020Q3"])
+def test_thousands_that_become_persons_in_logs(date):
+    levels = example("fred").select(variables="GDPC1,PAYEMS,PCECTPI")
+    panel = changed(levels, np.s_[levels.position(date) :, 1], lambda y: 1000 * y).transform("log,percent")
+    (message,) = warned("bvar", panel, {"outliers": "covid"})
+    assert f"change of scale: PAYEMS at {date}" in message
+    assert warned("bvar", cut_as_told(panel, message), {"outliers": "covid"}) == []
+
+
+@pytest.mark.parametrize("model", catalogue.ZOO)
+def test_a_typing_error(model):
+    panel, options = clean(model)
+    panel = changed(panel, np.s_[9, 0], lambda y: y + 100 * np.nanstd(np.diff(panel.values[:, 0])))
+    (message,) = (text for text in warned(model, panel, options) if "interquartile" in text)
+    assert any(f"{panel.series[0]} at {date}" in message for date in panel.dates[9:11])
+    if model == "block-dfm":
+        assert "--set wild=missing" in message
+    else:
+        assert warned(model, cut_as_told(panel, message), options) == []
+
+
+@pytest.mark.parametrize("model", OF_CHANGES)
+def test_a_level_among_returns(model):
+    panel, options = clean(model)
+    in_level = {"block-dfm": 1, "panel-uc": 400}.get(model, 100)
+    prices = changed(panel, np.s_[:, 0], lambda y: 100 * np.exp(np.nancumsum(y) / in_level))
+    message = only(warned(model, prices, options), "Series that look like levels")
+    assert f"levels: {panel.series[0]}." in message
+    mended = transformed_as_told(prices, message)
+    for units in [text for text in warned(model, mended, options) if text.startswith("Units")]:
+        mended = transformed_as_told(mended, units)
+    assert warned(model, mended.take(slice(1, None)), options) == []
+    returns = mended.frame.iloc[:, 0]
+    assert returns.corr(panel.frame.iloc[:, 0]) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("model", catalogue.ZOO)
+def test_a_flat_stretch(model):
+    panel, options = clean(model)
+    panel = changed(panel, np.s_[:20, 0], panel.values[20, 0] if model == "bvar" else 0.0)
+    message = only(warned(model, panel, options), "Flat stretches")
+    assert f"{panel.series[0]} {panel.dates[0]} to " in message
+    assert warned(model, cut_as_told(panel, message), options) == []
+    if model == "bvar":  # which takes no missing values
+        assert "dropflat" not in message
+        return
+    mended = transformed_as_told(panel, message)
+    assert np.isnan(mended.values[:20, 0]).all()
+    assert [text for text in warned(model, mended, options) if "unbalanced" not in text] == []
+
+
+def test_zero_returns_and_then_a_float():
+    panel = changed(dollar(), np.s_[:220], 0.0)
+    (message,) = warned("sv", panel)
+    assert f"USD {panel.dates[0]} to {panel.dates[219]}" in message
+
+    def peak_over_typical(data):
+        path = np.median(chain("sv", data, draws=200, warmup=100).draws["log_vol"], axis=0)
+        return np.exp((path.max() - np.percentile(path, 25)) / 2)
+
+    assert peak_over_typical(panel) > 100 and peak_over_typical(transformed_as_told(panel, message)) < 5
+
+
+def test_flat_prices_are_mended_before_the_model_takes_their_returns():
+    prices = changed(example("currencies"), np.s_[50:70, 1], lambda y: y[0])
+    message = only(warned("block-dfm", prices), "Flat stretches")
+    assert not any("Flat" in text for text in warned("block-dfm", transformed_as_told(prices, message)))
+
+
+@pytest.mark.parametrize("model", ["factor-sv", "block-dfm", "world-country-sv", "panel-uc"])
+def test_a_peg(model):
+    panel, options = clean(model)
+    anchor = panel.values[:, 0]
+    band = 0.03 * np.nanstd(anchor) * np.random.default_rng(0).standard_normal(len(anchor))
+    panel = changed(panel, np.s_[:, 2], anchor + band)
+    (message,) = warned(model, panel, options)
+    assert f"{panel.series[0]} and {panel.series[2]}" in message and message in data_warnings(panel)
+    left_out = panel.country_of[2] if model == "panel-uc" else panel.series[2]
+    others = [j for j, name in enumerate(panel.series) if left_out not in (name, panel.country_of[j])]
+    assert warned(model, panel.take(columns=others), options) == []
+
+
+def test_the_pandemic_is_named_and_not_taken_for_typing_errors():
+    (message,) = warned("block-dfm", accounts())
+    assert "pandemic" in message and "2020Q2" in message and message in data_warnings(accounts())
+    assert cut_as_told(accounts(), message).dates[-1] == "2019Q4"
+    assert warned("block-dfm", cut_as_told(accounts(), message)) == []
+    assert "pandemic" in only(warned("block-dfm", accounts(), {"wild": "missing"}), "Wild")
+
+
+def test_the_pandemic_in_the_other_models():
+    levels = example("oecd").select("DEU,ESP,ITA,USA", "consumption_deflator,gdp", start="1999")
+    rates = levels.transform("logdiff,percent,annualise")
+    roles = {"growth": "gdp", "volatility": "consumption_deflator"}
+    for model, options in (("panel-uc", UC), ("growth-volatility", roles)):
+        message = only(warned(model, rates, options), "The pandemic")
+        assert not any("2020" in text for text in warned(model, cut_as_told(rates, message), options))
+    assert warned("world-country-sv", accounts()) == []  # its variances are there to measure such dates
+
+
+@pytest.mark.parametrize("model", ["block-dfm", "world-country-sv", "panel-uc", "growth-volatility"])
+def test_seasonality(model):
+    panel, options = clean(model)
+    season = np.cos(np.pi * np.arange(len(panel.dates))) * 2 * np.nanstd(panel.values[:, 0])
+    panel = changed(panel, np.s_[:, 0], lambda y: y + season)
+    (message,) = warned(model, panel, options)
+    assert f"Seasonal series: {panel.series[0]}." in message
+    assert warned(model, transformed_as_told(panel, message), options) == []
+
+
+def test_a_hyperinflation_gets_advice_that_lets_the_trend_fit():
+    rng = np.random.default_rng(0)
+    values = 3 + 1.5 * rng.standard_normal((80, 6))
+    values[:38, 0], values[38:, 0] = 240 * np.exp(0.4 * rng.standard_normal(38)), values[38:, 0] + 4
+    panel = Panel.from_arrays(values, ["A", "B", "C"], ["inflation", "gdp_growth"], start="1985Q1")
+    messages = warned("panel-uc", panel)
+    assert not any("trend_start_variance" in text or "--transform" in text for text in messages)
+    message = only(messages, "The usual value")
+    calm = cut_as_told(panel, message)
+    assert "A:inflation" in message and calm.dates[0] == "1994Q3" and warned("panel-uc", calm) == []
+    trend = chain("panel-uc", calm, draws=100, warmup=100).draws["trend_inflation"][..., 0]
+    assert trend.mean() == pytest.approx(7, abs=1)
+
+
+def test_a_mean_is_removed_as_told():
+    panel = changed(dollar(), np.s_[:], lambda y: y + 1)
+    (message,) = warned("sv", panel)
+    assert "--transform standardise" in message and warned("sv", panel.transform("standardise")) == []
+
+
+def test_a_warning_reaches_the_terminal_and_the_report(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("macrozoo.report.page.Page.add", lambda *args, **named: None)
+    changed(dollar(), np.s_[:30], 0.0).to_long().to_csv(tmp_path / "data.csv", index=False)
+    settings = [f"--{name}={value}" for name, value in SHORT.items()]
+    assert main(["fit", "sv", str(tmp_path / "data.csv"), "--out", str(tmp_path / "run"), *settings]) == 0
+    assert "Flat stretches" in capsys.readouterr().err
+    assert "Flat stretches" in (tmp_path / "run/report.html").read_text(encoding="utf-8")
+
+
+def test_backtests_sweeps_and_model_files_pass_the_gate(tmp_path):
+    panel = changed(dollar(), np.s_[:30], 0.0)
+    with pytest.warns(DataWarning, match="Flat stretches"):
+        macrozoo.backtest("sv", panel, origins=2, horizons=[1], **SHORT)
+    with pytest.warns(DataWarning, match="Flat stretches"):
+        macrozoo.sweep(
+            "sv", panel, variants={"ar1": {}, "walk": {"options": {"process": "random-walk"}}}, **SHORT
+        )
+    own = tmp_path / "own.py"
+    own.write_text("def model(problem):\n    pass\n")
+    for file in (copied("sv", tmp_path / "edited.py", STUDENT), own):
+        assert "USD" in only(warned(file, panel), "Flat stretches")
