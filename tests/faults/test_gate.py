@@ -195,3 +195,12 @@ def test_backtests_sweeps_and_model_files_pass_the_gate(tmp_path):
     own.write_text("def model(problem):\n    pass\n")
     for file in (copied("sv", tmp_path / "edited.py", STUDENT), own):
         assert "USD" in only(warned(file, panel), "Flat stretches")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("start", ["2019Q1", "2019", "2020-03-02", None])
+@pytest.mark.parametrize("dates", [1, 2, 30])
+def test_data_that_only_a_model_of_your_own_takes_do_not_break_the_gate(dates, start):
+    values = np.random.default_rng(0).normal(size=(dates, 4))
+    values[:, 0], values[:, 1], values[0, 2] = np.nan, 0.0, np.inf
+    assert data_warnings(Panel.from_arrays(values, "", list("abcd"), start)) == []

@@ -38,6 +38,7 @@ CHANGES = {
     "annualise": lambda p: p.transform("annualise"),
     "deannualise": lambda p: p.transform("deannualise"),
 }
+MIRRORS = ("all x 100", "a variable x 100", "fraction", "a series / 100")  # left to the long tests
 
 
 @cache
@@ -46,7 +47,9 @@ def usual(model):
     return panel, options, chain(model, panel, options).draws
 
 
-@pytest.mark.parametrize("change", CHANGES)
+@pytest.mark.parametrize(
+    "change", [pytest.param(name, marks=pytest.mark.validate if name in MIRRORS else ()) for name in CHANGES]
+)
 @pytest.mark.parametrize("model", catalogue.ZOO)
 def test_other_units_change_nothing_or_are_mended(model, change):
     panel, options, expected = usual(model)
@@ -128,8 +131,8 @@ def test_advice_quotes_a_name_for_the_shell():
         ("panel-uc", "wu34_1995_2024", None, [], {}),
         ("panel-uc", "wu_like_panel", None, [], {}),
         ("panel-uc", "gvar2019", "Dp,y", ["y=diff", "percent,annualise"], {"inflation": "Dp", "output": "y"}),
-        ("world-country-sv", "gvar2019", None, "y,eq,ep=diff", {}),
-        ("world-country-sv", "mt_panel", None, "deseason", {}),
+        pytest.param("world-country-sv", "gvar2019", None, "y,eq,ep=diff", {}, marks=pytest.mark.validate),
+        pytest.param("world-country-sv", "mt_panel", None, "deseason", {}, marks=pytest.mark.validate),
         ("factor-sv", "equity_daily_wide", None, "logdiff,percent", {}),
         ("factor-sv", "assets_usd_wide", None, "logdiff,percent", {}),
         ("block-dfm", "assets_usd_wide", None, [], {}),

@@ -20,7 +20,9 @@ def accounts(columns=5):
     ("model", "columns", "options", "path"),
     [
         ("world-country-sv", 5, {}, "country_log_vol"),
-        ("block-dfm", slice(None), {"volatility": "both"}, "factor_log_vol"),
+        pytest.param(
+            "block-dfm", slice(None), {"volatility": "both"}, "factor_log_vol", marks=pytest.mark.validate
+        ),
     ],
 )
 def test_a_factor_that_follows_zeros_keeps_a_variance_that_can_be_solved_for(model, columns, options, path):
