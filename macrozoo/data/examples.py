@@ -19,10 +19,12 @@ CREDITS = {
 def example(name: str) -> Panel:
     """A bundled data set, untransformed, with its credit in `source`.
 
-    oecd: quarterly real national accounts and deflators of six countries.
-    fred: quarterly US activity, prices and interest rates.
-    fx: daily exchange rates of 16 currencies against the euro.
-    currencies: monthly dollar prices of 23 currencies, with their group in place of a country.
+    Args:
+        name: One of these.
+            oecd: quarterly real national accounts and deflators of six countries.
+            fred: quarterly US activity, prices and interest rates.
+            fx: daily exchange rates of 16 currencies against the euro.
+            currencies: monthly dollar prices of 23 currencies, with their group in place of a country.
     """
     if name not in CREDITS:
         raise unknown("example", name, CREDITS)

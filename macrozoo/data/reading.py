@@ -88,23 +88,24 @@ def read(
 ) -> Panel:
     """Read and merge text, Excel, Stata, Parquet, MATLAB or R files, telling the layout from the content.
 
-    paths: a file, or several to merge by date.
-    countries, variables: the series to keep, as in `Panel.select`. The others need not be numbers.
-
-    The further options, all optional, are those of `macrozoo data`:
-
-    sheet: the sheets of a workbook, or objects of a MATLAB or R file, as "A,B" or a list.
-    table: which of several tables in a file or sheet, by number or caption, or "all".
-    where: {column: value or values} to keep, in a file that mixes measures.
-    column: {role: header} for the roles date, quarter, month, country, variable and value, where they are
-        not recognised.
-    frequency: the frequency to keep, or to aggregate to.
-    aggregate: "mean", "sum", "first" or "last", or {variable: one of those}.
-    repeated: one of the same four, to combine several values of one series and date.
-    fred_codes: apply the transform codes of FRED-MD or FRED-QD.
-    timezone: the zone in which time stamps are dated. fiscal_year_end: the last month of a fiscal year.
-    date_order: "dmy" or "mdy". decimal: "." or ",". delimiter and encoding: of text files.
-    missing: further marks for a missing value, such as -999.
+    Args:
+        paths: A file, or several to merge by date.
+        countries: Those to keep, as in `Panel.select`. The other series need not be numbers.
+        variables: Likewise.
+        **options: Those of `macrozoo data`, all optional:
+            sheet: the sheets of a workbook, or objects of a MATLAB or R file, as "A,B" or a list.
+            table: which of several tables in a file or sheet, by number or caption, or "all".
+            where: {column: value or values} to keep, in a file that mixes measures.
+            column: {role: header} for the roles date, quarter, month, country, variable and value,
+                where they are not recognised.
+            frequency: the frequency to keep, or to aggregate to.
+            aggregate: "mean", "sum", "first" or "last", or {variable: one of those}.
+            repeated: one of the same four, to combine several values of one series and date.
+            fred_codes: apply the transform codes of FRED-MD or FRED-QD.
+            timezone: the zone in which time stamps are dated.
+            fiscal_year_end: the last month of a fiscal year.
+            date_order: "dmy" or "mdy". decimal: "." or ",". delimiter and encoding: of text files.
+            missing: further marks for a missing value, such as -999.
     """
     selection = _selection(countries, variables)
     return read_files(paths, options, selection).panel.select(*selection)
@@ -126,7 +127,8 @@ Panel._read_frame = read_frame
 def as_panel(data: Any) -> Panel:
     """A Panel from whatever a user passes as data.
 
-    data: a Panel, anything that `Panel.from_frame` takes, or the name of a file or a list of names.
+    Args:
+        data: A Panel, anything that `Panel.from_frame` takes, or the name of a file or a list of names.
     """
     if isinstance(data, Panel):
         return data

@@ -53,6 +53,16 @@ def factor_floor(y: np.ndarray, members: np.ndarray) -> np.ndarray:
     return _FLAT_FACTOR_VARIANCE * (flat_cells(y).any(0) @ members)[:, None]
 
 
+def floor_notes(y: np.ndarray) -> list[str]:
+    """What a report says where `factor_floor` is in force, since it is no part of the model."""
+    if not flat_cells(y).any():
+        return []
+    return [
+        "Should a factor follow a flat stretch exactly, Gibbs stops its log variance near -20. The model "
+        "itself has no such floor, so the draws at those dates are then approximate."
+    ]
+
+
 def rough_log_variance(shocks: np.ndarray, width: float = 4.0) -> np.ndarray:
     """A starting path: the log of a moving average of squared shocks, NaN where missing."""
     from scipy.ndimage import gaussian_filter1d

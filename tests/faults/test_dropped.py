@@ -189,3 +189,14 @@ def test_a_prior_changed_in_a_copy_is_named_too(tmp_path):
     panel = macrozoo.simulate("sv", dates=60)[0]
     with pytest.warns(DataWarning, match=r"phi=Beta\(9, 1\) is not used"):
         pose_with_notes(entry, panel, {"process": "random-walk"}, None, "gibbs")
+
+
+def test_two_ways_to_aggregate_one_series_are_refused(tmp_path):
+    (tmp_path / "data.csv").write_text("date,gdp\n" + "".join(f"2000-0{m},{m}\n" for m in range(1, 7)))
+    with pytest.raises(InputError, match="gives gdp both sum and mean"):
+        macrozoo.read(tmp_path / "data.csv", frequency="quarterly", aggregate={"gdp": "sum", "GDP": "mean"})
+
+
+def test_an_anchor_that_no_factor_needs_is_named():
+    with pytest.warns(DataWarning, match="Not used: DEU"):
+        pose("panel-uc", options={"anchors": "USA,DEU"})

@@ -32,8 +32,13 @@ def lower_frequency(panel: Panel, target: str, methods: dict[str, str]) -> Panel
     if panel.frequency == target:
         return panel
     method_of = [methods.get("")] * len(panel.series)
+    named: dict[int, str] = {}
     for name, how in methods.items():
         for column in matching(name, panel.variable_of, panel.series) if name else []:
+            if named.setdefault(column, how) != how:
+                raise InputError(
+                    f"--aggregate gives {panel.series[column]} both {named[column]} and {how}. Keep one."
+                )
             method_of[column] = how
     if lacking := [name for name, how in zip(panel.series, method_of, strict=True) if how is None]:
         raise InputError(f"To make {target} data of {panel.frequency} {listing(lacking)}, pass {_AGGREGATE}.")

@@ -17,7 +17,7 @@ from macrozoo.data.transforms import STEPS, require_prices
 from macrozoo.errors import DataWarning, InputError
 from macrozoo.inference.components import principal_components
 from macrozoo.inference.dynamics import spans
-from macrozoo.inference.volatility import Volatility, rough_log_variance, rounding_variance
+from macrozoo.inference.volatility import Volatility, floor_notes, rough_log_variance, rounding_variance
 from macrozoo.models import spec
 from macrozoo.models.block_dfm import Data
 from macrozoo.models.spec import Example, Options, Preparation, Sampling, Setup
@@ -93,7 +93,8 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
         start=_start(y, layout),
     )
     coords = {"series": returns.series, "component": ["global", "block", "idiosyncratic"], **layout.coords()}
-    return Setup(data, coords, notes=_notes(differenced, layout))
+    floored = floor_notes(values) if options["volatility"] in ("factors", "both") else []
+    return Setup(data, coords, notes=_notes(differenced, layout) + floored)
 
 
 def needs(problem: Problem) -> Needs:

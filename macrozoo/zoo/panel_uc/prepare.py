@@ -42,6 +42,7 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
         _anchors(part, count, countries, options["anchors"])
         for part, count in zip(shocks, factors, strict=True)
     ]
+    _warn_of_spare_anchors(options["anchors"], countries, max(factors))
     free, anchored = zip(*(_restrictions(len(countries), rows) for rows in anchors), strict=True)
     names = used.series + [
         f"global {block} {k + 1}" for block, count in zip(BLOCKS, factors, strict=True) for k in range(count)
@@ -218,6 +219,13 @@ def _anchors(shocks: np.ndarray, count: int, countries: list[str], given: str) -
             f"Option anchors needs a different country for each of {count} factors, not {given!r}."
         )
     return sorted(ranks, key=ranks.__getitem__)[:count]
+
+
+def _warn_of_spare_anchors(given: str, countries: list[str], needed: int) -> None:
+    ranks = rank_by_name("country", given, countries, list(map(country_code, countries))) if given else {}
+    if spare := sorted(ranks, key=ranks.__getitem__)[needed:]:
+        names = listing(countries[i] for i in spare)
+        _warn(f"Option anchors names more countries than there are factors. Not used: {names}.")
 
 
 def _restrictions(countries: int, anchors: list[int]) -> tuple[np.ndarray, np.ndarray]:

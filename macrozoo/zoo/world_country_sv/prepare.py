@@ -19,6 +19,7 @@ from macrozoo.inference.dynamics import Spans, first_order, shrunk_to_stable, sp
 from macrozoo.inference.volatility import (
     Volatility,
     estimate_volatility,
+    floor_notes,
     rough_log_variance,
     rounding_variance,
 )
@@ -118,7 +119,9 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
     }
     coords |= {"factor": names["world"] + names["country"], "country": panel.countries}
     coords |= {"lag": range(1, options["lags"] + 1), "idio_lag": range(1, order + 1)}
-    return Setup(data, coords, automatic, _anchor_notes(panel, options, positive, count))
+    return Setup(
+        data, coords, automatic, _anchor_notes(panel, options, positive, count) + floor_notes(panel.values)
+    )
 
 
 def _check(panel: Panel, options: Options) -> None:
