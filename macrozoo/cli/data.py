@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import io
 import sys
 import warnings
 from collections.abc import Callable
@@ -125,8 +124,6 @@ def run(args: argparse.Namespace) -> int:
 
     reading = _read(args, None)
     panel = _prepared(reading.panel, args)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's code page
-        sys.stdout.reconfigure(encoding="utf-8" if args.csv else None, errors="backslashreplace")
     if args.csv:
         write_csv(panel.to_long(), sys.stdout)
         return 0

@@ -1,11 +1,8 @@
 """A refusal or a warning names its cause, and the option that it suggests works."""
 
-import io
-
 import numpy as np
 import pytest
 
-from macrozoo.cli import main
 from macrozoo.data import Panel, read
 from macrozoo.errors import InputError
 
@@ -84,11 +81,3 @@ def test_rows_that_differ_in_a_number_are_not_duplicates(write, command):
     assert command(path, *output.suggestion("--column quarter")).lines[5] == "2002Q2,,y,2.2"
     assert command(path, *output.suggestion("--column country")).lines[3] == "2002,2,y,2.2"
     assert command(path, *output.suggestion("--where")).lines == ["2001,,y,1.1", "2002,,y,2.1"]
-
-
-@pytest.mark.parametrize(("arguments", "name"), [(["--csv"], "Łódź".encode()), ([], b"\\u0141\xf3d")])
-def test_names_outside_the_terminals_code_page(arguments, name, write, monkeypatch):
-    terminal = io.TextIOWrapper(io.BytesIO(), encoding="cp1252", write_through=True)
-    monkeypatch.setattr("sys.stdout", terminal)
-    assert main(["data", str(write("date,Łódź\n2000,1\n2001,2\n")), *arguments]) == 0
-    assert name in terminal.buffer.getvalue()

@@ -127,7 +127,7 @@ def gaps_from_the_file(model, target, points, horseshoe=False):
         density = file_density(model, point, target.chart.scored if horseshoe else ())
         zero, unravel = ravel_pytree({name: jnp.zeros_like(point[name]) for name in integrated})
         with_slope = jax.value_and_grad(lambda states: density(unravel(states)))
-        (value, slope), curvature = jax.linearize(with_slope, zero * 1.0)
+        (value, slope), curvature = jax.linearize(with_slope, zero.astype(float))
         precision = -jax.vmap(curvature)(np.eye(zero.size))[1]
         ours = -target.potential(x) - (added + point.log_density(point.trace) if horseshoe else 0)
         return ours, value, slope, precision, None if horseshoe else jax.jacfwd(sampled)(x)

@@ -106,12 +106,13 @@ def test_workers_for_the_cpu_leave_any_gpu_alone():
     assert [future.result() for future in asked] == ["cpu", "false"]
 
 
+@pytest.mark.parametrize("flags", [[], ["--csv"]])
 @pytest.mark.parametrize(("console", "shown"), [(True, b"\\u0141\xf3d\\u017a"), (False, "Łódź".encode())])
-def test_names_beyond_a_windows_code_page_are_printed(console, shown, tmp_path, monkeypatch):
+def test_names_beyond_a_windows_code_page_are_printed(console, shown, flags, tmp_path, monkeypatch):
     (tmp_path / "data.csv").write_text("date,Łódź\n2000-01,1\n2000-02,2\n2000-03,4\n", encoding="utf-8")
     written = type("Stream", (io.BytesIO,), {"isatty": lambda self: console})()
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(written, "cp1252", write_through=True))
-    assert main(["data", str(tmp_path / "data.csv")]) == 0 and shown in written.getvalue()
+    assert main(["data", str(tmp_path / "data.csv"), *flags]) == 0 and shown in written.getvalue()
 
 
 @pytest.fixture
@@ -153,5 +154,5 @@ def test_every_dependency_is_imported_or_is_a_named_back_end():
     source = "\n".join(path.read_text(encoding="utf-8") for path in (ROOT / "macrozoo").rglob("*.py"))
     back_ends = {"h5py": '"h5netcdf"', "h5netcdf": '"h5netcdf"'}
     for name in (line.partition(">")[0] for line in wanted):
-        module = name.replace("-", "_")
+        module = {"mat-io": "matio"}.get(name, name.replace("-", "_"))
         assert back_ends.get(name, f"import {module}") in source or f"from {module}" in source, name
