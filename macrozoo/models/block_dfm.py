@@ -4,9 +4,10 @@
     F_t   = Phi_1 F_t-1 + ... + Phi_p F_t-p + eps_t           eps_t ~ N(0, I)       (B.2)
     xi_it = rho_i xi_i,t-1 + e_it                             e_it ~ N(0, sigma_i^2)  (B.3)
 
-y holds standardised returns, and F is `factor_changes`. Each Phi is block diagonal. F starts from its
-stationary distribution, and so does each xi, at its series' first return. The paper's block-diagonal
-Q is fixed at I, which scales the factors. It estimates by maximum likelihood, so the priors are ours.
+y holds standardised returns, and a run keeps F as `factor_changes`. Each Phi is block diagonal. F starts
+from its stationary distribution, and so does each xi, at its series' first return. The paper's
+block-diagonal Q is fixed at I, which scales the factors. It estimates by maximum likelihood, so the priors
+are ours. A Beta prior on a persistence is stretched over (-1, 1).
 
 The option volatility goes beyond the paper: exp(series_log_vol) replaces sigma^2, and the shocks of
 each group of factors have the variance exp(factor_log_vol). Both logs are AR(1), the second around zero.

@@ -7,13 +7,14 @@
 delta is 1 for a random walk and 0 for white noise, and psi_j is the residual variance of an AR(p).
 Dummy observations at the early means ybar pull each random walk's coefficients to sum to one
 (tightness `soc`, the paper's mu) and give all variables a common trend (`sur`, its tau). Smaller
-values are tighter. s_t is 1, or with `outliers` s0, s1, s2 and then 1 + (s2 - 1) rho^j (Lenza and
-Primiceri, 2022). Each date's lags are the observed ones, in simulations from this file too.
+values are tighter. s_t is 1, or with `outliers` s0, s1, s2 and then 1 + (s2 - 1) rho^j, j dates after
+the third (Lenza and Primiceri, 2022). Each date's lags are the observed ones, in simulations from this
+file too.
 
 (C.3-C.5) hold before the soc and sur rows, which update b, Omega and Psi, and each add a degree of
 freedom. M is the paper's n, Sigma its Q, and psi its sigma^2; our intercept comes first in B. (C.5) prints
 the ratio of variances upside down, and we follow (C.7). Unlike in (C.8), white noise gets no soc row. The
-paper maximises over the hyperparameters, which here are sampled within bounds.
+paper's ybar is the presample's. It maximises over the hyperparameters, which here are sampled within bounds.
 """
 
 import math
@@ -87,7 +88,7 @@ def model(problem: Problem[Data]) -> Any:
         Omega = pt.linalg.inv(X_d.T @ X_d)
         b = pt.linalg.solve(X_d.T @ X_d, X_d.T @ Y_d, assume_a="pos")
         Psi = (Y_d - X_d @ b).T @ (Y_d - X_d @ b)
-        nu = sum(map(len, dummies.values())) - k + 2
+        nu = sum(map(len, dummies.values())) - k + 2  # M + 2, and one for each soc and sur row
 
         Sigma = pymc_blocks.inverse_wishart("covariance", Psi, nu, M)  # (C.3)
         B = pm.MatrixNormal("B", b, rowcov=Omega, colcov=Sigma, shape=(k, M))  # (C.4)

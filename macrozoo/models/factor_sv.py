@@ -5,7 +5,8 @@
 Each h_i (`log_vol`) and g_j (`factor_log_vol`) is an autoregression with its own mu, phi and sigma.
 It starts from its stationary distribution, or as a random walk from N(mu, sigma^2). The level of g is
 fixed at zero, which gives the loadings L their scale; their signs are free. `Rounded` allows for exact
-zeros and repeated values. The series have no mean term.
+zeros and repeated values. The series have no mean term. A Beta prior on phi is stretched over (-1, 1).
+Random walks, loadings by block and the horseshoe go beyond the paper.
 """
 
 from dataclasses import dataclass

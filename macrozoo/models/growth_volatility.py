@@ -16,8 +16,8 @@ date's lags are the observed ones, in simulations from this file too.
 
 The paper orders z as (volatility, growth), and in (38-39) writes beta_21, beta_11 and beta_12 for gamma,
 lambda and theta. It recovers f and g by least squares (36-37); here they are latent, with signs that the
-priors leave open. Normality is our addition to its assumptions 5 and 7, and we do not impose the
-stability of its assumption 8.
+priors leave open. To its assumptions 5 and 7 we add normality, and errors that are independent across
+countries given the factors. We do not impose the stability of its assumption 8.
 """
 
 from dataclasses import dataclass

@@ -6,12 +6,14 @@ The inflation pi and output growth y of N countries are random-walk trends tau p
     y_t  - tau^y_t  = Phi (y - tau^y)_{t-1} + Theta (y - tau^y)_{t-2} + L_y g_t + u^y_t
 
 Each entry of f, g and u is N(0, exp(h_t)), where h_t = h_0 + omega x (a standard random walk).
+So h is a random walk with steps of sd omega, and h_1 ~ N(h_0, 10 omega^2).
 The gaps are stable and the diagonal of A is positive. omega is taken to be positive, since its sign is
-not identified, and each country has its own trend variances. The paper lacks two things: the variances
-of u have a tiny floor, and the first two gaps, which supply the lags, are N(0, first_gap_sd^2).
+not identified, and each country has its own trend variances. Unlike in the paper, the variances
+of u have a tiny floor; the first two gaps, which supply the lags, are N(0, first_gap_sd^2); the `anchors`
+need not be the first countries; and the loadings can be given a horseshoe in place of (14).
 
-puc-fsv has full matrices, and uc-fsv diagonal ones. bi-uc-sv also drops the factors and keeps the
-variance of u^y constant. The default priors suit quarterly changes in percent a year.
+puc-fsv has full matrices, and uc-fsv diagonal ones. bi-uc-sv also has loadings of no columns, and
+keeps the variance of u^y constant. The default priors suit quarterly changes in percent a year.
 """
 
 from dataclasses import dataclass

@@ -5,7 +5,8 @@
 
 h is `log_vol`, the log of the variance, and starts from its stationary distribution. With
 process=random-walk, phi is 1 and h_1 ~ N(mu, sigma^2). `Rounded` allows for exact zeros and repeated
-values. The series has no mean term. The default priors suit returns in percent.
+values. The series has no mean term. The default priors are not the paper's, and suit returns in percent.
+A Beta prior on phi is stretched over (-1, 1).
 """
 
 from dataclasses import dataclass

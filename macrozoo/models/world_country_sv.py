@@ -6,6 +6,7 @@
 
 The series X are standardised. The world has one such VAR and so has each country; A is unit lower
 triangular. Every log lambda and log h is an autoregression (8-10). Uncertainty is lambda^(1/2).
+As in the appendix, the loadings of a group's `anchors` form a positive diagonal, which identifies B.
 The first factor values are N(their principal components, I), and the first errors N(0, 1).
 
 For c, P, A, S and lambda the paper writes zeta, p, C, s and gamma in the world's VAR, and alpha, rho,
@@ -13,9 +14,9 @@ A, S and lambda in a country's. For our rho it writes mu, and for our v_t, Upsil
 Omega_t^(1/2) v_t.
 
 Unlike in the paper, log variances start from their stationary distribution, so only priors set the
-factors' scale; the lags have independent normal priors, truncated to stationarity; each series runs over
-its own `span`; and `Rounded` allows for exact zeros and repeated values. The paper has four factors of
-each kind.
+factors' scale; intercepts and lags have independent normal priors; every autoregression is truncated to
+stationarity; each series runs over its own `span`; and `Rounded` allows for exact zeros and repeated
+values. The paper has four factors of each kind.
 """
 
 from dataclasses import dataclass
