@@ -57,6 +57,15 @@ def quantiles(draws: xr.DataArray) -> xr.DataArray:
 
 
 @dataclass(frozen=True)
+class Correction:
+    """Of a derived quantity that an earlier release saved wrongly."""
+
+    name: str
+    note: str  # what was wrong
+    compute: Callable[[Arrays], np.ndarray]  # from the run's other draws (draw, ...)
+
+
+@dataclass(frozen=True)
 class Outputs:
     """What a model computes from its draws."""
 
@@ -67,6 +76,7 @@ class Outputs:
         [Problem], Collection[str]
     ]  # the identified quantities: summarised, judged, crosschecked
     methods: Mapping[str, Callable[..., Any]]  # functions of a Posterior, which become methods of the result
+    correction: Callable[[Posterior], Correction | None] | None = None  # that a saved run needs
 
 
 def derive_all(outputs: Outputs, problem: Problem, draws: Arrays, seed: int) -> Arrays:

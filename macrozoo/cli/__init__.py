@@ -32,7 +32,7 @@ VERBS = {
 
 
 class _Once(argparse.Action):
-    """A flag with one value. A later value overrides an earlier one with a warning, unless both are lists."""
+    """A flag with one value. A later value overrides an earlier one, with a warning."""
 
     given = False
 
@@ -45,14 +45,10 @@ class _Once(argparse.Action):
     ) -> None:
         earlier = getattr(namespace, self.dest, None)
         if option_string and self.given and values != earlier:
+            message = f"{option_string} is given twice, so {earlier} is not used and {values} is."
             if "," in str(self.metavar):
-                parser.error(
-                    f"{option_string} is given twice. Write one list: {option_string} {earlier},{values}"
-                )
-            print(
-                f"warning: {option_string} is given twice, so {earlier} is not used and {values} is.",
-                file=sys.stderr,
-            )
+                message += f" For both, write one list: {option_string} {earlier},{values}"
+            print(f"warning: {message}", file=sys.stderr)
         self.given = True
         setattr(namespace, self.dest, values)
 

@@ -18,6 +18,7 @@ from macrozoo.data.patterns import (
     named,
     pandemic_cells,
     pandemic_dates,
+    partly_pegged_series,
     pegged_series,
     seasonal_series,
     unit_changes,
@@ -163,7 +164,11 @@ def _of_flat_stretches(sample: Panel, given: Panel, gaps: bool) -> list[str]:
 def _of_pegs(sample: Panel, deviation: np.ndarray) -> list[str]:
     pairs = pegged_series(sample, deviation)
     refused = set(duplicate_series(sample)) if pairs else set()
-    if not (found := [f"{a} and {b}" for a, b in pairs if (a, b) not in refused]):
+    found = [f"{a} and {b}" for a, b in pairs if (a, b) not in refused]
+    for (a, b), (first, last) in partly_pegged_series(sample, deviation).items():
+        if (a, b) not in pairs:
+            found.append(f"{a} and {b} from about {first} to {last}")
+    if not found:
         return []
     return [
         f"Series that move as one, as under a peg (correlation beyond {PEG_CORRELATION}): "

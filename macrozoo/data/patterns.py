@@ -11,6 +11,7 @@ OUTLIER_RANGES = 10  # interquartile ranges from the median, the rule of McCrack
 LEVEL_AUTOCORRELATION = 0.95
 SEASONAL_P_VALUE = 0.001
 PEG_CORRELATION = 0.99
+PARTIAL_PEG_CORRELATION = 0.995  # stricter, since many stretches are tried
 FEWEST = 12  # observations below which no pattern is reported
 _PANDEMIC = np.datetime64("2020-01-01"), np.datetime64("2021-06-30")
 _PANDEMIC_SHARE = 0.1  # of the series, that must have outliers then
@@ -21,6 +22,7 @@ _SCALE_RATIO = 30  # between the sizes of a series on the two sides of a change 
 _ABRUPT_RATIO = 10  # and between the values next to the change
 _SIDE = 8  # the fewest values on each side
 _PEG_CLIP = 5  # interquartile ranges, so that a shared outlier makes no peg
+_PEG_SHARE, _SHORTEST_PEG = 0.2, 24  # of the sample, and in dates
 
 
 def named(panel: Panel, chosen: np.ndarray) -> list[str]:
@@ -179,3 +181,25 @@ def pegged_series(panel: Panel, deviation: np.ndarray) -> list[tuple[str, str]]:
     pairs = correlated_pairs(deviation.clip(-_PEG_CLIP, _PEG_CLIP), PEG_CORRELATION**2, FEWEST)
     names = panel.series
     return [(names[a], names[b]) for a, b in pairs]
+
+
+def partly_pegged_series(panel: Panel, deviation: np.ndarray) -> dict[tuple[str, str], tuple[str, str]]:
+    """Pairs that move almost as one over a fifth of the sample, with the first such stretch's dates.
+
+    The stretch is a union of overlapping windows, so the peg may last a little longer.
+    """
+    moves = np.where(flat_cells(panel.values), np.nan, deviation.clip(-_PEG_CLIP, _PEG_CLIP))
+    length = max(round(_PEG_SHARE * len(moves)), _SHORTEST_PEG)
+    last_start = len(moves) - length
+    if last_start <= 0:
+        return {}
+    stretches: dict[tuple[int, int], tuple[int, int]] = {}
+    for start in (*range(0, last_start, length // 4), last_start):
+        stop = start + length
+        for pair in correlated_pairs(moves[start:stop], PARTIAL_PEG_CORRELATION**2, 3 * length // 4):
+            first, reached = stretches.get(pair, (start, stop))
+            stretches[pair] = first, stop if start <= reached else reached
+    names, dates = panel.series, panel.dates
+    return {
+        (names[a], names[b]): (dates[first], dates[stop - 1]) for (a, b), (first, stop) in stretches.items()
+    }

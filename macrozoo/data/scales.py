@@ -10,11 +10,15 @@ import pandas as pd
 from macrozoo.data.advice import transform_arguments
 from macrozoo.data.needs import Units
 from macrozoo.data.panel import Panel
-from macrozoo.data.patterns import FEWEST
+from macrozoo.data.patterns import FEWEST, seasonal_series
 from macrozoo.data.text import listing
 from macrozoo.data.transforms import steps_applied
 
 PEER_RATIO = 12  # by which a series may move more, or less, than a typical one of its kind
+# How far one country's rates may lie from the median country's. In the real panels that were tried, Italy's
+# growth is 0.48 of it, and Ireland's 3.0 times.
+_COUNTRY_RATIOS = 0.36, 3.3
+_FEWEST_PEERS = 12  # where there is no suited size to judge by as well
 _SIZE_QUANTILE = 0.8
 _SECOND_STEP = math.log(2.2)  # how much nearer an annualisation must bring a series, to be advised too
 _UNIT_FREE = ("none", "demean", "deseason", "dropflat")
@@ -35,6 +39,10 @@ def unit_warnings(sample: Panel, units: Units, given: Panel, skipped: Collection
     factors, reasons = _from_record(judged, recorded, units, scales)
     if not reasons:
         factors, reasons = _from_sizes(judged, units, scales)
+    if not reasons:
+        seasonal = seasonal_series(sample)  # whose changes are large for that reason
+        suspects = [name for name in judged if recorded[name] is None and name not in seasonal]
+        factors, reasons = _from_annualisation(judged, suspects, units, sample.periods_per_year)
     if not reasons:
         return []
     steps = {name: ",".join(scales.steps(factor)) for name, factor in factors.items()}
@@ -68,8 +76,8 @@ class _Scales:
         """The likeliest change of units behind a `ratio` far from one, inverted."""
         misfit = {
             chain: abs(math.log(ratio * self.factor(chain))) + _SECOND_STEP * len(years)
-            for years, hundreds in itertools.product(_YEARS, _HUNDREDS[1:])
-            for chain in [hundreds + years]
+            for years, hundreds in itertools.product(_YEARS, _HUNDREDS)
+            if (chain := hundreds + years)
         }
         return self.factor(min(misfit, key=misfit.__getitem__))
 
@@ -123,6 +131,40 @@ def _from_sizes(frame: pd.DataFrame, units: Units, scales: _Scales) -> tuple[pd.
             f"default priors suit {_name(units)}, where it is {units.smallest:g} to {units.largest:g}."
         )
     return factors, reasons
+
+
+def _from_annualisation(
+    frame: pd.DataFrame, suspects: list[str], units: Units, year: int
+) -> tuple[pd.Series, list[str]]:
+    """Rates a year among rates a period, or the reverse. Such a series differs in its values and its changes.
+
+    Countries differ by nearly as much, so where the priors suit a size, the series must miss that too.
+    """
+    by_peers_alone = not units.steps and len(frame.columns) >= _FEWEST_PEERS
+    if year not in (4, 12) or not (by_peers_alone or "annualise" in units.steps):
+        return pd.Series(dtype=float), []
+    ratios, sizes = _against_median(frame)[suspects], _sizes(frame[suspects])
+    halves = frame.iloc[: len(frame) // 2], frame.iloc[len(frame) // 2 :]
+    early, late = (_against_median(half)[suspects] for half in halves)
+    steady = (early / late).between(1 / year, year)  # a high inflation ends, and units do not
+    smallest, largest = _COUNTRY_RATIOS
+    small = (ratios < smallest) & (by_peers_alone | (sizes < units.smallest))
+    large = (ratios > largest) & steady & (by_peers_alone | (sizes > units.largest))
+    factors = pd.Series(np.where(small, year, 1 / year), suspects)
+    factors = factors[(small | large) & (ratios * factors).between(smallest, largest)]
+    if factors.empty:
+        return factors, []
+    named = listing(f"{name} {ratios[name]:.2g} times" for name in factors.index)
+    return factors, [
+        f"against a typical series of their kind, these are {named} as large, as if annualised otherwise."
+    ]
+
+
+def _against_median(frame: pd.DataFrame) -> pd.Series:
+    """The geometric mean of each series' usual value and usual change, over that of the median series."""
+    value, change = (part.abs().where(part != 0).median() for part in (frame, frame.diff()))
+    extents = (value * change) ** 0.5
+    return extents / extents.median()
 
 
 def _out_of_line(frame: pd.DataFrame, units: Units) -> pd.Series:

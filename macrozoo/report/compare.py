@@ -41,7 +41,8 @@ def scores(table: pd.DataFrame) -> pd.DataFrame:
 
     A higher ELPD (expected log predictive density) is better; the deviance is minus twice that. Runs
     share a rank unless they differ by more than twice the error from the draws (MC error) and from the
-    filter.
+    filter. LOO drops a date's own density only: the date still conditions later ones, and automatic priors
+    have seen it. The filter is checked by particles on its own grid, so an error of that grid is not shown.
     """
     return table
 

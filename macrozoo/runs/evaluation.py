@@ -95,19 +95,37 @@ def scored_values(result: Result) -> pd.DataFrame:
 def log_likelihood(result: Result, draws: int | None = None, progress: bool | None = None) -> xr.DataArray:
     if result.model not in catalogue.ZOO:
         return _keep_declared(result)
-    model, tree, problem = require_posterior(result), result.tree, result._draws.problem
-    stored = "scores" in tree.children and tree["scores"].attrs["method"] == pointwise.METHOD
-    if draws is None and stored:
-        return tree["log_likelihood"].to_dataset()["value"]
+    model, problem, stored = require_posterior(result), result._draws.problem, stored_scores(result)
+    if draws is None and stored is not None:
+        return stored
     if draws is None:
         first = {name: values[0] for name, values in parameters(result.posterior).items()}
         draws = _DRAWS_WITH_VOLATILITY if len(model.system(problem, first).paths.mu) else _DRAWS
     count = Option(1, "", minimum=FEWEST_DRAWS).parse("draws", draws)
     positions = spaced(result.posterior, max(count, 4 * result.posterior.sizes["chain"]))
-    if not stored or tree["log_likelihood"].sizes["draw"] != len(positions):
-        for name, group in pointwise.score(model, problem, result.posterior, positions, progress).items():
-            tree[name] = xr.DataTree(group)
-        _store(result)
+    if stored is not None and stored.sizes["draw"] == len(positions):
+        return stored
+    groups = pointwise.score(model, problem, result.posterior, positions, progress)
+    for name, group in groups.items():
+        result.tree[name] = xr.DataTree(group)
+        result._as_saved.pop(name, None)
+    _store(result)
+    result._offer_every_score()
+    return groups["log_likelihood"]["value"]
+
+
+def score_every_draw(result: Result) -> np.ndarray:
+    """(chain, draw, date). The run's own scores stay as they are."""
+    model, positions = require_posterior(result), np.arange(result.posterior.sizes["draw"])
+    groups = pointwise.score(model, result._draws.problem, result.posterior, positions, progress=None)
+    return groups["log_likelihood"]["value"].values
+
+
+def stored_scores(result: Result) -> xr.DataArray | None:
+    """The densities at the draws that have been scored, unless an earlier method computed them."""
+    tree = result._saved_tree()
+    if "scores" not in tree.children or tree["scores"].attrs["method"] != pointwise.METHOD:
+        return None
     return tree["log_likelihood"].to_dataset()["value"]
 
 
@@ -134,7 +152,7 @@ def _store(result: Result) -> None:
             with xr.open_dataset(path, engine="h5netcdf") as root:
                 if any(root.attrs.get(key) != result.tree.attrs[key] for key in ("request", "cpu_seconds")):
                     raise InputError(f"{path} now holds other draws.")
-            storage.write_tree(path, result.tree)
+            storage.write_tree(path, result._saved_tree())
     except (InputError, OSError) as error:
         warnings.warn(f"The scores were not stored with the run. {error}", DataWarning, stacklevel=4)
 

@@ -48,7 +48,7 @@ def to_arviz(result: Result, groups: list[str], draws: int | None, seed: int) ->
 
 def _scored(result: Result, draws: int | None) -> xr.DataArray:
     """A run that has more scores than are asked for keeps them."""
-    stored = result.tree.children.get("log_likelihood")
+    stored = evaluation.stored_scores(result)
     if draws is None or stored is None or stored.sizes["chain"] * stored.sizes["draw"] < draws:
         return evaluation.log_likelihood(result, draws)
     scored = evaluation.log_likelihood(result)

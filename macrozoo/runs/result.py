@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 import json
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property, partial, update_wrapper
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from macrozoo.analysis.posterior import Posterior
 from macrozoo.data import Panel
 from macrozoo.data.text import write_csv
-from macrozoo.errors import MISFITS, InputError, edited_error, unknown
+from macrozoo.errors import MISFITS, DataWarning, InputError, edited_error, unknown
 from macrozoo.inference.diagnostics import COLUMNS, Verdict
 from macrozoo.models.spec import Problem, stored_name
 from macrozoo.runs import storage
+from macrozoo.runs.corrections import corrected_groups
+from macrozoo.runs.every_draw import at_every_draw
 from macrozoo.support.display import card
 from macrozoo.support.files import atomic
 from macrozoo.zoo import catalogue
@@ -50,6 +54,10 @@ class Result:
         self.verdict = Verdict(bool(tree.attrs["converged"]), tree.attrs["verdict"])
         self.converged = self.verdict.converged
         self.notes: list[str] = json.loads(tree.attrs["notes"])
+        self._as_saved: dict[str, xr.Dataset] = {}  # the groups that `tree` shows otherwise
+        if problem is None:
+            self._correct()
+        self._offer_every_score()
 
     @cached_property
     def panel(self) -> Panel:
@@ -113,16 +121,17 @@ class Result:
     def log_likelihood(self, draws: int | None = None, *, progress: bool | None = None) -> xr.DataArray:
         """Each date's log density given the dates before, with the states integrated out.
 
-        It is computed once and kept as the group `log_likelihood` of `tree`, and in the run's folder.
+        It is computed once and kept in the run's folder. `tree` gains the group `log_likelihood`, at every
+        draw, as ArviZ expects: the draws that were not scored are scored when that group is read.
 
         Args:
-            draws: How many draws to score, over all chains. By default all, as ArviZ expects of `tree`.
+            draws: How many evenly spaced draws to score, over all chains. By default those scored before,
+                or else 400 for a model with stochastic volatility and 1,000 for one without.
             progress: Whether to show a bar. By default, in a terminal or a notebook.
         """
         from macrozoo.runs import evaluation
 
-        every = max(self.posterior.sizes["chain"] * self.posterior.sizes["draw"], evaluation.FEWEST_DRAWS)
-        return evaluation.log_likelihood(self, every if draws is None else draws, progress)
+        return evaluation.log_likelihood(self, draws, progress)
 
     def to_arviz(self, *groups: str, draws: int | None = None, seed: int = 0) -> xr.DataTree:
         """A DataTree for ArviZ's summaries, plots and diagnostics, with every group at the same draws.
@@ -186,7 +195,7 @@ class Result:
         with storage.locked(Path(folder)):
             if self.folder is None or Path(folder).resolve() != self.folder.resolve():
                 storage.clear(Path(folder))
-            storage.write_tree(Path(folder) / storage.POSTERIOR, self.tree)
+            storage.write_tree(Path(folder) / storage.POSTERIOR, self._saved_tree())
             self.folder = Path(folder)
             return self.report()
 
@@ -216,6 +225,40 @@ class Result:
         }
         title = f"{self._title()} ({self.model} by {self.sampler})"
         return card(title, self.verdict.text, self.converged, self.finding, facts=facts, notes=self.notes)
+
+    def _correct(self) -> None:
+        """Show what an earlier release saved wrongly as it should have been."""
+        find = self._definition.outputs.correction if self._definition and not self._request.base else None
+        if find is None or (correction := find(self._draws)) is None:
+            return
+        for name, group in corrected_groups(self.tree, correction).items():
+            self._show(name, group)
+        self._given_problem = self._draws.problem
+        del self.posterior, self._draws
+        note = f"{correction.note} {correction.name} is computed again, and posterior.nc is left as it was."
+        self.notes.append(note)
+        warnings.warn(note, DataWarning, stacklevel=4)
+
+    def _offer_every_score(self) -> None:
+        scored, draws = self.tree.children.get("log_likelihood"), self.tree["posterior"].coords["draw"]
+        if scored is not None and scored.sizes["draw"] < len(draws):
+            self._show("log_likelihood", at_every_draw(scored.to_dataset(), draws, self._score_every_draw))
+
+    def _score_every_draw(self) -> np.ndarray:
+        from macrozoo.runs import evaluation
+
+        return evaluation.score_every_draw(self)
+
+    def _show(self, name: str, group: xr.Dataset) -> None:
+        """Put another group in `tree`, and keep the run's own for its file."""
+        self._as_saved[name] = self.tree[name].to_dataset()
+        self.tree[name] = xr.DataTree(group)
+
+    def _saved_tree(self) -> xr.DataTree:
+        tree = self.tree.copy(deep=False)
+        for name in self._as_saved.keys() & tree.children.keys():
+            tree[name] = xr.DataTree(self._as_saved[name])
+        return tree
 
     @contextmanager
     def _passing_over(self, name: str, failed: list[str]) -> Iterator[None]:

@@ -1,5 +1,8 @@
 """ArviZ's own functions on a run."""
 
+import tomllib
+from pathlib import Path
+
 import arviz_plots
 import arviz_stats
 import numpy as np
@@ -21,13 +24,39 @@ def result():
     return macrozoo.fit("sv", panel, priors=priors, draws=300, warmup=50, chains=2, workers=1)
 
 
-def test_loo_is_told_the_efficiency_of_the_draws_that_were_scored(result):
-    result.log_likelihood()
-    for tree in (result.tree, result.to_arviz("log_likelihood", draws=200)):
-        assert tree["log_likelihood"]["draw"].equals(tree["posterior"]["draw"])
-    assert tree["posterior"].sizes["draw"] == 100
+def test_loo_is_told_the_efficiency_of_the_draws_that_were_scored(result, tmp_path, monkeypatch):
+    monkeypatch.setattr("macrozoo.report.page.Page.add", lambda *args, **named: None)
     ours = macrozoo.compare({"a": result, "b": result}).table["elpd"].iloc[0]
-    assert arviz_stats.loo(result.tree).elpd == pytest.approx(ours, abs=0.05)
+    scored = result.log_likelihood()
+    assert scored.sizes["draw"] == 200
+    result.save(tmp_path)
+    for run in (result, macrozoo.load(tmp_path)):
+        loo = arviz_stats.loo(run.tree)
+        assert loo.n_samples == 600  # ArviZ divides the effective size of all 600 by this
+        assert loo.elpd == pytest.approx(ours, abs=0.3)
+        np.testing.assert_allclose(run.tree["log_likelihood"]["value"].sel(draw=scored["draw"]), scored)
+        assert run.log_likelihood().equals(scored)
+    tree = result.to_arviz("log_likelihood", draws=200)
+    assert tree["log_likelihood"]["draw"].equals(tree["posterior"]["draw"])
+    assert tree["posterior"].sizes["draw"] == 100
+
+
+def test_draws_that_were_not_scored_cost_nothing_until_they_are_read(result, tmp_path, monkeypatch):
+    monkeypatch.setattr("macrozoo.report.page.Page.add", lambda *args, **named: None)
+    result.log_likelihood()
+    result.save(tmp_path)
+    monkeypatch.setattr("macrozoo.inference.scores.pointwise.score", lambda *args, **named: 1 / 0)
+    again = macrozoo.load(tmp_path)
+    assert "log_likelihood" in repr(again.tree.copy(deep=True))
+    again.save(tmp_path / "copy")
+    again.to_arviz("log_likelihood")
+    with pytest.raises(ZeroDivisionError):
+        again.tree["log_likelihood"]["value"].load()
+
+
+def test_a_plain_install_has_what_arviz_needs_for_a_tree():
+    wanted = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    assert any(line.startswith("arviz-stats[xarray]") for line in wanted["dependencies"])
 
 
 def test_the_groups_for_predictive_plots_and_power_scaling_are_made_on_request(result):

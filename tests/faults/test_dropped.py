@@ -89,12 +89,13 @@ def test_an_option_or_a_prior_given_twice_is_refused(flag, first, second, tmp_pa
     assert f"{flag} gives {first.partition('=')[0]} two values" in capsys.readouterr().err
 
 
-def test_a_repeated_list_is_refused_and_an_overridden_value_is_named(tmp_path, capsys):
+def test_of_a_repeated_flag_the_last_counts_and_the_others_are_named(tmp_path, capsys):
     VAR.to_long().to_csv(tmp_path / "data.csv", index=False)
     command = ["data", str(tmp_path / "data.csv"), "--csv"]
-    with pytest.raises(SystemExit, match="2"):
-        main([*command, "--variables", "y2", "--variables", "y1"])
-    assert "Write one list: --variables y2,y1" in capsys.readouterr().err
+    assert main([*command, "--variables", "y2", "--variables", "y1"]) == 0
+    printed = capsys.readouterr()
+    assert "y1" in printed.out and "y2" not in printed.out
+    assert "y2 is not used and y1 is. For both, write one list: --variables y2,y1" in printed.err
     assert main([*command, "--variables", "y2,y1", "--end", "2012", "--end", "2011"]) == 0
     printed = capsys.readouterr()
     assert printed.err == "warning: --end is given twice, so 2012 is not used and 2011 is.\n"

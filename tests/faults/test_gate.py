@@ -1,5 +1,7 @@
 """What `macrozoo data` warns of reaches every fit that it matters to, with advice that works."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -124,6 +126,24 @@ def test_a_peg(model):
     left_out = panel.country_of[2] if model == "panel-uc" else panel.series[2]
     others = [j for j, name in enumerate(panel.series) if left_out not in (name, panel.country_of[j])]
     assert warned(model, panel.take(columns=others), options) == []
+
+
+@pytest.mark.parametrize("rows", [np.s_[:130], np.s_[200:330], np.s_[-130:]])
+def test_a_peg_over_a_part_of_the_sample(rows):
+    rates = example("fx").select(variables="AUD,USD,GBP,SEK", start="2024").transform("logdiff,percent")
+    band = 0.01 * np.random.default_rng(0).standard_normal(130)
+    panel = changed(rates, np.s_[rows, 3], rates.values[rows, 1] + band)
+    (message,) = warned("factor-sv", panel)
+    first, last = map(panel.position, re.search(r"USD and SEK from about (\S+) to (\S+)\.", message).groups())
+    start, stop, _ = rows.indices(len(panel.dates))
+    assert abs(first - start) < 30 and abs(last - stop) < 30
+    assert warned("factor-sv", panel.select(variables="AUD,USD,GBP")) == []
+
+
+def test_a_quarters_output_that_becomes_an_annual_rate():
+    levels = example("fred").select(variables="GDPC1,PAYEMS,PCECTPI", end="2019")
+    panel = changed(levels, np.s_[levels.position("1990Q1") :, 0], lambda y: 4 * y)
+    assert "GDPC1 at 1990Q1" in only(warned("bvar", panel.transform("log,percent")), "A sudden")
 
 
 def test_the_pandemic_is_named_and_not_taken_for_typing_errors():

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import numpyro
 import pytest
+from packaging.requirements import Requirement
 
 import macrozoo
 from macrozoo import DataWarning, InputError
@@ -153,6 +154,20 @@ def test_every_dependency_is_imported_or_is_a_named_back_end():
     wanted = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     source = "\n".join(path.read_text(encoding="utf-8") for path in (ROOT / "macrozoo").rglob("*.py"))
     back_ends = {"h5py": '"h5netcdf"', "h5netcdf": '"h5netcdf"'}
-    for name in (line.partition(">")[0] for line in wanted):
+    for name in (Requirement(line).name for line in wanted):
         module = {"mat-io": "matio"}.get(name, name.replace("-", "_"))
         assert back_ends.get(name, f"import {module}") in source or f"from {module}" in source, name
+
+
+@pytest.mark.parametrize(
+    ("name", "broken"),
+    [
+        ("numpyro", "0.20.1"),  # does not import with JAX 0.10
+        ("h5netcdf", "1.7.3"),  # cannot read a run back
+        ("loky", "3.6.0"),  # ignores LOKY_MAX_MEMORY_LEAK_SIZE
+    ],
+)
+def test_versions_that_are_known_to_fail_are_not_allowed(name, broken):
+    wanted = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    (allowed,) = (each.specifier for each in map(Requirement, wanted) if each.name == name)
+    assert broken not in allowed

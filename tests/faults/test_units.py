@@ -107,6 +107,41 @@ def test_one_country_annualised_by_a_transform_is_named():
     assert only(warned("growth-volatility", growth), "Units").endswith("C03:growth=deannualise.")
 
 
+@pytest.mark.parametrize(("factor", "step"), [(4, "deannualise"), (0.25, "annualise")])
+@pytest.mark.parametrize("model", ["panel-uc", "growth-volatility"])
+def test_one_country_annualised_otherwise_in_the_file_is_named(model, factor, step):
+    rng, countries = np.random.default_rng(0), list("ABCDEFGHIJKLMNO")
+    values = (3 + 3 * rng.standard_normal((400, 30))) * np.repeat(np.geomspace(0.6, 1.8, 15), 2)
+    panel = Panel.from_arrays(values, countries, ["gdp_growth", "inflation"], start="1900Q1")
+    options = {"growth": "gdp_growth", "volatility": "inflation"} if model == "growth-volatility" else {}
+    assert not any(text.startswith("Units") for text in warned(model, panel, options))
+    mixed = changed(panel, np.s_[:, panel.series.index("H:gdp_growth")], lambda y: y * factor)  # the median
+    message = only(warned(model, mixed, options), "Units")
+    assert message.endswith(f"add --transform H:gdp_growth={step}.")
+    np.testing.assert_allclose(transformed_as_told(mixed, message).values, values)
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize("factor", [4, 0.25])
+@pytest.mark.parametrize(
+    ("model", "file", "options"),
+    [("growth-volatility", "cpr_gdp_vol", CPR), ("panel-uc", "wu34_1995_2018", {})],
+)
+def test_most_real_countries_are_named_if_annualised_otherwise(shared, model, file, options, factor):
+    panel, named = macrozoo.read(shared / f"data/tidy/{file}.csv"), []
+    for name in (name for name in panel.series if name.endswith("gdp_growth")):
+        mixed = changed(panel, np.s_[:, panel.series.index(name)], lambda y: y * factor)
+        named.append(any(text.startswith("Units") and name in text for text in warned(model, mixed, options)))
+    print(f"{sum(named)} of {len(named)}")
+    assert np.mean(named) > 0.5
+
+
+def test_a_hyperinflation_is_not_taken_for_other_units(shared):
+    levels = macrozoo.read(shared / "data/tidy/gvar2019.csv").select("BRA,USA,DEU,JPN", "Dp,y", end="2004")
+    rates = levels.transform(["y=diff", "percent,annualise"], start="1985")
+    assert only(warned("panel-uc", rates, {"inflation": "Dp", "output": "y"}), "")[:15] == "The usual value"
+
+
 def test_of_two_series_the_one_that_the_priors_do_not_suit_is_named():
     rates = example("fx").select(variables="USD,GBP", start="2025").transform("logdiff,percent")
     for column, factor, advice in ((0, 100, "USD=fraction."), (1, 0.01, "GBP=percent.")):

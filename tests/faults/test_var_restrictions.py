@@ -10,6 +10,7 @@ import pytest
 import macrozoo
 from macrozoo import DataWarning, InputError, SamplingError
 from macrozoo.analysis.var import forecasts, identification
+from macrozoo.runs import storage
 from tests.helpers import pose
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.ConvergenceWarning")
@@ -115,18 +116,24 @@ def test_responses_that_break_a_restriction_are_never_shown(result, monkeypatch)
             result.responses(signs=signs)
 
 
-@pytest.mark.parametrize(("impact", "warning"), [("100bp", "computed again"), ("credit=1", "one standard")])
-def test_a_saved_run_whose_scaling_reversed_its_signs_opens_and_is_shown_right(impact, warning):
-    tree = fit(signs="policy: prices<0, rate>0").tree
+@pytest.mark.parametrize(("impact", "warning"), [("100bp", "miss its signs"), ("credit=1", "one standard")])
+def test_a_saved_run_whose_scaling_reversed_its_signs_is_shown_right(impact, warning, tmp_path):
+    right = fit(signs="policy: prices<0, rate>0", impact="100bp" if impact == "100bp" else "sd")
+    tree = right.tree.copy(deep=True)
     request = json.loads(tree.attrs["request"])
     request["options"]["impact"] = impact
     tree.attrs["request"] = json.dumps(request)
     saved = tree["posterior"]["response"].values
     saved /= saved[:, :, :1, [NAMES.index("prices" if impact == "100bp" else "credit")]]
-    with pytest.warns(DataWarning) as caught:
-        responses = macrozoo.Result(tree).responses()
-    assert any(warning in str(each.message) for each in caught)
-    assert (on_impact(responses, "rate") > 0).all() and (on_impact(responses, "prices") < 0).all()
+    tree["summary"]["mean"].values[right.summary.index.str.startswith("response")] = -1
+    storage.write_tree(tmp_path / "posterior.nc", tree)
+    with pytest.warns(DataWarning, match=warning):
+        opened = macrozoo.load(tmp_path)
+    assert warning in opened.notes[-1] and opened.finding == right.finding
+    np.testing.assert_allclose(opened["response"], right["response"])
+    np.testing.assert_allclose(opened.responses(), right.responses())
+    pd.testing.assert_frame_equal(opened.summary, right.summary)
+    assert opened._saved_tree().equals(tree)  # which is what storing its scores would write
 
 
 def test_random_conditions_hold_however_they_are_split_into_clauses(result):

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from macrozoo.analysis.posterior import Outputs, Posterior, label
+from macrozoo.analysis.posterior import Correction, Outputs, Posterior, label
 from macrozoo.analysis.var import forecasts, history, identification
 from macrozoo.errors import DataWarning, InputError, unknown
 from macrozoo.inference.dynamics import spectral_radius
@@ -155,18 +155,19 @@ def _instrument_caution(posterior: Posterior, scheme: Scheme) -> str:
     return ""
 
 
-def _saved_responses_hold(posterior: Posterior) -> bool:
+def correction(posterior: Posterior) -> Correction | None:
     """A run that an earlier release saved may hold responses whose scaling reversed their signs."""
-    scheme = posterior.problem.data.scheme
+    scheme, horizon = posterior.problem.data.scheme, posterior.problem.options["horizon"]
     shock = structure.broken_shock(scheme, posterior.samples("response"), posterior.samples("covariance"))
-    if shock:
-        warnings.warn(
-            f"The saved responses to the shock {shock} miss its signs or its size, and are computed again. "
-            'result["response"] and summary.csv keep the saved ones until the model is fitted again.',
-            DataWarning,
-            stacklevel=2,
-        )
-    return not shock and not scheme.scaling.refusal
+    if scheme.scaling.refusal:
+        note = f"{scheme.scaling.refusal} The shocks shown are of one standard deviation."
+    elif shock:
+        note = f"The saved responses to the shock {shock} miss its signs or its size."
+    else:
+        return None
+    return Correction(
+        "response", note, lambda draws: structure.responses(scheme, structure.with_rotations(draws), horizon)
+    )
 
 
 def _check_scaling(posterior: Posterior, scheme: Scheme, settings: Mapping[str, Any]) -> None:
@@ -181,7 +182,7 @@ def _check_scaling(posterior: Posterior, scheme: Scheme, settings: Mapping[str, 
 
 
 def _by_horizon(posterior: Posterior, name: str, seed: int, settings: Mapping[str, Any]) -> xr.DataArray:
-    if not settings and not seed and (name != "response" or _saved_responses_hold(posterior)):
+    if not settings and not seed:
         return posterior.spread(name)
     scheme, horizon = settle(posterior, settings)
     if name == "response":
@@ -350,4 +351,4 @@ METHODS: dict[str, Callable[..., Any]] = {
     "forecast": forecast,
     "log_marginal_likelihood": log_marginal_likelihood,
 }
-OUTPUTS = Outputs(derive, DIMS, lambda problem: REPORTED, METHODS)
+OUTPUTS = Outputs(derive, DIMS, lambda problem: REPORTED, METHODS, correction)
