@@ -44,23 +44,14 @@ def rounding_variance(y: np.ndarray) -> np.ndarray:
     return ((y == 0) | (change == 0)) * variance
 
 
-def factor_floor(y: np.ndarray, members: np.ndarray) -> np.ndarray:
-    """(group, 1): what is added to the squared shocks of a group's factors. `members` is (series, group).
+def factor_rounding(y: np.ndarray, members: np.ndarray) -> np.ndarray:
+    """(group,): the variance of the rounding error in the shocks of a group's factors.
 
-    Factors can follow a flat stretch exactly. Their log variance then wanders down past what float64 can
-    solve, and this stops it near -20. It is zero for a group none of whose series has a flat stretch.
+    `members` is (series, group). Factors can follow a flat stretch exactly. Their log variance then wanders
+    down past what float64 can solve, and this stops it near -20. It is zero for a group none of whose series
+    has a flat stretch.
     """
-    return _FLAT_FACTOR_VARIANCE * (flat_cells(y).any(0) @ members)[:, None]
-
-
-def floor_notes(y: np.ndarray) -> list[str]:
-    """What a report says where `factor_floor` is in force, since it is no part of the model."""
-    if not flat_cells(y).any():
-        return []
-    return [
-        "Should a factor follow a flat stretch exactly, Gibbs stops its log variance near -20. The model "
-        "itself has no such floor, so the draws at those dates are then approximate."
-    ]
+    return _FLAT_FACTOR_VARIANCE * (flat_cells(y).any(0) @ members)
 
 
 def rough_log_variance(shocks: np.ndarray, width: float = 4.0) -> np.ndarray:

@@ -11,7 +11,7 @@ are ours. A Beta prior on a persistence is stretched over (-1, 1).
 
 The option volatility goes beyond the paper: exp(series_log_vol) replaces sigma^2, and the shocks of
 each group of factors have the variance exp(factor_log_vol). Both logs are AR(1), the second around zero.
-`Rounded` then allows for exact zeros and repeated values.
+`Rounded` then allows for exact zeros and repeated values, in a series and in the factors that may follow it.
 """
 
 from dataclasses import dataclass
@@ -59,6 +59,7 @@ class Data(ModelData):
     y: np.ndarray  # (date, series), NaN where missing
     span: np.ndarray  # (date, series): true from a series' first return to its last
     rounding: np.ndarray  # (date, series): the variance of the rounding error in zeros and repeated values
+    factor_rounding: np.ndarray  # (group,): the same for the shocks of the global factors, then each block's
     member: np.ndarray  # (series, block): whether the series is in a block that has factors
     free: np.ndarray  # (series, factor): its free loadings on the global factors, then on its block's
 
@@ -71,10 +72,14 @@ def model(problem: Problem[Data]) -> None:
     Lambda = numpyro.sample("loadings", blocks.Restricted(priors["loadings"], data.free))
     Lambda_global, Lambda_block = jnp.split(Lambda, [options["global_factors"]], axis=1)
 
-    F_global = factors("global", sd[:, 0], options["global_factors"], problem)  # (B.2)
+    F_global = factors(
+        "global", sd[:, 0], data.factor_rounding[0], options["global_factors"], problem
+    )  # (B.2)
     common = F_global @ Lambda_global.T  # (B.1)
     if block_count:
-        F_block = factors("block", sd[:, 1:], options["block_factors"], problem)  # (B.2)
+        F_block = factors(
+            "block", sd[:, 1:], data.factor_rounding[1:], options["block_factors"], problem
+        )  # (B.2)
         on_own_block = data.member[:, :, None] * Lambda_block[:, None, :]  # (B.4)
         common += jnp.einsum("tbk,ibk->ti", F_block, on_own_block)
 
@@ -83,11 +88,11 @@ def model(problem: Problem[Data]) -> None:
     blocks.observe("y", errors, data.y)
 
 
-def factors(name: str, sd: Any, k: int, problem: Problem[Data]) -> Any:
+def factors(name: str, sd: Any, rounding: np.ndarray, k: int, problem: Problem[Data]) -> Any:
     """The VAR of the k global factors (date, factor), or of each block's (date, block, factor)."""
     shape = (*sd.shape[1:], problem.options["lags"], k, k)
     Phi = numpyro.sample(f"{name}_Phi", blocks.Stationary(problem.priors["factor_ar"], shape))
-    eps = dist.Normal(np.zeros(k), sd[..., None])
+    eps = blocks.Rounded(dist.Normal(np.zeros(k), sd[..., None]), rounding[..., None])
     return numpyro.sample(f"{name}_F", blocks.VAR(Phi, eps))
 
 

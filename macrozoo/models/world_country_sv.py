@@ -16,7 +16,7 @@ Omega_t^(1/2) v_t.
 Unlike in the paper, log variances start from their stationary distribution, so only priors set the
 factors' scale; intercepts and lags have independent normal priors; every autoregression is truncated to
 stationarity; each series runs over its own `span`; and `Rounded` allows for exact zeros and repeated
-values. The paper has four factors of each kind.
+values, in a series and in the factors that may follow it. The paper has four factors of each kind.
 """
 
 from dataclasses import dataclass
@@ -78,14 +78,16 @@ class Data(ModelData):
     positive: np.ndarray  # (series, factor): the anchors, whose loadings give the factors their signs
     world_components: np.ndarray  # (date, factor): principal components
     country_components: np.ndarray  # (date, country, factor)
+    world_rounding: np.ndarray  # (1,): as `rounding`, for the factors' shocks; zero without a flat stretch
+    country_rounding: np.ndarray  # (country, 1)
 
 
 def model(problem: Problem[Data]) -> None:
     data, priors, options = problem.data, problem.priors, problem.options
     dates, series = data.y.shape
 
-    F_world = factors("world", data.world_components, options["lags"], priors)  # (2)
-    F_country = factors("country", data.country_components, options["lags"], priors)  # (3)
+    F_world = factors("world", data.world_components, data.world_rounding, problem)  # (2)
+    F_country = factors("country", data.country_components, data.country_rounding, problem)  # (3)
 
     B = numpyro.sample("loadings", blocks.Restricted(priors["loadings"], data.free, data.positive))
     B_world, B_country = jnp.split(B, [options["world_factors"]], axis=1)
@@ -98,13 +100,15 @@ def model(problem: Problem[Data]) -> None:
     blocks.observe("X", errors, data.y)
 
 
-def factors(group: str, components: np.ndarray, lags: int, priors: Priors) -> Any:
+def factors(group: str, components: np.ndarray, rounding: np.ndarray, problem: Problem[Data]) -> Any:
     """The VAR of the world's factors (date, factor), or of each country's (date, country, factor)."""
     dates, *countries, k = components.shape
+    priors, lags = problem.priors, problem.options["lags"]
 
     log_lambda = log_variance(group, dates, tuple(countries), priors)  # (8-9)
     S = blocks.parameter(f"{group}_scale", priors, (*countries, k))
-    shocks = dist.Normal(0, jnp.sqrt(S) * jnp.exp(log_lambda[..., None] / 2))  # (7)
+    sd = jnp.sqrt(S) * jnp.exp(log_lambda[..., None] / 2)  # (7)
+    shocks = blocks.Rounded(dist.Normal(0, sd), rounding)
 
     below_diagonal = np.tile(np.tri(k, k, -1, bool), (*countries, 1, 1))
     unit_triangular = blocks.Restricted(priors[f"{group}_impact"], below_diagonal, fixed=np.eye(k))

@@ -11,11 +11,11 @@ ZOO = {
     definition.name: definition
     for definition in (
         Definition("sv", "04fbc8676c151342"),
-        Definition("block-dfm", "8e1a39ad6e6b3c97", ("em",)),
+        Definition("block-dfm", "0b26ea18c35c019a", ("em",)),
         Definition("bvar", "b04f90972c9f6f1a", ("mode",)),
         Definition("factor-sv", "cc1226d27766b27f"),
         Definition("panel-uc", "03ba27eb39bcdc97"),
-        Definition("world-country-sv", "6b023e2ef0fff925"),
+        Definition("world-country-sv", "27dd959e890dbb0e"),
         Definition("growth-volatility", "4769aaf5109fcaf7", ("ols",)),
     )
 }

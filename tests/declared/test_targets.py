@@ -77,6 +77,8 @@ def posed(model, options, priors, edited=False):
     rounding = getattr(problem.data, "rounding", None)
     if rounding is not None:  # simulated values never repeat
         rounding += 0.01 * ~np.isnan(problem.y.reshape(rounding.shape))
+    for name in {"world_rounding", "country_rounding", "factor_rounding"} & set(vars(problem.data)):
+        getattr(problem.data, name)[:] += 0.01
     target = build_target(entry.file.model, problem, entry.definition.geometry(problem), edited)
     points = [
         target.start(0.5 * np.random.default_rng(seed).standard_normal(target.size)) for seed in range(3)

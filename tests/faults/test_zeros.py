@@ -1,12 +1,16 @@
 """Long runs of zeros break no sampler, and a failure names its cause."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from macrozoo import example
+from macrozoo.inference.validation.geweke import geweke, limit
 from macrozoo.zoo import catalogue
 from macrozoo.zoo.world_country_sv import gibbs
 from tests.faults.advice import chain, changed, only, warned
+from tests.models import test_block_dfm_samplers, test_world_country_sv
 
 
 def accounts(columns=5):
@@ -40,6 +44,43 @@ def test_no_model_fails_on_a_run_of_zeros(model, columns):
     panel = panel.transform("logdiff") if model == "block-dfm" else panel
     panel = changed(panel, np.s_[: 2 * len(panel.dates) // 3, columns], 0.0)
     assert chain(model, panel, options, draws=50, warmup=50, thin=10).failure == ""
+
+
+def rounded_country():
+    problem = test_world_country_sv.problem_for("default")
+    return (
+        problem,
+        problem.data.country_rounding,
+        lambda x: x["country_log_vol"][2:, 0] + np.log(x["country_scale"][0]),
+    )
+
+
+def rounded_global_factor():
+    problem = test_block_dfm_samplers.tiny({"volatility": "factors"}, {})
+    return problem, problem.data.factor_rounding, lambda x: x["factor_log_vol"][:, 0]
+
+
+@pytest.mark.validate
+@pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
+@pytest.mark.parametrize("known_to_gibbs", [True, False])
+@pytest.mark.parametrize(
+    ("model", "case"), [("world-country-sv", rounded_country), ("block-dfm", rounded_global_factor)]
+)
+def test_gibbs_is_exact_for_rounded_factors(model, case, known_to_gibbs):
+    """Rounding only tilts the prior of a factor's variance, so rejection gives Geweke's test its draws."""
+    (problem, rounding, log_variance), size = case(), 0.4
+    rounding[0] = size * known_to_gibbs
+    simulator = catalogue.ZOO[model].simulator
+
+    def tilted(problem, rng):
+        while True:
+            drawn = simulator.draw_prior(problem, rng)
+            if rng.standard_exponential() > size * np.exp(-log_variance(drawn)).sum() / 2:
+                return drawn
+
+    sampler = catalogue.ZOO[model].gibbs(problem)
+    scores = geweke(sampler, replace(simulator, draw_prior=tilted), replications=400, steps=20)
+    assert (scores.abs().max() < limit(scores)) == known_to_gibbs
 
 
 def test_a_failure_names_the_collapsed_variance_and_the_flat_series_but_no_bystander(monkeypatch):

@@ -30,6 +30,7 @@ class Groups(NamedTuple):
     var_prior: np.ndarray  # (group, mean or precision, equation, regressor)
     impact_prior: np.ndarray  # (group, mean or precision, k, k)
     scale_prior: np.ndarray  # rows (group, k)
+    rounding: np.ndarray  # (group,): what is added to each squared shock
     member: np.ndarray  # each series' group
     column: int  # where these factors' loadings begin
 
@@ -40,6 +41,14 @@ def group_weights(groups: Groups, g: int) -> np.ndarray:
     for t in range(len(weights)):
         weights[t] = exp(-weights[t])
     return weights
+
+
+@kernel
+def rounding_error(groups: Groups, g: int) -> float:
+    """What rounding adds to the weighted sum of each factor's squared shocks."""
+    if groups.rounding[g] == 0:
+        return 0.0
+    return groups.rounding[g] * group_weights(groups, g)[groups.lags.shape[1] :].sum()
 
 
 @kernel
@@ -111,14 +120,14 @@ def update_dynamics(groups: Groups, rng: np.random.Generator) -> np.ndarray:
                 impact[i, j] = row[j]
         shocks = mix(impact, shocks)
         for i in range(size):
-            total = weighted_dot(shocks[i], shocks[i], weights[order:])
+            total = weighted_dot(shocks[i], shocks[i], weights[order:]) + rounding_error(groups, g)
             groups.scale[g, i] = _draw_variance(
                 groups.scale[g, i], total, dates - order, groups.scale_prior[g, i], rng
             )
         _trade_level(groups, g, rng)
         for i in range(size):
             for t in range(order, dates):
-                squares[t, g, i] = shocks[i, t - order] ** 2 / groups.scale[g, i]
+                squares[t, g, i] = (shocks[i, t - order] ** 2 + groups.rounding[g]) / groups.scale[g, i]
     return squares
 
 
@@ -177,11 +186,12 @@ def rescale(groups: Groups, g: int, k: int, factor: float) -> None:
 
 @kernel
 def prior_density(groups: Groups, g: int) -> float:
-    """The log prior of all that `rescale` changes."""
+    """The log prior of all that `rescale` changes, with the rounding error of the shocks."""
     order, size = groups.lags.shape[1], groups.lags.shape[2]
     var, impact, squares, total = groups.var_prior[g], groups.impact_prior[g], 0.0, 0.0
     for i in range(size):
         total += log_prior(groups.scale_prior[g, i], groups.scale[g, i])
+        squares += rounding_error(groups, g) / groups.scale[g, i]
         squares += var[1, i, 0] * (groups.intercept[g, i] - var[0, i, 0]) ** 2
         for j in range(order * size):
             squares += var[1, i, j + 1] * (groups.lags[g, j // size, i, j % size] - var[0, i, j + 1]) ** 2

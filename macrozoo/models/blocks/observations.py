@@ -57,6 +57,10 @@ class Rounded(dist.Distribution):
         self.base, self.rounding = base, variance
         super().__init__(np.broadcast_shapes(base.batch_shape, jnp.shape(variance)))
 
+    @property
+    def scale(self) -> Array:
+        return self.base.scale
+
     def sample(self, key: Any, sample_shape: Shape = ()) -> Array:
         return self.base.expand(self.batch_shape).sample(key, sample_shape)
 

@@ -11,7 +11,6 @@ from macrozoo.inference.gibbs.priors import rows, within
 from macrozoo.inference.gibbs.shrinkage import ScaleMixture
 from macrozoo.inference.gibbs.volatility import VolatilityBlock
 from macrozoo.inference.sampler import Block, Sampler, State
-from macrozoo.inference.volatility import factor_floor
 from macrozoo.zoo.block_dfm import gibbs_kernels as kernels
 from macrozoo.zoo.block_dfm.em_dynamics import lag_matrices, log_jacobian, whitening
 from macrozoo.zoo.block_dfm.layout import Layout
@@ -39,8 +38,6 @@ class Gibbs(Sampler):
         of_factors, of_series = volatilities(problem)
         self.of_factors = of_factors and VolatilityBlock(of_factors, (len(layout.groups),))
         self.of_series = of_series and VolatilityBlock(of_series, (len(seen),))
-        members = layout.allowed[:, [group.start for group in layout.groups]]
-        self.floor = factor_floor(problem.data.returns.values, members)
 
     def observe(self, y: np.ndarray) -> None:
         self.y = np.array(np.nan_to_num(y).T, order="C")
@@ -142,7 +139,7 @@ class Gibbs(Sampler):
         squares = np.full((shocks.shape[1], len(layout.groups), np.bincount(layout.group_of).max()), np.nan)
         for g, group in enumerate(layout.groups):
             squares[:, g, : group.stop - group.start] = shocks[group].T ** 2
-        self.of_factors.update(state, squares + self.floor, rng)
+        self.of_factors.update(state, squares + self.problem.data.factor_rounding[:, None], rng)
 
     def volatility_levels(self, state: State, rng: Generator) -> None:
         """Scale a group's factors by c and its loadings by 1 / c, and add 2 log c to its log variance."""
@@ -156,10 +153,11 @@ class Gibbs(Sampler):
             square = (1 - phi**2 + (len(h) - 1) * (1 - phi) ** 2) / variance
             cross = ((1 - phi**2) * h[0] + (1 - phi) * (h[1:] - phi * h[:-1]).sum()) / variance
             pull, free = (precision * loadings)[:, group], self.layout.allowed[:, group].sum()
-            of_loadings = (pull * mean[:, group]).sum(), -0.5 * (pull * loadings[:, group]).sum()
-            scale = kernels.draw_scale(
-                1.0, np.array([-2 * cross - free, -2 * square, 0, 0, *of_loadings]), self.flat, rng
-            )
+            rounding = self.problem.data.factor_rounding[g] * (group.stop - group.start) * np.exp(-h).sum()
+            inverse = (pull * mean[:, group]).sum()
+            inverse_square = -0.5 * ((pull * loadings[:, group]).sum() + rounding)
+            terms = np.array([-2 * cross - free, -2 * square, 0, 0, inverse, inverse_square])
+            scale = kernels.draw_scale(1.0, terms, self.flat, rng)
             h += 2 * np.log(scale)
             state["factor_changes"][:, group] *= scale
             loadings[:, group] /= scale

@@ -17,7 +17,7 @@ from macrozoo.data.transforms import STEPS, require_prices
 from macrozoo.errors import DataWarning, InputError
 from macrozoo.inference.components import principal_components
 from macrozoo.inference.dynamics import spans
-from macrozoo.inference.volatility import Volatility, floor_notes, rough_log_variance, rounding_variance
+from macrozoo.inference.volatility import Volatility, factor_rounding, rough_log_variance, rounding_variance
 from macrozoo.models import spec
 from macrozoo.models.block_dfm import Data
 from macrozoo.models.spec import Example, Options, Preparation, Sampling, Setup
@@ -76,11 +76,14 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
     layout, values = lay_out(returns, options), returns.values
     centre, scale = np.nanmean(values, axis=0), np.nanstd(values, axis=0, ddof=1)
     y = (values - centre) / scale
+    members = layout.allowed[:, [group.start for group in layout.groups]]
+    volatile = options["volatility"] in ("factors", "both")
     data = Inputs(
         y=y,
         span=spans(y, 1).inside,
         rounding=rounding_variance(values) / scale**2,
-        member=layout.allowed[:, [group.start for group in layout.groups[1:]]],
+        factor_rounding=volatile * factor_rounding(values, members),
+        member=members[:, 1:],
         free=layout.mask,
         returns=returns,
         centre=centre,
@@ -93,8 +96,7 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
         start=_start(y, layout),
     )
     coords = {"series": returns.series, "component": ["global", "block", "idiosyncratic"], **layout.coords()}
-    floored = floor_notes(values) if options["volatility"] in ("factors", "both") else []
-    return Setup(data, coords, notes=_notes(differenced, layout) + floored)
+    return Setup(data, coords, notes=_notes(differenced, layout))
 
 
 def needs(problem: Problem) -> Needs:

@@ -33,6 +33,7 @@ def system(problem: Problem, draw: Arrays) -> System:
     sizes = diagonal[regime] ** -2
     if of_factors:
         built.scale[:, factors], built.path[factors] = sizes, layout.group_of
+        built.rounding[:, factors] = problem.data.factor_rounding[layout.group_of]
     else:
         built.variance[:, factors] = sizes
 

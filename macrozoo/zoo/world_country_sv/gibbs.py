@@ -8,7 +8,6 @@ from macrozoo.inference.gibbs.shrinkage import ScaleMixture
 from macrozoo.inference.gibbs.static_factors import precisions
 from macrozoo.inference.gibbs.volatility import VolatilityBlock
 from macrozoo.inference.sampler import Block, Sampler, State, tuning_gain
-from macrozoo.inference.volatility import factor_floor
 from macrozoo.models.priors import Prior
 from macrozoo.zoo.world_country_sv import gibbs_kernels as kernels
 from macrozoo.zoo.world_country_sv.gibbs_collapsed import Shocks, update_collapsed
@@ -27,7 +26,9 @@ def _normal(prior: Prior, shape: tuple[int, ...]) -> np.ndarray:
 class _Kind:
     """The world's group, or all the countries' groups."""
 
-    def __init__(self, problem: Problem, name: str, member: np.ndarray, column: int) -> None:
+    def __init__(
+        self, problem: Problem, name: str, rounding: np.ndarray, member: np.ndarray, column: int
+    ) -> None:
         self.name, self.first = name, problem.data.group(name)
         shape = self.first.scale.shape
         self.volatility = VolatilityBlock(volatility(problem, name), shape[:-1], moves=2)
@@ -48,10 +49,10 @@ class _Kind:
         fixed = (
             self.first.factors[self.each][..., :order].swapaxes(1, 2),
             *(var.swapaxes(0, 1), impact.swapaxes(0, 1), self.scale_prior[self.each]),
+            rounding.ravel(),
             member,
         )
         self.fixed = (*(np.array(array, order="C") for array in fixed), column)
-        self.floor = factor_floor(problem.panel.values, member[:, None] == np.unique(member))
 
     def start(self, state: State, rng: np.random.Generator) -> None:
         first, shape = self.first, self.first.scale.shape
@@ -69,7 +70,7 @@ class _Kind:
         return Groups._make([*own, self.volatility.view(state), *self.fixed])
 
     def update(self, state: State, rng: np.random.Generator) -> None:
-        self.volatility.update(state, update_dynamics(self.view(state), rng) + self.floor, rng)
+        self.volatility.update(state, update_dynamics(self.view(state), rng), rng)
 
 
 class Gibbs(Sampler):
@@ -79,8 +80,10 @@ class Gibbs(Sampler):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         data, index = problem.data, problem.data.country_of
-        self.world = _Kind(problem, "world", 0 * index, 0)
-        self.countries = _Kind(problem, "country", index, problem.options["world_factors"])
+        self.world = _Kind(problem, "world", data.world_rounding, 0 * index, 0)
+        self.countries = _Kind(
+            problem, "country", data.country_rounding, index, problem.options["world_factors"]
+        )
         self.idio = VolatilityBlock(volatility(problem, "idio"), index.shape)
         self.prior = ScaleMixture("loadings", problem.priors["loadings"], data.free)
         self.lag_prior = _normal(problem.priors["idio_lags"], data.idio_lags.shape)

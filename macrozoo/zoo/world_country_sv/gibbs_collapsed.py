@@ -13,7 +13,7 @@ import numpy as np
 
 from macrozoo.inference.gibbs.autoregression import is_stable, whiten
 from macrozoo.inference.gibbs.factor_paths import add_series, add_var, empty_system, log_integral
-from macrozoo.inference.gibbs.factor_var import Groups, group_weights, whitener
+from macrozoo.inference.gibbs.factor_var import Groups, group_weights, rounding_error, whitener
 from macrozoo.inference.gibbs.gaussian import weighted_dot
 from macrozoo.inference.gibbs.numerics import accept, exp, kernel
 from macrozoo.inference.gibbs.volatility import Paths
@@ -96,7 +96,8 @@ def _with_var(rest: np.ndarray, groups: Groups, g: int) -> tuple[np.ndarray, flo
     order, size, constant = groups.lags.shape[1], len(root), 0.0
     for i in range(size):
         constant += (root[i] * groups.intercept[g]).sum() ** 2
-    return system, -(size * groups.volatility.log_vol[order:, g].sum() + constant * weights[order:].sum()) / 2
+    squares = constant * weights[order:].sum() + rounding_error(groups, g) * (1 / groups.scale[g]).sum()
+    return system, -(size * groups.volatility.log_vol[order:, g].sum() + squares) / 2
 
 
 @kernel

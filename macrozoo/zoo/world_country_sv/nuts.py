@@ -100,7 +100,9 @@ def _log_likelihood(data: Inputs, point: Point) -> Array:
     )
     log_variance = jnp.log(point["country_scale"]) + point["country_log_vol"][..., None]
     factors = point.law("country_F")
-    constant = (errors.regular * log_h + data.rounding * weights).sum() + log_variance[factors.order :].sum()
+    of_series = errors.regular * log_h + data.rounding * weights
+    of_factors = log_variance + data.country_rounding * jnp.exp(-log_variance)
+    constant = of_series.sum() + of_factors[factors.order :].sum()
     return log_integral(*series, *_factor_terms(factors, log_variance, data.country.factors)) - constant / 2
 
 

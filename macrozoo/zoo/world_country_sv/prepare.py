@@ -19,7 +19,7 @@ from macrozoo.inference.dynamics import Spans, first_order, shrunk_to_stable, sp
 from macrozoo.inference.volatility import (
     Volatility,
     estimate_volatility,
-    floor_notes,
+    factor_rounding,
     rough_log_variance,
     rounding_variance,
 )
@@ -105,6 +105,8 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
         positive=positive,
         world_components=world,
         country_components=np.stack(country, axis=1),
+        world_rounding=factor_rounding(panel.values, np.ones((len(index), 1), bool)),
+        country_rounding=factor_rounding(panel.values, index[:, None] == np.unique(index))[:, None],
         spans=where,
         world=starts["world"],
         country=starts["country"],
@@ -119,9 +121,7 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
     }
     coords |= {"factor": names["world"] + names["country"], "country": panel.countries}
     coords |= {"lag": range(1, options["lags"] + 1), "idio_lag": range(1, order + 1)}
-    return Setup(
-        data, coords, automatic, _anchor_notes(panel, options, positive, count) + floor_notes(panel.values)
-    )
+    return Setup(data, coords, automatic, _anchor_notes(panel, options, positive, count))
 
 
 def _check(panel: Panel, options: Options) -> None:

@@ -23,6 +23,10 @@ def system(problem: Problem, draw: Arrays) -> System:
     _add_var(built, 0, 0, data.world.factors, *(draw[f"world_{name}"] for name in names))
     for c, start in enumerate(data.country.factors):
         _add_var(built, world + c * own, 1 + c, start, *(draw[f"country_{name}"][c] for name in names))
+    rounding = np.append(
+        data.world_rounding / draw["world_scale"], data.country_rounding / draw["country_scale"]
+    )
+    built.rounding[options["lags"] :, built.states] = rounding
 
     series, rho, count = built.series, draw["idio_lags"], len(data.country_of)
     loadings = np.zeros((count, world + countries * own))
