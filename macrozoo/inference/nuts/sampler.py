@@ -27,7 +27,7 @@ _EARLY_DEPTH = 6
 _RELAXATION = -0.35
 _TREE, _STATES = range(2)  # the two uses of a transition's seed
 # Raise this when any model's coordinates change. A saved chain then warms up again before it goes on.
-_COORDINATES = 3
+_COORDINATES = 4
 _RESERVED = ("chain", "draw")
 
 

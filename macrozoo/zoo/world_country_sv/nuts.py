@@ -77,17 +77,31 @@ def _by_series(data: Inputs, world: Array, country: Array, xp: Array) -> Array:
 
 
 def _place_world(rough: RoughVar, information: np.ndarray, raw: Array, point: Point) -> tuple[Values, Array]:
-    """NUTS moves rough shocks, as cosines, in multiples of their posterior standard deviation.
+    """NUTS moves each date's surprise, as cosines, in multiples of its posterior standard deviation.
 
-    The data hold about `information` (date, factor) on them. So calm dates are non-centred, and crises
-    centred.
+    The data hold about `information` (date, factor) on the shocks. In a crisis they prevail, and a value is
+    expected where the rough factors put it. In a calm the VAR does, and the coordinate is its shock.
     """
-    size, rho = _shock_size("world", rough, point), np.diagonal(rough.lags[0])
-    step = jax.lax.rsqrt((size / point.law("world_F").shocks.scale) ** 2 + information)
-    guess = rough.factors.T / np.sqrt(rough.scale)
-    guess[1:] -= rho * guess[:-1]
-    shocks = size * step * (from_cosines(raw.reshape(step.shape)) + step * information * guess)
-    factors = jax.lax.scan(lambda last, shock: (rho * last + shock,) * 2, jnp.zeros(len(rho)), shocks)[1]
+    var, size, rho = point.law("world_F"), _shock_size("world", rough, point), np.diagonal(rough.lags[0])
+    follows_var = (np.arange(len(information)) >= var.order)[:, None]
+    from_var = (size / jnp.where(follows_var, var.shocks.scale, 1.0)) ** 2
+    step = jax.lax.rsqrt(from_var + information)
+    on_var = from_var * step**2
+
+    rough_shocks = rough.factors.T / np.sqrt(rough.scale)
+    rough_shocks[1:] -= rho * rough_shocks[:-1]
+    constant = on_var * jnp.where(follows_var, var.intercept, rough.factors.T)
+    constant += (1 - on_var) * size * rough_shocks
+    surprises = size * step * from_cosines(raw.reshape(step.shape))
+
+    def advance(recent: Array, date: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+        push, var_weight, rough_weight = date
+        by_var = (var.lags * recent[:, None]).sum((0, 2))
+        value = push + var_weight * by_var + rough_weight * recent[0]
+        return jnp.concatenate([value[None], recent[:-1]]), value
+
+    dates = constant + surprises, on_var * follows_var, (1 - on_var) * rho
+    factors = jax.lax.scan(advance, jnp.zeros((var.order, len(rho))), dates)[1]
     return {"world_F": factors}, jnp.log(size * step).sum()
 
 
