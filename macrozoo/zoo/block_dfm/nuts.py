@@ -26,14 +26,18 @@ def geometry(problem: Problem) -> Geometry:
         **volatility_hints("factor_", start.factor_log_vol, 0.3),
         **volatility_hints("series_", start.series_log_vol, 0.5 * seen.mean(0)),
         **dict.fromkeys(("global_Phi", "block_Phi"), Hint(0.0, 10 * len(seen))),
-        "loadings": Hint(start.loadings, (seen.sum(0) / start.sigma**2)[:, None]),
+        "loadings": Hint(
+            start.loadings, (seen.sum(0) / start.sigma**2)[:, None], partial(_per_factor_size, problem)
+        ),
         "rho": Hint(start.rho),
         "sigma": Hint(start.sigma),
     }
     information = seen @ (layout.full_loadings(start.loadings) / start.sigma[:, None]) ** 2
     guesses, precisions = _by_site(layout, start.factor_changes), _by_site(layout, information)
     placements = tuple(
-        Placement({name: guess.shape}, guess.size, partial(_place_factors, name, guess, precisions[name]))
+        Placement(
+            {name: guess.shape}, guess.size, partial(_place_factors, problem, name, guess, precisions[name])
+        )
         for name, guess in guesses.items()
     )
     gaps = Integral(("y_missing",), ("y",), partial(_log_likelihood, data)) if (data.gap > 1).any() else None
@@ -44,20 +48,36 @@ def geometry(problem: Problem) -> Geometry:
     return Geometry(hints, placements, gaps, stored)
 
 
-def _by_site(layout: Layout, values: np.ndarray) -> dict[str, np.ndarray]:
+def _by_site(layout: Layout, values: Array) -> Values:
     """(date, factor), in the shapes of the file's sites."""
-    own, rest = np.split(values, [layout.global_factors], axis=1)
+    own, rest = values[:, : layout.global_factors], values[:, layout.global_factors :]
     if not layout.blocks:
         return {"global_F": own}
     return {"global_F": own, "block_F": rest.reshape(len(values), len(layout.blocks), -1)}
 
 
+def _factor_sizes(problem: Problem, values: Values | Point) -> Array:
+    """(factor,): how far the level of its volatility has scaled each factor from the start."""
+    layout = problem.data.layout
+    if problem.options["volatility"] not in ("factors", "both"):
+        return np.ones(layout.size)
+    shift = (values["factor_log_vol"] - problem.data.start.factor_log_vol).mean(0)
+    return jnp.exp(shift / 2)[layout.group_of]
+
+
+def _per_factor_size(problem: Problem, values: Values) -> Array:
+    """The data pin down a loading times the size of its factor, so NUTS moves that product."""
+    return 1 / _factor_sizes(problem, values)[problem.data.layout.columns]
+
+
 def _place_factors(
-    name: str, guess: np.ndarray, information: np.ndarray, raw: Array, point: Point
+    problem: Problem, name: str, guess: np.ndarray, information: np.ndarray, raw: Array, point: Point
 ) -> tuple[Values, Array]:
     """NUTS moves each value in units of its standard deviation given the data and its volatility."""
-    step = (information + point.law(name).shocks.scale ** -2) ** -0.5
-    return {name: step * (raw.reshape(guess.shape) + step * information * guess)}, jnp.log(step).sum()
+    size = _by_site(problem.data.layout, _factor_sizes(problem, point)[None])[name]
+    step = (information + (size / point.law(name).shocks.scale) ** 2) ** -0.5
+    values = size * step * (raw.reshape(guess.shape) + step * information * guess)
+    return {name: values}, jnp.log(size * step).sum()
 
 
 def _factor_changes(sites: list[str], point: Point) -> Array:
