@@ -29,6 +29,7 @@ class Volatility:
     phi: Prior | None  # None: a random walk
     sigma: Prior
     start_variance: float = 1.0
+    nu: Prior | None = None  # of the shocks' degrees of freedom. None: they are normal
 
 
 def rounding_variance(y: np.ndarray) -> np.ndarray:

@@ -5,7 +5,8 @@
 
 h is `log_vol`, the log of the variance, and starts from its stationary distribution. With
 process=random-walk, phi is 1 and h_1 ~ N(mu, sigma^2). `Rounded` allows for exact zeros and repeated
-values. The series has no mean term. The default priors are not the paper's, and suit returns in percent.
+values. With errors=t, e_t is a Student t with nu degrees of freedom, scaled to unit variance.
+The series has no mean term. The default priors are not the paper's, and suit returns in percent.
 A Beta prior on phi is stretched over (-1, 1).
 """
 
@@ -19,11 +20,15 @@ from macrozoo.models.priors import prior
 from macrozoo.models.spec import ModelData, Option, Problem
 
 MODEL = "sv"  # whose data checks, reported quantities and report apply
-OPTIONS = {"process": Option("ar1", "law of the log variance", choices=("ar1", "random-walk"))}
+OPTIONS = {
+    "process": Option("ar1", "law of the log variance", choices=("ar1", "random-walk")),
+    "errors": Option("normal", "law of the shocks; t has fat tails", choices=("normal", "t")),
+}
 PRIORS = {
     "mu": prior("Normal(0, 100)", "level of the log variance"),
     "phi": prior("Beta(5, 1.5)", "its persistence", lower=-1, upper=1),
     "sigma": prior("HalfNormal(1)", "standard deviation of its shocks", lower=0),
+    "nu": prior("Exponential(0.1)", "with errors=t: degrees of freedom", lower=2),
 }
 
 
@@ -46,4 +51,6 @@ def model(problem: Problem[Data]) -> None:
         h = numpyro.sample("log_vol", blocks.RandomWalk(mu, sigma, dates))
 
     returns = dist.Normal(0, jnp.exp(h / 2))
+    if problem.options["errors"] == "t":
+        returns = blocks.UnitT(blocks.parameter("nu", priors), 0, jnp.exp(h / 2))
     blocks.observe("y", blocks.Rounded(returns, data.rounding), data.y[:, 0])

@@ -132,7 +132,8 @@ def resume(
     entry = _entry_of(request, model)
     if draws is not None:
         request = replace(request, draws=Option(1, "", minimum=1).parse("draws", draws))
-    problem, notes = pose_with_notes(entry, panel, request.options, request.priors, request.sampler)
+    priors = {name: row.text for name, row in entry.file.priors.items()} | request.priors  # some are newer
+    problem, notes = pose_with_notes(entry, panel, request.options, priors, request.sampler)
     machine = execution.Machine(workers, device, progress, _minutes(until_converged))
     make = execution.maker(entry, problem, request, machine)
     if make is None:

@@ -27,6 +27,7 @@ from macrozoo.zoo import catalogue
 from macrozoo.zoo.definition import CHAIN_SAMPLERS
 from macrozoo.zoo.entry import Entry
 
+_LATER_DEFAULTS = ("errors=normal",)  # of options added since the first release
 _PARTS = ("model", "options", "priors")
 
 
@@ -90,7 +91,7 @@ class Fit:
     panel: Panel
     notes: list[str]
     warnings: list[str]  # those of the notes that are warnings
-    unused_priors: tuple[str, ...] = ()
+    unused_priors: Mapping[str, str]  # each with the reason
 
     @property
     def description(self) -> str:
@@ -112,9 +113,28 @@ class Fit:
     def key(self, *rest: Any) -> str:
         """A name that changes with anything that the draws, or `rest`, depend on."""
         panel, digest = self.panel, hashlib.sha256(self.panel.values.tobytes())
-        described = __version__, self.request.to_json(), panel.dates, panel.series, panel.transforms, rest
+        described = (
+            __version__,
+            self._as_released().to_json(),
+            panel.dates,
+            panel.series,
+            panel.transforms,
+            rest,
+        )
         digest.update(json.dumps(described).encode())
         return digest.hexdigest()[:20]
+
+    def _as_released(self) -> storage.Request:
+        """Without the later options that change nothing, or their priors, so that saved fits are found."""
+        options, priors = self.request.options, self.request.priors
+        idle = {name for name, value in options.items() if f"{name}={value}" in _LATER_DEFAULTS}
+        return replace(
+            self.request,
+            options={name: value for name, value in options.items() if name not in idle},
+            priors={
+                n: text for n, text in priors.items() if self.unused_priors.get(n) not in _LATER_DEFAULTS
+            },
+        )
 
     def problem(self) -> Problem:
         with warnings.catch_warnings():
@@ -166,7 +186,7 @@ def plan(label: str, variant: Variant, panel: Panel, settings: Settings) -> tupl
             execution.recipe(entry, problem, request)()  # it may refuse a prior
     warned = [note for note in notes if note not in problem.notes]
     unused = entry.require_standard(label).preparation.switched_off(problem, sampler)
-    return Fit(label, request, panel, notes, warned, tuple(unused)), problem
+    return Fit(label, request, panel, notes, warned, unused), problem
 
 
 def reseeded(fit: Fit, text: str) -> Fit:

@@ -10,7 +10,7 @@ from macrozoo.zoo.entry import Entry
 ZOO = {
     definition.name: definition
     for definition in (
-        Definition("sv", "04fbc8676c151342"),
+        Definition("sv", "96cb8a5b3b76badb"),
         Definition("block-dfm", "0b26ea18c35c019a", ("em",)),
         Definition("bvar", "b04f90972c9f6f1a", ("mode",)),
         Definition("factor-sv", "cc1226d27766b27f"),

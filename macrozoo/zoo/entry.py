@@ -10,6 +10,7 @@ from macrozoo.data import Panel, as_panel
 from macrozoo.data.checks import unmet_needs
 from macrozoo.data.needs import Needs
 from macrozoo.errors import DataWarning, InputError, edited_error, unknown
+from macrozoo.inference.tails import has_tails, is_of_tails
 from macrozoo.models.priors import Prior
 from macrozoo.models.spec import Dims, Option, Options, Problem, Setup, resolve_options, resolve_priors
 from macrozoo.zoo import model_file
@@ -28,6 +29,7 @@ class Entry:
 
     file: ModelFile
     definition: Definition | None
+    absent: tuple[str, ...] = ()  # the quantities that a run's options leave out
 
     @property
     def edited(self) -> bool:
@@ -86,7 +88,14 @@ class Entry:
     @property
     def dims(self) -> Dims:
         """Of the sampled and the derived quantities."""
-        return {**self._sampled_dims, **(self.definition.outputs.dims if self.definition else {})}
+        every = {**self._sampled_dims, **(self.definition.outputs.dims if self.definition else {})}
+        return {name: dims for name, dims in every.items() if name not in self.absent}
+
+    def under(self, options: Options) -> "Entry":
+        """For the size of a run. With normal errors a model of the zoo keeps neither nu nor tau."""
+        if self.standard is None or has_tails(options):
+            return self
+        return replace(self, absent=tuple(name for name in self.dims if is_of_tails(name)))
 
     @property
     def _sampled_dims(self) -> Dims:

@@ -68,7 +68,7 @@ def test_these_are_not_structure(changes, tmp_path):
         {"@dataclass": "blocks = __import__('types').SimpleNamespace()\n@dataclass"},
         {"data.y[:, 0])\n": "data.y[:, 0])\n\nmodel = lambda problem: None\n"},
         {"data.y[:, 0])\n": "data.y[:, 0])\n\nfrom os import getcwd as model\n"},
-        {"PRIORS = {": 'PRIORS = {"nu": prior("Gamma(2, 0.1)"),'},
+        {"PRIORS = {": 'PRIORS = {"df": prior("Gamma(2, 0.1)"),'},
     ],
     ids=[
         "law",

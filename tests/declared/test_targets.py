@@ -63,6 +63,7 @@ CASES = [
     ("growth-volatility", {}, {}),
     ("growth-volatility", {"lags": 2, "pooling": True, "regional_factors": 0}, {}),
     ("growth-volatility", {"lags": 0, "regional_factors": 2}, {}),
+    ("sv", {"errors": "t"}, {}),
 ]
 VARS = [
     {"lags": 2, "outliers": "covid", "white_noise": "y2"},

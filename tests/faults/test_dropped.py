@@ -31,7 +31,7 @@ SIZES = {
     "growth-volatility": {"dates": 24, "series": 6},
 }
 SWITCHES = {
-    "sv": [{}, {"process": "random-walk"}],
+    "sv": [{}, {"process": "random-walk", "errors": "t"}],
     "factor-sv": [{}, {"process": "random-walk"}],
     "world-country-sv": [{"world_factors": 2}, {"country_factors": 2}],
     "panel-uc": [

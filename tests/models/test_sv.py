@@ -16,6 +16,8 @@ CASES = {
         {"mu": "StudentT(4, 1, 1)", "phi": "Normal(0.8, 0.3)", "sigma": "RootInverseGamma(3, 0.3)"},
     ),
     "bounded": ({}, {"mu": "Uniform(-2, 1)", "phi": "Uniform(0, 0.9)", "sigma": "Gamma(2, 5)"}),
+    "t": ({"errors": "t"}, TAME),
+    "t, random walk": ({"errors": "t", "process": "random-walk"}, TAME | {"nu": "Uniform(2, 6)"}),
 }
 
 

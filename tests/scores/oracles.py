@@ -33,12 +33,16 @@ def of_simulator(simulate, y):
     return dense(mean, responses.T @ responses, y)
 
 
-def sv_by_quadrature(y, mu, phi, sigma, start, rounding):
+def sv_by_quadrature(y, mu, phi, sigma, start, rounding, nu=None):
     h = np.linspace(mu - 14, mu + 14, 1201)
     move = stats.norm.pdf(h, mu + phi * (h[:, None] - mu), sigma) * (h[1] - h[0])
     belief, densities = stats.norm.pdf(h, mu, start**0.5) * (h[1] - h[0]), []
     for value, extra in zip(y, rounding, strict=True):
-        if not np.isnan(value):
+        if nu and not np.isnan(value):
+            belief = belief * stats.t.pdf(
+                np.sqrt(value**2 + extra), nu, 0, np.exp(h / 2) * np.sqrt(1 - 2 / nu)
+            )
+        elif not np.isnan(value):
             belief = belief * stats.norm.pdf(value, 0, np.exp(h / 2)) * np.exp(-extra / np.exp(h) / 2)
         densities.append(np.log(belief.sum()))
         belief = belief / belief.sum() @ move
@@ -47,9 +51,9 @@ def sv_by_quadrature(y, mu, phi, sigma, start, rounding):
 
 def factor_sv_by_quadrature(y, loadings, paths, points=31):
     """One factor and two series, on the joint grid of all three log variances."""
-    grids = [mu + np.linspace(-6, 6, points) * start**0.5 for mu, _, _, start in zip(*paths, strict=True)]
+    grids = [mu + np.linspace(-6, 6, points) * start**0.5 for mu, _, _, start, _ in zip(*paths, strict=True)]
     moves, belief = [], np.ones(())
-    for h, mu, phi, sigma, start in zip(grids, *paths, strict=True):
+    for h, mu, phi, sigma, start, _ in zip(grids, *paths, strict=True):
         moves.append(stats.norm.pdf(h, mu + phi * (h[:, None] - mu), sigma) * (h[1] - h[0]))
         belief = np.multiply.outer(belief, stats.norm.pdf(h, mu, start**0.5) * (h[1] - h[0]))
     g, first, second = np.exp(np.meshgrid(*grids, indexing="ij"))

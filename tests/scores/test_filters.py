@@ -55,16 +55,22 @@ def test_any_linear_system_matches_the_dense_normal(states, series, lags, seed):
     assert oracles.of_simulator(system.simulate, y) == pytest.approx(expected, abs=1e-9)
 
 
-@pytest.mark.parametrize(("phi", "sigma"), [(0.95, 0.25), (-0.5, 1.2), (0.6, 0.06), (None, 0.2)])
-def test_one_volatility_matches_quadrature_through_gaps_zeros_and_an_outlier(phi, sigma):
+@pytest.mark.parametrize(
+    ("phi", "sigma", "nu"),
+    [
+        *((0.95, 0.25, None), (-0.5, 1.2, None), (0.6, 0.06, None), (None, 0.2, None)),
+        *((0.95, 0.25, 2.1), (0.6, 0.06, 7.0), (None, 0.2, 60.0), (0.5, 0.8, 3000.0)),
+    ],
+)
+def test_one_volatility_matches_quadrature_through_gaps_zeros_and_an_outlier(phi, sigma, nu):
     problem = small_problem("sv", dates=60)
     y, rounding = problem.data.y.copy(), np.zeros(60)
     y[10:14], y[30], y[40], rounding[40] = np.nan, 6.0, 0.0, 0.01
-    draw = {"mu": -1.0, "sigma": sigma} | ({} if phi is None else {"phi": phi})
+    draw = {"mu": -1.0, "sigma": sigma} | ({} if phi is None else {"phi": phi}) | ({"nu": nu} if nu else {})
     found = log_densities(scores_of("sv").system(oracles.with_data(problem, y=y, rounding=rounding), draw))
     start = sigma**2 / (1 if phi is None else 1 - phi**2)
     assert found == pytest.approx(
-        oracles.sv_by_quadrature(y[:, 0], -1, phi or 1, sigma, start, rounding), abs=1e-3
+        oracles.sv_by_quadrature(y[:, 0], -1, phi or 1, sigma, start, rounding, nu), abs=1e-3
     )
 
 
@@ -95,12 +101,17 @@ def test_the_particle_filter_is_unbiased(three_volatilities):
     assert abs(estimate - exact.sum()) < 3.5 * error < 0.25
 
 
-def test_volatile_states_with_dynamics_match_brute_force():
-    """Two factors share a log variance. The oracle averages dense densities over paths from the prior."""
+@pytest.mark.parametrize("nu", [np.inf, np.array([4, np.inf, 3, 9])], ids=["normal", "t"])
+def test_volatile_states_with_dynamics_match_brute_force(nu):
+    """Two factors share a log variance and any tau. The oracle averages dense densities over their prior."""
     rng, dates, count = np.random.default_rng(0), 5, 40_000
     y, loadings = 1.5 * rng.standard_normal((dates, 3)), rng.normal(size=(3, 2))
     system = System(
-        2, y, Paths.of({"mu": np.zeros(4), "phi": np.full(4, 0.8), "sigma": np.full(4, 0.5)}, ""), 1, 2
+        2,
+        y,
+        Paths.of({"mu": np.zeros(4), "phi": np.full(4, 0.8), "sigma": np.full(4, 0.5), "nu": nu}, ""),
+        1,
+        2,
     )
     system.effects[:, 2:, 0, :2], system.effects[1, :2, 1, :2], system.regime[1:] = (
         loadings,
@@ -110,6 +121,9 @@ def test_volatile_states_with_dynamics_match_brute_force():
     system.path[:], system.scale[:] = [0, 0, 1, 2, 3], 1.0
     apart = np.subtract.outer(np.arange(dates), np.arange(dates))
     h = rng.standard_normal((count, 4, dates)) @ np.linalg.cholesky(0.8 ** np.abs(apart) * 0.25 / 0.36).T
+    for k, df in enumerate(system.paths.nu):
+        if df < np.inf:
+            h[:, k] += np.log(stats.invgamma(df / 2, scale=df / 2 - 1).rvs((count, dates), rng))
     decay = np.tril(0.7 ** np.abs(apart))
     covariance = np.kron(decay * np.exp(h[:, :1]) @ decay.T, loadings @ loadings.T)
     np.einsum("nii->ni", covariance)[:] += np.exp(h[:, 1:]).swapaxes(1, 2).reshape(count, -1)

@@ -14,6 +14,8 @@ from macrozoo.errors import InputError
 from macrozoo.inference.scores import kalman
 from macrozoo.inference.scores.state_space import StateSpace
 from macrozoo.inference.scores.system import UNDRAWN, System
+from macrozoo.inference.simulation.volatility import draw_log_tau
+from macrozoo.inference.tails import log_variance
 from macrozoo.models.spec import Arrays, Problem
 
 
@@ -37,15 +39,22 @@ class Forecasts:
     )  # refuses what cannot be forecast, before sampling
 
 
-def future_log_vol(draws: Arrays, prefix: str, horizon: int, rng: np.random.Generator) -> np.ndarray:
-    """(draw, horizon, path): a group of log variances, simulated on from its last date."""
+def future_log_variance(draws: Arrays, prefix: str, horizon: int, rng: np.random.Generator) -> np.ndarray:
+    """(draw, horizon, path): a group of log variances, simulated on from its last date, plus any log tau."""
     now = draws[f"{prefix}log_vol"][:, -1]
     mu, phi, sigma = draws.get(f"{prefix}mu", 0.0), draws.get(f"{prefix}phi", 1.0), draws[f"{prefix}sigma"]
     steps = []
     for _ in range(horizon):
         now = mu + phi * (now - mu) + sigma * rng.standard_normal(now.shape)
         steps.append(now.reshape(len(now), -1))
-    return np.stack(steps, axis=1)
+    return np.stack(steps, axis=1) + future_log_tau(draws, prefix, horizon, rng)
+
+
+def future_log_tau(draws: Arrays, prefix: str, horizon: int, rng: np.random.Generator) -> np.ndarray | float:
+    """(draw, horizon, path), or zero where the group's shocks are normal."""
+    if (nu := draws.get(f"{prefix}nu")) is None:
+        return 0.0
+    return draw_log_tau(nu.reshape(len(nu), 1, -1), (len(nu), horizon, nu[0].size), rng)
 
 
 def require_last_values(problem: Problem, lags: int) -> None:
@@ -82,8 +91,8 @@ def of_states(
     count, dates = len(next(iter(draws.values()))), len(problem.y)
     paths = [np.zeros((count, dates + horizon, 0))]
     for prefix in prefixes:
-        past = draws[f"{prefix}log_vol"].reshape(count, dates, -1)
-        paths.append(np.hstack([past, future_log_vol(draws, prefix, horizon, rng)]))
+        past = log_variance(draws, prefix).reshape(count, dates, -1)
+        paths.append(np.hstack([past, future_log_variance(draws, prefix, horizon, rng)]))
     found = [
         of_system(
             state_space.system(problem, {name: values[i] for name, values in draws.items()}), path, horizon

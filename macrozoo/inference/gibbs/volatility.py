@@ -67,6 +67,10 @@ class VolatilityBlock:
             state[n].reshape(-1) for n in (self.mu, self.phi, self.sigma)
         )
 
+    def log_variance(self, state: State) -> np.ndarray:
+        """(date, *shape): given this, the shocks are normal. With fat tails it is h + log tau."""
+        return state[self.log_vol]
+
     def view(self, state: State) -> Paths:
         return Paths(*self.arrays(state), self.priors, self.level)  # type: ignore[call-arg]
 

@@ -16,6 +16,7 @@ from macrozoo.models.blocks.autoregressions import VAR
 from macrozoo.models.blocks.base import Block, unexpanded
 from macrozoo.models.blocks.horseshoe import Horseshoe
 from macrozoo.models.blocks.paths import InPlate, Path
+from macrozoo.models.blocks.tails import LogTau
 
 
 def is_block(site: Site) -> bool:
@@ -57,6 +58,26 @@ class PathSite:
         if isinstance(law, VAR) or law.heteroskedastic:
             return states.place_beside_guess(law, raw, hint.start, hint.information)
         return paths.place_path(law, raw, hint, self.free_level)
+
+
+@dataclass(frozen=True)
+class TailSite:
+    """One date says little about its tau, so NUTS moves log tau standardised by its prior, given nu."""
+
+    site: Site
+
+    @property
+    def shape(self) -> Shape:
+        return self.site.shape
+
+    def place(self, law: LogTau, raw: Array, earlier: Mapping[str, Message]) -> tuple[Array, Array]:
+        """The value and the log Jacobian."""
+        mean, sd = jnp.log((law.nu - 2) / (law.nu - 1)), jnp.sqrt(2 / (law.nu - 1))
+        return mean + sd * raw, len(raw) * jnp.log(sd).sum()
+
+
+def is_tail(site: Site) -> bool:
+    return not site.plain and type(site.law) is LogTau
 
 
 @dataclass(frozen=True)

@@ -108,10 +108,11 @@ def split(vector: Array, shapes: Mapping[Any, Shape]) -> dict[Any, Array]:
 
 
 def volatility_hints(prefix: str, guess: Array, information: Array, noise: Array = None) -> dict[str, Hint]:
-    """For the sites mu, phi, sigma and log_vol of a group of log variances, from a rough path."""
+    """For the sites mu, phi, sigma, nu and log_vol of a group of log variances, from a rough path."""
     return {
         f"{prefix}mu": Hint(guess.mean(0)),
         f"{prefix}phi": Hint(0.9),
         f"{prefix}sigma": Hint(0.2),
+        f"{prefix}nu": Hint(8.0),
         f"{prefix}log_vol": Hint(guess, information, noise=noise),
     }

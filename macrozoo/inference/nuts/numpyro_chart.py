@@ -10,7 +10,14 @@ import numpyro.distributions as dist
 
 from macrozoo.errors import InputError
 from macrozoo.inference.nuts import paths, pilot, states
-from macrozoo.inference.nuts.block_sites import CoefficientSite, PathSite, has_coordinates, is_block
+from macrozoo.inference.nuts.block_sites import (
+    CoefficientSite,
+    PathSite,
+    TailSite,
+    has_coordinates,
+    is_block,
+    is_tail,
+)
 from macrozoo.inference.nuts.geometry import Array, Chart, Geometry, Hint, Placement, Shape, Values
 from macrozoo.inference.nuts.numpyro_file import Message, NumPyroFile, NumPyroPoint, Site
 from macrozoo.models.blocks.base import unexpanded
@@ -56,7 +63,8 @@ def chart(
         for name, site in rest.items()
         if name in hints
     }
-    return _chart(file, rest, blocks, (*of_means, *own, *normal_states))
+    tails = {name: TailSite(site) for name, site in rest.items() if is_tail(site)}
+    return _chart(file, rest, {**blocks, **tails}, (*of_means, *own, *normal_states))
 
 
 def _explored(
@@ -87,7 +95,7 @@ def _explored(
 def _chart(
     file: NumPyroFile,
     sites: Sites,
-    blocks: Mapping[str, PathSite | CoefficientSite],
+    blocks: Mapping[str, PathSite | CoefficientSite | TailSite],
     placements: tuple[Placement, ...],
 ) -> Chart:
     shapes = {name: blocks[name].shape if name in blocks else site.free_shape for name, site in sites.items()}

@@ -24,6 +24,7 @@ from macrozoo.inference.nuts.numpyro_file import NumPyroPoint, Site
 from macrozoo.models.blocks.autoregressions import VAR
 from macrozoo.models.blocks.base import unexpanded
 from macrozoo.models.blocks.paths import InPlate, Path
+from macrozoo.models.blocks.tails import UnitT
 
 _WIDEST_BAND = 16  # compilation grows with the square of it
 _FEWEST_DATES = 8
@@ -31,7 +32,7 @@ _INNER_LAWS = ("base_dist", "base", "shocks")
 
 
 def may_be_state(site: Site) -> bool:
-    symmetric = not site.plain and type(unexpanded(site.law)) in (dist.Normal, dist.StudentT)
+    symmetric = not site.plain and type(unexpanded(site.law)) in (dist.Normal, dist.StudentT, UnitT)
     return site.is_path or (symmetric and site.shape[:1] >= (_FEWEST_DATES,))
 
 
@@ -39,6 +40,8 @@ def normal_stand_in(law: dist.Distribution) -> dist.Distribution:
     """`law` with each Student t replaced by the normal that is as informative about its location."""
     if type(law) is dist.StudentT:
         return dist.Normal(law.loc, law.scale * jnp.sqrt((law.df + 3) / (law.df + 1)))
+    if type(law) is UnitT:
+        return normal_stand_in(dist.StudentT(law.nu, law.loc, law.scale * jnp.sqrt(1 - 2 / law.nu)))
     for name in _INNER_LAWS:
         if isinstance(inner := vars(law).get(name), dist.Distribution):
             law = copy.copy(law)

@@ -2,7 +2,8 @@
 
 It carries a normal belief about the states and, apart from that, a grid for each log variance. So
 within a date each shock is a scale mixture of normals. Expectation propagation (Minka, 2001) stands a
-normal in for each mixture, which gives the date's density and the new beliefs.
+normal in for each mixture, which gives the date's density and the new beliefs. With fat tails the mixture
+is over h + log tau.
 
 It is exact without stochastic volatility, and without states. Otherwise it forgets, at the end of each
 date, how the log variances depend on one another. `particles` measures what that costs.
@@ -13,7 +14,7 @@ import math
 import numpy as np
 
 from macrozoo.inference.gibbs.numerics import exp, kernel, log
-from macrozoo.inference.scores.grid import Grid, advance, lay_out, trimmed
+from macrozoo.inference.scores.grid import Grid, advance, expect, lay_out, lay_out_tails, trimmed
 from macrozoo.inference.scores.kalman import LOG_TAU, Rows, arrange, project, shift, step
 from macrozoo.inference.scores.system import STEADY, System
 
@@ -30,38 +31,72 @@ MEAN, VARIANCE, FLOOR, SEEN, CAVITY = range(5)
 def log_densities(system: System) -> np.ndarray:
     """(date,): the log density of each date's data, given those before."""
     grid = lay_out(system.paths, len(system.values))
-    return run(arrange(system), grid, np.zeros((0, 0)))
+    return run(arrange(system), grid, lay_out_tails(grid, system.paths.nu), np.zeros((0, 0)))
 
 
 @kernel
-def run(rows: Rows, grid: Grid, evidence: np.ndarray) -> np.ndarray:
-    """The log densities. `evidence` (date, point), unless empty, receives each date's likelihood of h."""
+def run(rows: Rows, grid: Grid, tails: Grid, evidence: np.ndarray) -> np.ndarray:
+    """The log densities. `evidence` (date, point), unless empty, receives each point's likelihood."""
     dates, paths = len(rows.first) - 1, len(grid.first) - 1
     mean, covariance, link = np.zeros(rows.size), np.zeros((rows.size, rows.size)), np.zeros(rows.size)
     sites, density = np.zeros((5, len(rows.own))), np.zeros(dates)
-    prior, posterior, typical = grid.start.copy(), np.zeros(len(grid.start)), np.zeros(paths + 1)
-    span = np.zeros((paths, 2), np.int64)
+    prior, posterior, ratio = (
+        np.zeros(len(tails.level)),
+        np.zeros(len(tails.level)),
+        np.zeros(len(tails.level)),
+    )
+    for point in range(len(grid.start)):
+        prior[point] = grid.start[point]
+    of_h, span = np.zeros((paths, 2), np.int64), np.zeros((paths, 2), np.int64)  # then of h + log tau
+    typical = np.zeros(paths + 1)
     for t in range(dates):
         for k in range(paths):
             if t == 0:
                 low, high = trimmed(prior, grid.first[k], grid.first[k + 1])
             else:
-                low, high = trimmed(posterior, span[k, 0], span[k, 1])
+                low, high = trimmed(posterior, of_h[k, 0], of_h[k, 1])
                 low, high = advance(grid, low, high, posterior, prior)
+            of_h[k, 0], of_h[k, 1] = low, high
+            if tails.first[k] < tails.first[k + 1]:
+                low, high = advance(tails, low, high, prior, prior)
             total = moment = 0.0
             for point in range(low, high):
                 posterior[point] = prior[point]
                 total += prior[point]
-                moment += prior[point] * grid.log_level[point]
+                moment += prior[point] * tails.log_level[point]
             span[k, 0], span[k, 1], typical[k] = low, high, math.exp(moment / total)
         for row in range(rows.first[t], rows.first[t + 1]):
             sites[VARIANCE, row] = rows.variance[row] + rows.scale[row] * typical[rows.path[row]]
         density[t] = step(rows, t, sites[VARIANCE], sites[FLOOR], mean, covariance, link)
-        density[t] += _settle(rows, t, grid.level, span, prior, posterior, sites, mean, covariance, link)
+        density[t] += _settle(rows, t, tails.level, span, prior, posterior, sites, mean, covariance, link)
         for k in range(paths if len(evidence) else 0):
             for point in range(span[k, 0], span[k, 1]):
                 evidence[t, point] = posterior[point] / max(prior[point], 1e-300)
+        for k in range(paths):
+            if tails.first[k] < tails.first[k + 1]:
+                _back_to_h(tails, of_h[k], span[k], prior, posterior, ratio)
+                for point in range(of_h[k, 0], of_h[k, 1] if len(evidence) else 0):
+                    evidence[t, point] = ratio[point]
     return density
+
+
+@kernel
+def _back_to_h(
+    tails: Grid,
+    of_h: np.ndarray,
+    span: np.ndarray,
+    prior: np.ndarray,
+    posterior: np.ndarray,
+    ratio: np.ndarray,
+) -> None:
+    """The posterior of h from that of h + log tau. `ratio` receives its ratio to the prior."""
+    for point in range(span[0], span[1]):
+        ratio[point] = posterior[point] / max(prior[point], 1e-300)
+    expect(tails, of_h[0], of_h[1], ratio)
+    for point in range(of_h[0], of_h[1]):
+        posterior[point] = prior[point] * ratio[point]
+    for point in range(span[0], span[1]):
+        ratio[point] = 0.0
 
 
 @kernel

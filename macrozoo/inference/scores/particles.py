@@ -1,7 +1,7 @@
 """A Rao-Blackwellised particle filter, which checks the deterministic one.
 
-Particles are log variances, each with its own Kalman filter. Drawn from their prior, they collapse
-once there are dozens of paths. Here they are drawn from the deterministic filter's belief given all
+Particles are log variances and any tau, each with its own Kalman filter. Drawn from their prior, they
+collapse once there are dozens of paths. Here they are drawn from the deterministic filter's belief given all
 dates, so the weights vary only with what that filter leaves out. The estimate of the likelihood is
 unbiased whatever that belief is. Since it looks ahead, it gives the total and not each date's part.
 """
@@ -12,7 +12,7 @@ import numpy as np
 
 from macrozoo.inference.gibbs.numerics import kernel
 from macrozoo.inference.scores import assumed_density
-from macrozoo.inference.scores.grid import Grid, lay_out
+from macrozoo.inference.scores.grid import Grid, lay_out, lay_out_tails
 from macrozoo.inference.scores.kalman import Rows, arrange, step
 from macrozoo.inference.scores.system import STEADY, System
 
@@ -22,16 +22,20 @@ _TINY = 1e-300
 def log_likelihood(system: System, particles: int, rng: np.random.Generator) -> float:
     dates = len(system.values)
     rows, grid = arrange(system), lay_out(system.paths, dates)
-    evidence = np.zeros((dates, len(grid.level)))
-    assumed_density.run(rows, grid, evidence)
+    tails = lay_out_tails(grid, system.paths.nu)
+    evidence = np.zeros((dates, len(tails.level)))
+    assumed_density.run(rows, grid, tails, evidence)
     ahead, total = _look_ahead(grid, evidence)
     points = np.zeros((particles, len(grid.first) - 1), np.int64)
     means, covariances = np.zeros((particles, rows.size)), np.zeros((particles, rows.size, rows.size))
     logs, variances = np.zeros(particles), rows.variance.copy()
     for t in range(dates):
-        _move(grid, t, ahead[t], rng.random(points.shape), points)
-        logs += _densities(rows, t, grid.level, points, variances, means, covariances)
-        logs -= np.log(evidence[t, points] + _TINY).sum(1)
+        _move(grid, t > 0, ahead[t], rng.random(points.shape), points)
+        with_tau = points.copy()
+        if len(tails.chance):
+            _move(tails, True, evidence[t], rng.random(points.shape), with_tau)
+        logs += _densities(rows, t, tails.level, with_tau, variances, means, covariances)
+        logs -= np.log(evidence[t, with_tau] + _TINY).sum(1)
         weights = np.exp(logs - logs.max())
         if t == dates - 1 or weights.sum() ** 2 < 0.5 * particles * (weights @ weights):
             total += logs.max() + math.log(weights.mean())
@@ -66,12 +70,13 @@ def _look_ahead(grid: Grid, evidence: np.ndarray) -> tuple[np.ndarray, float]:
 
 
 @kernel
-def _move(grid: Grid, t: int, ahead: np.ndarray, uniforms: np.ndarray, points: np.ndarray) -> None:
-    chance = grid.chance if t else grid.start
+def _move(grid: Grid, onward: bool, ahead: np.ndarray, uniforms: np.ndarray, points: np.ndarray) -> None:
+    """Draw each path's next point, or unless `onward` its first."""
+    chance = grid.chance if onward else grid.start
     for particle in range(len(points)):
         for k in range(points.shape[1]):
             point, low, high, to = points[particle, k], grid.first[k], grid.first[k + 1], 0
-            if t:
+            if onward:
                 low, high, to = (
                     grid.begin[point],
                     grid.begin[point + 1],

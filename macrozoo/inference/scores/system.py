@@ -3,9 +3,10 @@
 At each date the variables are drawn in order, each from those before it and from the past:
 
     z[t, v] = constant[t, v] + sum over l and u of effects[regime[t, v], v, l, u] z[t - l, u] + shock
-    var(shock) = variance[t, v] + scale[t, v] exp(h[t, path[v]])
+    var(shock) = variance[t, v] + scale[t, v] exp(h[t, path[v]]) tau[t, path[v]]
 
-States come first and the series last. A missing value is one more state.
+tau is one unless the path's shocks have fat tails. States come first and the series last. A missing value
+is one more state.
 """
 
 from dataclasses import dataclass
@@ -14,10 +15,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from macrozoo.inference.gibbs.numerics import kernel
+from macrozoo.inference.simulation.volatility import draw_log_tau
 from macrozoo.models.spec import Arrays, Problem
 
 UNDRAWN = -1  # the regime of a variable without an equation: a value that is given, or none at all
 STEADY = -1  # the path of a shock with no stochastic volatility
+_STILL = 1e-9  # a sigma at which a log variance stays at its level
 
 
 @dataclass(frozen=True)
@@ -47,17 +50,27 @@ class Paths(NamedTuple):
     phi: np.ndarray
     sigma: np.ndarray
     start: np.ndarray
+    nu: np.ndarray  # the degrees of freedom of the path's shocks: infinite if they are normal
 
     @classmethod
     def of(cls, draw: Arrays, *prefixes: str) -> "Paths":
         """The blocks of `models.volatility` with these prefixes, in turn."""
-        columns = [np.zeros((4, 0))]
+        columns = [np.zeros((5, 0))]
         for prefix in prefixes:
             sigma, phi = np.ravel(draw[f"{prefix}sigma"]), draw.get(f"{prefix}phi")
             start = sigma**2 if phi is None else sigma**2 / (1 - phi**2)
-            mu = draw.get(f"{prefix}mu", 0.0)
-            columns.append(np.array(np.broadcast_arrays(mu, 1.0 if phi is None else phi, sigma, start)))
+            mu, nu = draw.get(f"{prefix}mu", 0.0), draw.get(f"{prefix}nu", np.inf)
+            columns.append(np.array(np.broadcast_arrays(mu, 1.0 if phi is None else phi, sigma, start, nu)))
         return cls(*np.hstack(columns))
+
+    @classmethod
+    def constant(cls, log_variance: np.ndarray, nu: np.ndarray) -> "Paths":
+        """For shocks that have fat tails and no stochastic volatility."""
+        still = np.full(len(nu), _STILL)
+        return cls(log_variance, np.zeros(len(nu)), still, still**2, nu)
+
+    def followed_by(self, others: "Paths") -> "Paths":
+        return Paths(*np.hstack([self, others]))
 
 
 class System:
@@ -83,11 +96,13 @@ class System:
 
     def simulate(self, rng: np.random.Generator) -> np.ndarray:
         """New series (date, series), from new states and new volatilities."""
-        (mu, phi, sigma, start), dates = self.paths, len(self.values)
+        (mu, phi, sigma, start, nu), dates = self.paths, len(self.values)
         gap = rng.standard_normal((dates, len(mu)))
         gap[0] *= np.sqrt(start)
         for t in range(1, dates if len(mu) else 0):
             gap[t] = phi * gap[t - 1] + sigma * gap[t]
+        if (tailed := np.isfinite(nu)).any():
+            gap[:, tailed] += draw_log_tau(nu[tailed], (dates, tailed.sum()), rng)
         level = np.hstack([np.exp(mu + gap), np.zeros((dates, 1))])[:, self.path]
         drawn = self.constant + np.sqrt(self.variance + self.scale * level) * rng.standard_normal(level.shape)
         values = np.where(self.regime == UNDRAWN, self.values, drawn)

@@ -1,4 +1,4 @@
-"""Simulated log-variance paths."""
+"""Simulated log-variance paths, and fat tails."""
 
 from typing import Any
 
@@ -6,7 +6,10 @@ import numpy as np
 
 from macrozoo.inference.simulation.priors import draw
 from macrozoo.inference.volatility import Volatility
+from macrozoo.models.priors import Prior
 from macrozoo.models.spec import Arrays
+
+_USUAL_NU = 6.0
 
 
 def draw_path(
@@ -27,4 +30,24 @@ def draw_volatility(block: Volatility, shape: tuple[int, ...], rng: np.random.Ge
     values["log_vol"] = draw_path(
         values.get("mu", 0.0), values.get("phi"), values["sigma"], shape, rng, block.start_variance
     )
-    return {block.prefix + name: value for name, value in values.items()}
+    named = {block.prefix + name: value for name, value in values.items()}
+    return named | draw_tails(block.prefix, block.nu, shape, rng)
+
+
+def draw_log_tau(nu: Any, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    """tau ~ InverseGamma(nu / 2, (nu - 2) / 2)."""
+    return np.log((nu - 2) / rng.chisquare(nu, shape))
+
+
+def draw_tails(prefix: str, prior: Prior | None, shape: tuple[int, ...], rng: np.random.Generator) -> Arrays:
+    """nu and log tau (date, ...), from the prior. Without one the shocks are normal, and there are none."""
+    if prior is None:
+        return {}
+    nu = draw(prior, shape[1:], rng)
+    return {f"{prefix}nu": nu, f"{prefix}log_tau": draw_log_tau(nu, shape, rng)}
+
+
+def usual_tails(prefix: str, shape: tuple[int, ...], rng: np.random.Generator) -> Arrays:
+    """The same at nu = 6, for example data."""
+    nu = np.full(shape[1:], _USUAL_NU)
+    return {f"{prefix}nu": nu, f"{prefix}log_tau": draw_log_tau(nu, shape, rng)}

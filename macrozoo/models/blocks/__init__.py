@@ -15,16 +15,19 @@ if TYPE_CHECKING:
     from macrozoo.models.blocks.parameters import distribution, parameter
     from macrozoo.models.blocks.paths import AR1, RandomWalk
     from macrozoo.models.blocks.stationary import Stationary
+    from macrozoo.models.blocks.tails import LogTau, UnitT
 
 _HOMES = {
     "AR1": "paths",
     "ARErrors": "autoregressions",
     "Horseshoe": "horseshoe",
+    "LogTau": "tails",
     "OwnAndCross": "coefficients",
     "RandomWalk": "paths",
     "Restricted": "coefficients",
     "Rounded": "observations",
     "Stationary": "stationary",
+    "UnitT": "tails",
     "VAR": "autoregressions",
     "distribution": "parameters",
     "observe": "observations",
@@ -35,11 +38,13 @@ __all__ = [
     "VAR",
     "ARErrors",
     "Horseshoe",
+    "LogTau",
     "OwnAndCross",
     "RandomWalk",
     "Restricted",
     "Rounded",
     "Stationary",
+    "UnitT",
     "distribution",
     "observe",
     "parameter",

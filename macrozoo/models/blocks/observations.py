@@ -9,6 +9,7 @@ import numpyro.distributions as dist
 from numpyro.distributions import constraints
 
 from macrozoo.models.blocks.base import Array, Shape, log_density
+from macrozoo.models.blocks.tails import UnitT
 
 
 def observe(name: str, law: dist.Distribution, values: np.ndarray) -> Array:
@@ -43,7 +44,8 @@ class Rounded(dist.Distribution):
 
     A value that is exactly zero, or repeats the one before, can be fitted with no error at all, and
     the likelihood then grows without bound as the variance falls. So the log density is averaged over
-    the rounding error, which for a normal adds `variance` to the squared shock. Draws are not rounded.
+    the rounding error, which for a normal adds `variance` to the squared shock. So it does for `UnitT`,
+    which is normal given tau. Draws are not rounded.
 
     Args:
         base: The distribution of the true values.
@@ -67,5 +69,7 @@ class Rounded(dist.Distribution):
     def log_prob(self, value: Array, intermediates: Any = None) -> Array:
         if type(self.base) is dist.Normal:
             return log_density(self.base, value) - 0.5 * self.rounding / self.base.scale**2
+        if type(self.base) is UnitT:
+            return self.base.log_prob_of_square((value - self.base.loc) ** 2 + self.rounding)
         error = self.rounding**0.5
         return (self.base.log_prob(value - error) + self.base.log_prob(value + error)) / 2

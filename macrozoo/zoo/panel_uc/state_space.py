@@ -29,7 +29,9 @@ def system(problem: Problem, draw: Arrays) -> System:
     order = np.roll(np.arange(size), count)  # the model stacks inflation first
     names = [f"first_{scope}{block}_log_vol" for scope in ("", "global_") for block in BLOCKS]
     first = np.concatenate([draw[name] for name in names if name in draw])
-    paths = Paths(first[:moving], np.ones(moving), draw["vol_scale"], np.zeros(moving))
+    paths = Paths(
+        first[:moving], np.ones(moving), draw["vol_scale"], np.zeros(moving), np.full(moving, np.inf)
+    )
     built = System(size + factors, data.y[:, data.columns[order]], paths, LAGS, regimes=2)
     trends, common, series = slice(size), slice(size, size + factors), built.series
 

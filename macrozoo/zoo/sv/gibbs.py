@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from macrozoo.inference.gibbs.volatility import VolatilityBlock
+from macrozoo.inference.gibbs.tails import volatility_block
 from macrozoo.inference.sampler import Block, Sampler, State
 from macrozoo.zoo.sv.prepare import Problem, volatility
 
@@ -13,7 +13,7 @@ class Gibbs(Sampler):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.block = VolatilityBlock(volatility(problem), (), moves=4)
+        self.block = volatility_block(volatility(problem), (), moves=4)
         self.dims = {name: dims for name, dims in self.dims.items() if name not in self.block.fixed}
 
     def observe(self, y: np.ndarray) -> None:

@@ -6,15 +6,21 @@ import numpy as np
 import xarray as xr
 
 from macrozoo.analysis.posterior import Outputs, Posterior
+from macrozoo.inference.tails import has_tails, log_tau_given
 from macrozoo.models.spec import Arrays, Dims
 from macrozoo.zoo.sv.prepare import Problem
 
 DIMS: Dims = {}
-REPORTED = ("mu", "phi", "sigma", "log_vol")
+REPORTED = ("mu", "phi", "sigma", "nu", "log_vol")
 
 
 def derive(problem: Problem, draws: Arrays, rng: np.random.Generator) -> Arrays:
-    return {}
+    """NUTS scores the t directly, so its tau is drawn here."""
+    if not has_tails(problem.options) or "log_tau" in draws:
+        return {}
+    squares = problem.data.y[:, 0] ** 2 + problem.data.rounding
+    ratios = np.nan_to_num(squares) * np.exp(-draws["log_vol"])
+    return {"log_tau": log_tau_given(draws["nu"][:, None], ratios, ~np.isnan(squares), rng)}
 
 
 def volatility(posterior: Posterior) -> xr.DataArray:

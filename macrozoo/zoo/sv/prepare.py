@@ -8,6 +8,7 @@ from macrozoo.data import Panel, example
 from macrozoo.data.checks import require_usable
 from macrozoo.data.needs import Needs
 from macrozoo.errors import InputError
+from macrozoo.inference.tails import nu_prior, unused_nu
 from macrozoo.inference.volatility import Volatility, rough_log_variance, rounding_variance, warn_of_means
 from macrozoo.models import spec
 from macrozoo.models.spec import Example, Options, Preparation, Sampling, Setup
@@ -43,14 +44,14 @@ def needs(problem: Problem) -> Needs:
 def volatility(problem: Problem) -> Volatility:
     priors = problem.priors
     phi = priors["phi"] if problem.options["process"] == "ar1" else None
-    return Volatility("", priors["mu"], phi, priors["sigma"])
+    return Volatility("", priors["mu"], phi, priors["sigma"], nu=nu_prior(problem))
 
 
 def _example() -> Panel:
     return example("fx").select(variables="USD", start="2022").transform("logdiff,percent")
 
 
-_DIMS = {"mu": (), "phi": (), "sigma": (), "log_vol": ("date",)}
+_DIMS = {"mu": (), "phi": (), "sigma": (), "nu": (), "log_vol": ("date",), "log_tau": ("date",)}
 _SAMPLING: Sampling = {
     "gibbs": {"draws": 1000, "warmup": 200, "thin": 5},
     "nuts": {"draws": 1000, "warmup": 500},
@@ -58,7 +59,10 @@ _SAMPLING: Sampling = {
 
 
 def _unused_priors(problem: Problem) -> dict[str, str]:
-    return {"phi": "process=random-walk"} if problem.options["process"] == "random-walk" else {}
+    unused = unused_nu(problem, "")
+    if problem.options["process"] == "random-walk":
+        unused["phi"] = "process=random-walk"
+    return unused
 
 
 PREPARATION = Preparation(

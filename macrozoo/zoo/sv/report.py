@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from macrozoo.analysis.posterior import Posterior
 from macrozoo.report import figures, units
 from macrozoo.report.common import Report, band_table, parameter_table
+from macrozoo.report.outliers import outliers
 
 TITLE = "Stochastic volatility"
 
@@ -42,9 +43,11 @@ def volatility(posterior: Posterior) -> Figure:
 def parameters(posterior: Posterior) -> pd.DataFrame:
     """Parameters of the log variance.
 
-    Posterior quantiles of its level (mu), persistence (phi) and shock size (sigma).
+    Posterior quantiles of its level (mu), persistence (phi) and shock size (sigma). With fat tails, nu
+    is the errors' degrees of freedom.
     """
-    return parameter_table(posterior, [name for name in ("mu", "phi", "sigma") if name in posterior.draws])
+    scalars = [name for name in ("mu", "phi", "sigma", "nu") if name in posterior.draws]
+    return parameter_table(posterior, scalars)
 
 
 def volatility_path(posterior: Posterior) -> pd.DataFrame:
@@ -55,5 +58,5 @@ def volatility_path(posterior: Posterior) -> pd.DataFrame:
     return band_table(math.e ** (posterior.bands("log_vol") / 2))
 
 
-ITEMS = {"volatility": volatility, "parameters": parameters, "volatility_path": volatility_path}
+ITEMS = {item.__name__: item for item in (volatility, parameters, outliers, volatility_path)}
 REPORT = Report(TITLE, finding, ITEMS)

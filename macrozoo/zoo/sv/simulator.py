@@ -7,7 +7,8 @@ import numpy as np
 from macrozoo.data import Panel
 from macrozoo.errors import InputError
 from macrozoo.inference.simulation import Simulator
-from macrozoo.inference.simulation.volatility import draw_path, draw_volatility
+from macrozoo.inference.simulation.volatility import draw_path, draw_volatility, usual_tails
+from macrozoo.inference.tails import has_tails, log_variance
 from macrozoo.models.spec import Arrays
 from macrozoo.zoo.sv.prepare import Problem, volatility
 
@@ -17,13 +18,16 @@ def draw_prior(problem: Problem, rng: np.random.Generator) -> Arrays:
 
 
 def draw_data(problem: Problem, parameters: Arrays, rng: np.random.Generator) -> np.ndarray:
-    return _returns(parameters["log_vol"], rng)
+    return _returns(log_variance(parameters), rng)
 
 
 def simulate(
     options: dict[str, Any], rng: np.random.Generator, dates: int = 500, series: int = 1
 ) -> tuple[Panel, Arrays]:
-    """Data at mu = -1, phi = 0.95 and sigma = 0.25, or from a random walk with sigma = 0.1."""
+    """Data at mu = -1, phi = 0.95 and sigma = 0.25, or from a random walk with sigma = 0.1.
+
+    A t has nu = 6.
+    """
     if series != 1:
         raise InputError("This model has one series.")
     truth = (
@@ -32,8 +36,10 @@ def simulate(
         else {"mu": -1.0, "sigma": 0.1}
     )
     log_vol = draw_path(truth["mu"], truth.get("phi"), truth["sigma"], (dates,), rng)
-    panel = Panel.from_arrays(_returns(log_vol, rng), [""], ["y"], start="1980-01")
-    return panel, {**{name: np.array(value) for name, value in truth.items()}, "log_vol": log_vol}
+    values = {**{name: np.array(value) for name, value in truth.items()}, "log_vol": log_vol}
+    if has_tails(options):
+        values |= usual_tails("", (dates,), rng)
+    return Panel.from_arrays(_returns(log_variance(values), rng), [""], ["y"], start="1980-01"), values
 
 
 def _returns(log_vol: np.ndarray, rng: np.random.Generator) -> np.ndarray:
