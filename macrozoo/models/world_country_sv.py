@@ -17,6 +17,9 @@ Unlike in the paper, log variances start from their stationary distribution, so 
 factors' scale; intercepts and lags have independent normal priors; every autoregression is truncated to
 stationarity; each series runs over its own `span`; and `Rounded` allows for exact zeros and repeated
 values, in a series and in the factors that may follow it. The paper has four factors of each kind.
+
+The option errors=t goes beyond the paper. It multiplies each lambda and h by a tau of mean one, drawn afresh
+at each date, which makes the shocks Student t. Uncertainty and the variance shares leave tau out.
 """
 
 from dataclasses import dataclass
@@ -27,7 +30,7 @@ import numpy as np
 from macrozoo.models import blocks
 from macrozoo.models.lazy import dist, jnp, numpyro
 from macrozoo.models.priors import prior
-from macrozoo.models.spec import ModelData, Option, Priors, Problem
+from macrozoo.models.spec import ModelData, Option, Problem
 
 MODEL = "world-country-sv"  # whose data checks, reported quantities and report apply
 OPTIONS = {
@@ -35,6 +38,7 @@ OPTIONS = {
     "country_factors": Option(1, "number of factors for each country", minimum=1),
     "lags": Option(2, "lags of the factors' VARs", minimum=1),
     "idio_lags": Option(1, "lags of the idiosyncratic errors", minimum=1),
+    "errors": Option("normal", "law of all shocks; t has fat tails", choices=("normal", "t")),
     "anchors": Option(
         "auto", "series that identify the factors: auto, first (the paper's), or variables A,B"
     ),
@@ -54,6 +58,7 @@ PRIORS = {
     "world_mu": prior("Normal(0, 1)", "level of log lambda"),
     "world_phi": prior("Normal(0.8, 1)", "its persistence", lower=-1, upper=1),
     "world_sigma": prior("RootInverseGamma(2.5, auto)", "standard deviation of its shocks", lower=0),
+    "world_nu": prior("Exponential(0.1)", "with errors=t: degrees of freedom", lower=2),
     "country_intercept": prior("Normal(0, 1)", "c"),
     "country_lags": prior("Normal(auto, auto)", "P: Minnesota around an AR(1), stationary"),
     "country_impact": prior("Normal(auto, auto)", "A below its diagonal, around least squares"),
@@ -61,10 +66,12 @@ PRIORS = {
     "country_mu": prior("Normal(0, 1)", "level of log lambda"),
     "country_phi": prior("Normal(0.8, 1)", "its persistence", lower=-1, upper=1),
     "country_sigma": prior("RootInverseGamma(2.5, auto)", "standard deviation of its shocks", lower=0),
+    "country_nu": prior("Exponential(0.1)", "with errors=t: degrees of freedom", lower=2),
     "idio_lags": prior("Normal(auto, auto)", "rho: Minnesota around an AR(1), stationary"),
     "idio_mu": prior("Normal(0, 1)", "level of log h"),
     "idio_phi": prior("Normal(0.8, 1)", "its persistence", lower=-1, upper=1),
     "idio_sigma": prior("RootInverseGamma(2.5, 0.005)", "standard deviation of its shocks", lower=0),
+    "idio_nu": prior("Exponential(0.1)", "with errors=t: degrees of freedom", lower=2),
 }
 
 
@@ -94,7 +101,7 @@ def model(problem: Problem[Data]) -> None:
     common = F_world @ B_world.T + (F_country[:, data.country_of] * B_country).sum(-1)  # (1)
 
     rho = numpyro.sample("idio_lags", blocks.Stationary(priors["idio_lags"], (series, options["idio_lags"])))
-    log_h = log_variance("idio", dates, (series,), priors)  # (10)
+    log_h = log_variance("idio", dates, (series,), problem)  # (10)
     shocks = blocks.Rounded(dist.Normal(0, jnp.exp(log_h / 2)), data.rounding)
     errors = blocks.ARErrors(common, rho, shocks, start=dist.Normal(0, 1), span=data.span)  # (4)
     blocks.observe("X", errors, data.y)
@@ -105,7 +112,7 @@ def factors(group: str, components: np.ndarray, rounding: np.ndarray, problem: P
     dates, *countries, k = components.shape
     priors, lags = problem.priors, problem.options["lags"]
 
-    log_lambda = log_variance(group, dates, tuple(countries), priors)  # (8-9)
+    log_lambda = log_variance(group, dates, tuple(countries), problem)  # (8-9)
     S = blocks.parameter(f"{group}_scale", priors, (*countries, k))
     sd = jnp.sqrt(S) * jnp.exp(log_lambda[..., None] / 2)  # (7)
     shocks = blocks.Rounded(dist.Normal(0, sd), rounding)
@@ -120,9 +127,14 @@ def factors(group: str, components: np.ndarray, rounding: np.ndarray, problem: P
     return numpyro.sample(f"{group}_F", blocks.VAR(P, shocks, intercept=c, impact=A, start=first))  # (2-3)
 
 
-def log_variance(group: str, dates: int, shape: tuple[int, ...], priors: Priors) -> Any:
+def log_variance(group: str, dates: int, shape: tuple[int, ...], problem: Problem[Data]) -> Any:
     """Equations 8-10, whose constant is mu (1 - phi), whose slope is phi, and whose Q is sigma^2."""
+    priors = problem.priors
     mu = blocks.parameter(f"{group}_mu", priors, shape)
     phi = blocks.parameter(f"{group}_phi", priors, shape)
     sigma = blocks.parameter(f"{group}_sigma", priors, shape)
-    return numpyro.sample(f"{group}_log_vol", blocks.AR1(mu, phi, sigma, dates))
+    log_vol = numpyro.sample(f"{group}_log_vol", blocks.AR1(mu, phi, sigma, dates))
+    if problem.options["errors"] == "normal":
+        return log_vol
+    nu = blocks.parameter(f"{group}_nu", priors, shape)
+    return log_vol + numpyro.sample(f"{group}_log_tau", blocks.LogTau(nu, dates))

@@ -49,7 +49,7 @@ CASES = [
     ("factor-sv", {"factors": 2}, {}),
     ("factor-sv", {"loadings": "block", "process": "random-walk"}, {"loadings": "Uniform(-9, 9)"}),
     ("factor-sv", {"factors": 3, "loadings": "free"}, {"loadings": "RegularisedHorseshoe"}),
-    ("world-country-sv", {}, {"loadings": "Horseshoe"}),
+    ("world-country-sv", {"errors": "t"}, {"loadings": "Horseshoe"}),
     (
         "world-country-sv",
         {"world_factors": 2, "country_factors": 2, "lags": 1, "idio_lags": 2, "anchors": "first"},

@@ -22,6 +22,7 @@ CASES = {
     "two factors": ({"world_factors": 2, "country_factors": 2, "idio_lags": 2}, TAME, 20),
     "paper's anchors": ({"anchors": "first", "lags": 1, "idio_lags": 2}, TAME | SWAPPED, 12),
     "anchored systems": ({"anchors": "first", "world_factors": 2, "country_factors": 2}, TAME, 20),
+    "fat tails": ({"errors": "t", "country_factors": 2, "lags": 1}, TAME, 16),
     "horseshoe": ({"country_factors": 2, "lags": 1}, TAME | {"loadings": "Horseshoe(0.3)"}, 16),
 }
 GAPS = [(slice(0, 3), 1), (slice(-2, None), 2), (slice(6, 9), 4), (1, 5), (10, 5)]

@@ -1,6 +1,7 @@
 """Groups of factors that follow a VAR with one common volatility (Carriero, Clark and Marcellino, 2016).
 
-The shocks v_t of a group have the covariance exp(log_vol_t) A^-1 diag(S) A^-1'.
+The shocks v_t of a group have the covariance exp(log_vol_t) tau_t A^-1 diag(S) A^-1'.
+With normal errors tau is one.
 """
 
 import math
@@ -26,6 +27,7 @@ class Groups(NamedTuple):
     impact: np.ndarray  # A
     scale: np.ndarray  # S
     volatility: Paths
+    log_tau: np.ndarray  # (date, group)
     start: np.ndarray  # (group, lag, k): prior means of the first factor values
     var_prior: np.ndarray  # (group, mean or precision, equation, regressor)
     impact_prior: np.ndarray  # (group, mean or precision, k, k)
@@ -39,7 +41,7 @@ class Groups(NamedTuple):
 def group_weights(groups: Groups, g: int) -> np.ndarray:
     weights = groups.volatility.log_vol[:, g].copy()
     for t in range(len(weights)):
-        weights[t] = exp(-weights[t])
+        weights[t] = exp(-weights[t] - groups.log_tau[t, g])
     return weights
 
 

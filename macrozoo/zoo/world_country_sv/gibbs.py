@@ -6,7 +6,7 @@ from macrozoo.inference.gibbs.factor_var import Groups, update_dynamics
 from macrozoo.inference.gibbs.priors import rows, within
 from macrozoo.inference.gibbs.shrinkage import ScaleMixture
 from macrozoo.inference.gibbs.static_factors import precisions
-from macrozoo.inference.gibbs.volatility import VolatilityBlock
+from macrozoo.inference.gibbs.tails import volatility_block
 from macrozoo.inference.sampler import Block, Sampler, State, tuning_gain
 from macrozoo.models.priors import Prior
 from macrozoo.zoo.world_country_sv import gibbs_kernels as kernels
@@ -23,6 +23,12 @@ def _normal(prior: Prior, shape: tuple[int, ...]) -> np.ndarray:
     return np.stack([np.broadcast_to(value, shape) for value in (prior.args[0], prior.args[1] ** -2.0)])
 
 
+def _log_tau(state: State, group: str) -> np.ndarray:
+    """(date, path). It is zero with normal errors."""
+    log_vol = state[f"{group}_log_vol"]
+    return state.get(f"{group}_log_tau", np.zeros(log_vol.shape)).reshape(len(log_vol), -1)
+
+
 class _Kind:
     """The world's group, or all the countries' groups."""
 
@@ -31,7 +37,7 @@ class _Kind:
     ) -> None:
         self.name, self.first = name, problem.data.group(name)
         shape = self.first.scale.shape
-        self.volatility = VolatilityBlock(volatility(problem, name), shape[:-1], moves=2)
+        self.volatility = volatility_block(volatility(problem, name), shape[:-1], moves=2)
         self.each = (None,) if len(shape) == 1 else ()  # gives the world an axis of one group
         size, order = shape[-1], problem.options["lags"]
         intercept, lags, impact = (
@@ -67,7 +73,7 @@ class _Kind:
 
     def view(self, state: State) -> Groups:
         own = (state[f"{self.name}_{part}"][self.each] for part in _PARAMETERS)
-        return Groups._make([*own, self.volatility.view(state), *self.fixed])
+        return Groups._make([*own, self.volatility.view(state), _log_tau(state, self.name), *self.fixed])
 
     def update(self, state: State, rng: np.random.Generator) -> None:
         self.volatility.update(state, update_dynamics(self.view(state), rng), rng)
@@ -84,7 +90,7 @@ class Gibbs(Sampler):
         self.countries = _Kind(
             problem, "country", data.country_rounding, index, problem.options["world_factors"]
         )
-        self.idio = VolatilityBlock(volatility(problem, "idio"), index.shape)
+        self.idio = volatility_block(volatility(problem, "idio"), index.shape)
         self.prior = ScaleMixture("loadings", problem.priors["loadings"], data.free)
         self.lag_prior = _normal(problem.priors["idio_lags"], data.idio_lags.shape)
         self.regular, self.initial, self.gaps = (
@@ -113,7 +119,7 @@ class Gibbs(Sampler):
     def factors_and_series(self, state: State, rng: np.random.Generator) -> None:
         data = self.problem.data
         self.prior.update(state, state["loadings"], rng)
-        weights = precisions(state["idio_log_vol"]) * self.regular + self.initial
+        weights = precisions(self.idio.log_variance(state)) * self.regular + self.initial
         series = kernels.Series(
             y=self.y,
             weights=weights,
@@ -130,7 +136,7 @@ class Gibbs(Sampler):
         )
         world, countries = self.world.view(state), self.countries.view(state)
         kernels.fill_gaps(series, world, countries, rng)
-        shocks = Shocks(self.idio.view(state), self.regular, self.rounding)
+        shocks = Shocks(self.idio.view(state), _log_tau(state, "idio"), self.regular, self.rounding)
         for groups, others, exposure in zip(
             (countries, world), (world, countries), state["exposure"], strict=True
         ):

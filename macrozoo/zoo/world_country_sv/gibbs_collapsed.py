@@ -30,6 +30,7 @@ class Shocks(NamedTuple):
     """The series' own volatilities, and the dates (series, date) on which they apply."""
 
     volatility: Paths
+    log_tau: np.ndarray  # (date, series)
     regular: np.ndarray
     rounding: np.ndarray
 
@@ -101,13 +102,14 @@ def _with_var(rest: np.ndarray, groups: Groups, g: int) -> tuple[np.ndarray, flo
 
 
 @kernel
-def reweigh(weights: np.ndarray, log_vol: np.ndarray, regular: np.ndarray, rounding: np.ndarray) -> float:
-    """Set a series' weights from its log variances. Returns what they add to -2 x the log likelihood."""
-    total = 0.0
+def reweigh(series: Series, shocks: Shocks, i: int, log_vol: np.ndarray) -> float:
+    """Set series i's weights from these log variances. Returns what they add to -2 x the log likelihood."""
+    weights, regular, rounding = series.weights[i], shocks.regular[i], shocks.rounding[i]
+    log_variance, total = log_vol + shocks.log_tau[:, i], 0.0
     for t in range(len(weights)):
-        weight = exp(-log_vol[t])
+        weight = exp(-log_variance[t])
         weights[t] = weight if regular[t] else weights[t]
-        total += regular[t] * log_vol[t] + rounding[t] * weight
+        total += regular[t] * log_variance[t] + rounding[t] * weight
     return total
 
 
@@ -116,8 +118,7 @@ def _density(
     base: np.ndarray, series: Series, shocks: Shocks, i: int, groups: Groups, others: Groups
 ) -> float:
     """The integrated log likelihood and the prior of series i's coefficients. Refreshes its weights."""
-    log_vol = shocks.volatility.log_vol[:, i].copy()
-    total = reweigh(series.weights[i], log_vol, shocks.regular[i], shocks.rounding[i])
+    total = reweigh(series, shocks, i, shocks.volatility.log_vol[:, i].copy())
     for j in range(series.mask.shape[1]):
         total += series.precision[i, j] * (series.loadings[i, j] - series.mean[i, j]) ** 2
     for j in range(series.lags.shape[1]):
@@ -213,4 +214,4 @@ def _visit(
                 series.loadings[i, j] = row[j]
             for j in range(len(lags)):
                 series.lags[i, j] = lags[j]
-    reweigh(series.weights[i], shocks.volatility.log_vol[:, i].copy(), shocks.regular[i], shocks.rounding[i])
+    reweigh(series, shocks, i, shocks.volatility.log_vol[:, i].copy())

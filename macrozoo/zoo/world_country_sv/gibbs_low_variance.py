@@ -78,7 +78,7 @@ def _visit(
 
     def density(h: np.ndarray) -> tuple[float, np.ndarray]:
         system, own = rest.copy(), residuals[chosen]
-        squares = reweigh(weights[i], h, shocks.regular[i], shocks.rounding[i])
+        squares = reweigh(series, shocks, i, h)
         add_series(system, effects[chosen], lags[i], own, weights[i], first[i])
         total = log_integral(system) - (squares + weighted_dot(own, own, weights[i])) / 2
         picked = weights[i, date] / (mass.sum() + strength[chosen] * weights[i].sum())
@@ -97,7 +97,7 @@ def _visit(
             if accept(ratio + proposed - current, rng):
                 h, theta, current, system = new, new_theta, proposed, new_system
     write_path(paths, i, h, theta)
-    reweigh(weights[i], h, shocks.regular[i], shocks.rounding[i])
+    reweigh(series, shocks, i, h)
     z = np.empty((1, dates))
     draw_paths(system, z, rng)
     for k in range(size):

@@ -22,6 +22,7 @@ from macrozoo.inference.nuts.geometry import (
 )
 from macrozoo.inference.nuts.paths import from_cosines
 from macrozoo.inference.nuts.terms import Terms, by_group, log_integral
+from macrozoo.inference.tails import has_tails
 from macrozoo.models.blocks import VAR, ARErrors
 from macrozoo.zoo.world_country_sv.prepare import Inputs, Problem, RoughVar
 
@@ -43,7 +44,7 @@ def geometry(problem: Problem) -> Geometry:
     return Geometry(
         hints,
         (world,),
-        Integral(("country_F",), ("X",), partial(_log_likelihood, data)),
+        Integral(("country_F",), ("X",), partial(_log_likelihood, problem)),
         stored={"world_factors": lambda point: point["world_F"].T},
     )
 
@@ -105,14 +106,20 @@ def _place_world(rough: RoughVar, information: np.ndarray, raw: Array, point: Po
     return {"world_F": factors}, jnp.log(size * step).sum()
 
 
-def _log_likelihood(data: Inputs, point: Point) -> Array:
-    errors, log_h = point.law("X"), point["idio_log_vol"]
+def _log_variance(problem: Problem, point: Point, group: str) -> Array:
+    log_vol = point[f"{group}_log_vol"]
+    return log_vol + point[f"{group}_log_tau"] if has_tails(problem.options) else log_vol
+
+
+def _log_likelihood(problem: Problem, point: Point) -> Array:
+    data = problem.data
+    errors, log_h = point.law("X"), _log_variance(problem, point, "idio")
     weights = errors.regular * jnp.exp(-log_h)
     loadings = point["loadings"][:, len(data.world.scale) :]
     series = (
         by_group(terms, data.country_of) for terms in _series_terms(errors, point["X"], loadings, weights)
     )
-    log_variance = jnp.log(point["country_scale"]) + point["country_log_vol"][..., None]
+    log_variance = jnp.log(point["country_scale"]) + _log_variance(problem, point, "country")[..., None]
     factors = point.law("country_F")
     of_series = errors.regular * log_h + data.rounding * weights
     of_factors = log_variance + data.country_rounding * jnp.exp(-log_variance)

@@ -16,6 +16,7 @@ from macrozoo.data.text import listing
 from macrozoo.errors import InputError
 from macrozoo.inference.components import principal_components, regress, standardised
 from macrozoo.inference.dynamics import Spans, first_order, shrunk_to_stable, spans
+from macrozoo.inference.tails import nu_prior, unused_nu
 from macrozoo.inference.volatility import (
     Volatility,
     estimate_volatility,
@@ -280,7 +281,7 @@ def _stacked(starts: list[RoughVar]) -> RoughVar:
 
 def volatility(problem: Problem, group: str) -> Volatility:
     mu, phi, sigma = (problem.priors[f"{group}_{name}"] for name in ("mu", "phi", "sigma"))
-    return Volatility(f"{group}_", mu, phi, sigma)
+    return Volatility(f"{group}_", mu, phi, sigma, nu=nu_prior(problem, f"{group}_"))
 
 
 def _example() -> Panel:
@@ -297,7 +298,8 @@ def _group_dims(group: str, *each: str) -> dict[str, tuple[str, ...]]:
         f"{group}_impact": (*each, factor, source),
         f"{group}_scale": (*each, factor),
         f"{group}_log_vol": ("date", *each),
-        **{f"{group}_{name}": each for name in ("mu", "phi", "sigma")},
+        f"{group}_log_tau": ("date", *each),
+        **{f"{group}_{name}": each for name in ("mu", "phi", "sigma", "nu")},
     }
 
 
@@ -307,7 +309,8 @@ _DIMS = {
     **_group_dims("country", "country"),
     "idio_lags": ("series", "idio_lag"),
     "idio_log_vol": ("date", "series"),
-    **dict.fromkeys(("idio_mu", "idio_phi", "idio_sigma"), ("series",)),
+    "idio_log_tau": ("date", "series"),
+    **dict.fromkeys(("idio_mu", "idio_phi", "idio_sigma", "idio_nu"), ("series",)),
 }
 _SAMPLING: Sampling = {
     "gibbs": {"draws": 300, "warmup": 50, "thin": 40},
@@ -318,7 +321,8 @@ _AUXILIARY = ("world_F", "country_F", "X_missing", "loadings_global")
 
 def _unused_priors(problem: Problem) -> dict[str, str]:
     single = [group for group in ("world", "country") if problem.options[f"{group}_factors"] == 1]
-    return {f"{group}_impact": f"{group}_factors=1" for group in single}
+    impacts = {f"{group}_impact": f"{group}_factors=1" for group in single}
+    return impacts | unused_nu(problem, "world_", "country_", "idio_")
 
 
 PREPARATION = Preparation(

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from macrozoo.analysis.posterior import Posterior, quantiles
 from macrozoo.report import figures, ticks
 from macrozoo.report.common import Report, band_table, path_figure
+from macrozoo.report.outliers import outliers
 from macrozoo.zoo.world_country_sv import outputs as analysis
 
 TITLE = "World and country uncertainty"
@@ -174,7 +175,7 @@ ITEMS = {
     item.__name__: item
     for item in (
         *(decomposition, world_uncertainty, country_uncertainty, world_share, rolling_volatility),
-        *(country_shares, variance_shares, share_changes, world_uncertainty_path),
+        *(country_shares, variance_shares, share_changes, outliers, world_uncertainty_path),
     )
 }
 REPORT = Report(TITLE, finding, ITEMS)

@@ -9,7 +9,8 @@ from macrozoo.errors import InputError
 from macrozoo.inference.simulation import Simulator
 from macrozoo.inference.simulation.dynamics import draw_stationary_lags, run_var
 from macrozoo.inference.simulation.priors import draw, draw_coefficients
-from macrozoo.inference.simulation.volatility import draw_path, draw_volatility
+from macrozoo.inference.simulation.volatility import draw_path, draw_volatility, usual_tails
+from macrozoo.inference.tails import has_tails, log_variance
 from macrozoo.models.spec import Arrays
 from macrozoo.zoo.world_country_sv.prepare import Problem, volatility
 
@@ -47,7 +48,7 @@ def _draw_loadings(problem: Problem, rng: np.random.Generator) -> Arrays:
 def _factors(values: Arrays, group: str, start: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Paths (..., factor, date) whose first values are N(start, I)."""
     scale, lags = values[f"{group}_scale"], values[f"{group}_lags"]
-    sd = np.sqrt(np.exp(values[f"{group}_log_vol"])[..., None] * scale)
+    sd = np.sqrt(np.exp(log_variance(values, f"{group}_"))[..., None] * scale)
     noise, order = rng.standard_normal(sd.shape), lags.shape[-3]
     shocks = (
         np.linalg.solve(values[f"{group}_impact"], (sd * noise)[..., None])[..., 0]
@@ -63,7 +64,7 @@ def draw_data(problem: Problem, parameters: Arrays, rng: np.random.Generator) ->
 
 def _series(values: Arrays, index: np.ndarray, initial: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     rho, count = values["idio_lags"], len(values["world_factors"])
-    e = np.where(initial, 1.0, np.exp(values["idio_log_vol"] / 2)) * rng.standard_normal(initial.shape)
+    e = np.where(initial, 1.0, np.exp(log_variance(values, "idio_") / 2)) * rng.standard_normal(initial.shape)
     for t in range(rho.shape[1], len(e)):
         e[t] += ~initial[t] * (rho * e[t - rho.shape[1] : t][::-1].T).sum(1)
     own = np.einsum("ik,ikt->ti", values["loadings"][:, count:], values["country_factors"][index])
@@ -99,6 +100,8 @@ def simulate(
             for name, v in (("mu", -1.0), ("phi", 0.9), ("sigma", 0.5**0.5))
         }
         truth[f"{group}_log_vol"] = draw_path(-1.0, 0.9, 0.5**0.5, (length, *shape), rng)
+        if has_tails(options):
+            truth |= usual_tails(f"{group}_", (length, *shape), rng)
         if group != "idio":
             design = _design(options[f"{group}_factors"], options["lags"])
             truth |= {
@@ -110,7 +113,7 @@ def simulate(
     y = redraw_series(truth, index, rng)[_BURN_IN:]
     for name, value in truth.items():
         truth[name] = (
-            value[_BURN_IN:] if "log_vol" in name else value[..., _BURN_IN:] if "factors" in name else value
+            value[_BURN_IN:] if "_log_" in name else value[..., _BURN_IN:] if "factors" in name else value
         )
     variables = [f"x{i - np.searchsorted(index, c) + 1}" for i, c in enumerate(index)]
     return Panel.from_arrays(y, [f"C{c + 1}" for c in index], variables, start="1970Q1"), truth
