@@ -49,7 +49,7 @@ CASES = [
     ("factor-sv", {"factors": 2}, {}),
     ("factor-sv", {"loadings": "block", "process": "random-walk"}, {"loadings": "Uniform(-9, 9)"}),
     ("factor-sv", {"factors": 3, "loadings": "free"}, {"loadings": "RegularisedHorseshoe"}),
-    ("world-country-sv", {}, {"loadings": "Horseshoe"}),
+    ("world-country-sv", {"errors": "t"}, {"loadings": "Horseshoe"}),
     (
         "world-country-sv",
         {"world_factors": 2, "country_factors": 2, "lags": 1, "idio_lags": 2, "anchors": "first"},
@@ -63,6 +63,7 @@ CASES = [
     ("growth-volatility", {}, {}),
     ("growth-volatility", {"lags": 2, "pooling": True, "regional_factors": 0}, {}),
     ("growth-volatility", {"lags": 0, "regional_factors": 2}, {}),
+    ("sv", {"errors": "t"}, {}),
 ]
 VARS = [
     {"lags": 2, "outliers": "covid", "white_noise": "y2"},
@@ -77,6 +78,8 @@ def posed(model, options, priors, edited=False):
     rounding = getattr(problem.data, "rounding", None)
     if rounding is not None:  # simulated values never repeat
         rounding += 0.01 * ~np.isnan(problem.y.reshape(rounding.shape))
+    for name in {"world_rounding", "country_rounding", "factor_rounding"} & set(vars(problem.data)):
+        getattr(problem.data, name)[:] += 0.01
     target = build_target(entry.file.model, problem, entry.definition.geometry(problem), edited)
     points = [
         target.start(0.5 * np.random.default_rng(seed).standard_normal(target.size)) for seed in range(3)

@@ -22,6 +22,7 @@ from macrozoo.inference.nuts.geometry import (
 )
 from macrozoo.inference.nuts.paths import from_cosines
 from macrozoo.inference.nuts.terms import Terms, by_group, log_integral
+from macrozoo.inference.tails import has_tails
 from macrozoo.models.blocks import VAR, ARErrors
 from macrozoo.zoo.world_country_sv.prepare import Inputs, Problem, RoughVar
 
@@ -43,7 +44,7 @@ def geometry(problem: Problem) -> Geometry:
     return Geometry(
         hints,
         (world,),
-        Integral(("country_F",), ("X",), partial(_log_likelihood, data)),
+        Integral(("country_F",), ("X",), partial(_log_likelihood, problem)),
         stored={"world_factors": lambda point: point["world_F"].T},
     )
 
@@ -77,30 +78,52 @@ def _by_series(data: Inputs, world: Array, country: Array, xp: Array) -> Array:
 
 
 def _place_world(rough: RoughVar, information: np.ndarray, raw: Array, point: Point) -> tuple[Values, Array]:
-    """NUTS moves rough shocks, as cosines, in multiples of their posterior standard deviation.
+    """NUTS moves each date's surprise, as cosines, in multiples of its posterior standard deviation.
 
-    The data hold about `information` (date, factor) on them. So calm dates are non-centred, and crises
-    centred.
+    The data hold about `information` (date, factor) on the shocks. In a crisis they prevail, and a value is
+    expected where the rough factors put it. In a calm the VAR does, and the coordinate is its shock.
     """
-    size, rho = _shock_size("world", rough, point), np.diagonal(rough.lags[0])
-    step = jax.lax.rsqrt((size / point.law("world_F").shocks.scale) ** 2 + information)
-    guess = rough.factors.T / np.sqrt(rough.scale)
-    guess[1:] -= rho * guess[:-1]
-    shocks = size * step * (from_cosines(raw.reshape(step.shape)) + step * information * guess)
-    factors = jax.lax.scan(lambda last, shock: (rho * last + shock,) * 2, jnp.zeros(len(rho)), shocks)[1]
+    var, size, rho = point.law("world_F"), _shock_size("world", rough, point), np.diagonal(rough.lags[0])
+    follows_var = (np.arange(len(information)) >= var.order)[:, None]
+    from_var = (size / jnp.where(follows_var, var.shocks.scale, 1.0)) ** 2
+    step = jax.lax.rsqrt(from_var + information)
+    on_var = from_var * step**2
+
+    rough_shocks = rough.factors.T / np.sqrt(rough.scale)
+    rough_shocks[1:] -= rho * rough_shocks[:-1]
+    constant = on_var * jnp.where(follows_var, var.intercept, rough.factors.T)
+    constant += (1 - on_var) * size * rough_shocks
+    surprises = size * step * from_cosines(raw.reshape(step.shape))
+
+    def advance(recent: Array, date: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+        push, var_weight, rough_weight = date
+        by_var = (var.lags * recent[:, None]).sum((0, 2))
+        value = push + var_weight * by_var + rough_weight * recent[0]
+        return jnp.concatenate([value[None], recent[:-1]]), value
+
+    dates = constant + surprises, on_var * follows_var, (1 - on_var) * rho
+    factors = jax.lax.scan(advance, jnp.zeros((var.order, len(rho))), dates)[1]
     return {"world_F": factors}, jnp.log(size * step).sum()
 
 
-def _log_likelihood(data: Inputs, point: Point) -> Array:
-    errors, log_h = point.law("X"), point["idio_log_vol"]
+def _log_variance(problem: Problem, point: Point, group: str) -> Array:
+    log_vol = point[f"{group}_log_vol"]
+    return log_vol + point[f"{group}_log_tau"] if has_tails(problem.options) else log_vol
+
+
+def _log_likelihood(problem: Problem, point: Point) -> Array:
+    data = problem.data
+    errors, log_h = point.law("X"), _log_variance(problem, point, "idio")
     weights = errors.regular * jnp.exp(-log_h)
     loadings = point["loadings"][:, len(data.world.scale) :]
     series = (
         by_group(terms, data.country_of) for terms in _series_terms(errors, point["X"], loadings, weights)
     )
-    log_variance = jnp.log(point["country_scale"]) + point["country_log_vol"][..., None]
+    log_variance = jnp.log(point["country_scale"]) + _log_variance(problem, point, "country")[..., None]
     factors = point.law("country_F")
-    constant = (errors.regular * log_h + data.rounding * weights).sum() + log_variance[factors.order :].sum()
+    of_series = errors.regular * log_h + data.rounding * weights
+    of_factors = log_variance + data.country_rounding * jnp.exp(-log_variance)
+    constant = of_series.sum() + of_factors[factors.order :].sum()
     return log_integral(*series, *_factor_terms(factors, log_variance, data.country.factors)) - constant / 2
 
 
