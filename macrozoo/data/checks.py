@@ -6,6 +6,7 @@ import numpy as np
 
 from macrozoo.data.advice import or_avoid, sample_arguments, transform_arguments
 from macrozoo.data.flat import FLAT_RUN, flat_cells
+from macrozoo.data.identities import IDENTITY_R_SQUARED, near_identities
 from macrozoo.data.needs import Needs
 from macrozoo.data.panel import Panel
 from macrozoo.data.patterns import (
@@ -104,6 +105,7 @@ def unmet_needs(needs: Needs, given: Panel) -> list[str]:
         *(_of_pandemic(sample, distance * in_pandemic) if needs.pandemic else []),
         *_of_flat_stretches(sample, given, needs.gaps),
         *(_of_pegs(sample, deviation) if needs.pegs else []),
+        *(_of_identities(sample, deviation) if needs.pegs else []),
         *_of_seasons(sample, given, needs.changes),
         *_of_levels(levels, needs, given),
         *(text for units in needs.units for text in unit_warnings(sample, units, given, levels + broken)),
@@ -174,6 +176,24 @@ def _of_pegs(sample: Panel, deviation: np.ndarray) -> list[str]:
         f"Series that move as one, as under a peg (correlation beyond {PEG_CORRELATION}): "
         f"{listing(found, _LISTED)}. Such a pair can take a factor for itself. Leave out one of each, with "
         "--countries or --variables."
+    ]
+
+
+def _of_identities(sample: Panel, deviation: np.ndarray) -> list[str]:
+    identities, surplus = near_identities(sample, deviation)
+    if not identities:
+        return []
+    countries: dict[tuple[str, ...], list[str]] = {}
+    for identity in identities:
+        countries.setdefault(identity.variables, []).append(identity.country)
+    commonest = sorted(countries, key=lambda variables: -len(countries[variables]))
+    found = [f"{', '.join(variables)} ({listing(countries[variables], 4)})" for variables in commonest]
+    rest = f"; and {len(found) - _LISTED} more" if len(found) > _LISTED else ""
+    return [
+        f"Near identities, in which up to three series explain over {IDENTITY_R_SQUARED:.0%} of "
+        f"another's changes: {'; '.join(found[:_LISTED])}{rest}. A factor can latch onto such a set, "
+        "and the chains then sit in separate modes. "
+        f"To end them, leave out {', '.join(surplus)} with --variables."
     ]
 
 

@@ -29,7 +29,7 @@ class Needs:
     sample: Panel  # the series and dates that the model explains, in their own units
     changes: Collection[str] = ()  # the series that must not be levels
     units: Sequence[Units] = ()  # none, if rescaling a series changes no scale-free result
-    pegs: bool = False  # whether a pair that moves as one would take a factor for itself
+    pegs: bool = False  # whether a pair that moves as one, or a near identity, would take a factor for itself
     outlier_ranges: float = OUTLIER_RANGES  # infinite if the model warns of outliers itself
     pandemic: bool = True  # False if it warns of that itself, or gives those dates a variance of their own
     gaps: bool = True  # whether values may be missing

@@ -11,8 +11,8 @@ from scipy import fft, special
 def diagnose(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Rank R-hat, bulk ESS and the ESS of the mean."""
     halves = split(draws)
-    scores = _normal_scores(halves)
-    folded = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
+    scores = normal_scores(halves)
+    folded = normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
     return np.maximum(_rhat(scores), _rhat(folded)), ess(scores), ess(halves)
 
 
@@ -21,7 +21,7 @@ def split(draws: np.ndarray) -> np.ndarray:
     return np.concatenate([draws[:, :, :half], draws[:, :, -half:]], axis=1)
 
 
-def _normal_scores(draws: np.ndarray) -> np.ndarray:
+def normal_scores(draws: np.ndarray) -> np.ndarray:
     flat = draws.reshape(len(draws), -1)
     size = flat.shape[1]
     order = np.argsort(flat, axis=1)

@@ -80,32 +80,40 @@ def _rows(draws: np.ndarray, chains: bool, entries: int) -> np.ndarray:
     return rows
 
 
-def judge(summary: pd.DataFrame, chains: int, divergent: float | None = None) -> Verdict:
-    """Apply the rule to a summary. `divergent` is the share of NUTS transitions that diverged."""
+def shortfalls(rows: pd.DataFrame) -> list[str]:
+    """How these rows of a summary, none of them a constant's, miss the limits on R-hat and ESS."""
+    rhat, ess = rows["rhat"], rows["ess"]
+    share = (rhat <= RHAT_MOST).mean()
+    found = []
+    if rhat.max() > RHAT_ALL:
+        found.append(f"R-hat is {rhat.max():.3f} for {rhat.idxmax()} (limit {RHAT_ALL})")
+    if share < SHARE_MOST:
+        found.append(f"R-hat is at most {RHAT_MOST} for {share:.1%} of quantities ({SHARE_MOST:.0%} needed)")
+    if ess.min() < ESS_ALL:
+        found.append(f"the effective sample size is {ess.min():.0f} for {ess.idxmin()} ({ESS_ALL} needed)")
+    return found
+
+
+def judge(summary: pd.DataFrame, chains: int, divergent: float | None = None, advice: str = "") -> Verdict:
+    """Apply the rule to a summary.
+
+    `divergent` is the share of NUTS transitions that diverged. `advice` is for a run with `shortfalls`.
+    """
     table = summary.dropna(subset="rhat")
     if table.empty:
         return Verdict(False, "NOT CONVERGED: too few draws, or draws that never move. Raise --draws.")
     rhat, ess = table["rhat"], table["ess"]
     share = float((rhat <= RHAT_MOST).mean())
-    faults, advice = [], []
+    faults = shortfalls(table)
+    sentences = [advice or "Try more draws."] if faults else []
     if chains < 2:
-        faults.append("one chain cannot show convergence")
-        advice.append("--chains 4")
-    if rhat.max() > RHAT_ALL:
-        faults.append(f"R-hat is {rhat.max():.3f} for {rhat.idxmax()} (limit {RHAT_ALL})")
-    if share < SHARE_MOST:
-        faults.append(f"R-hat is at most {RHAT_MOST} for {share:.1%} of quantities ({SHARE_MOST:.0%} needed)")
-    if ess.min() < ESS_ALL:
-        faults.append(f"the effective sample size is {ess.min():.0f} for {ess.idxmin()} ({ESS_ALL} needed)")
-    if len(faults) > len(advice):
-        advice.append("more draws (--draws, --until-converged or `macrozoo resume RUN --until-converged`)")
-    if rhat.max() > 1.2:
-        advice.append("a longer --warmup or a smaller model, as the chains may sit in different modes")
+        faults.insert(0, "one chain cannot show convergence")
+        sentences.append("Try --chains 4.")
     if divergent is not None and divergent > DIVERGENT_SHARE:
         faults.append(f"{divergent:.1%} of transitions diverged (limit {DIVERGENT_SHARE:.0%})")
-        advice.append("--target-accept 0.95")
+        sentences.append("Try --target-accept 0.95.")
     if faults:
-        return Verdict(False, f"NOT CONVERGED: {'; '.join(faults)}. Try {', or '.join(advice)}.")
+        return Verdict(False, f"NOT CONVERGED: {'; '.join(faults)}. {' '.join(sentences)}")
     return Verdict(
         True,
         f"Converged. Over {len(table):,} quantities, R-hat is at most {RHAT_MOST} for {share:.1%} "

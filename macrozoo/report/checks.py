@@ -1,6 +1,6 @@
-"""Predictive checks and prior sensitivity, which a report has on request.
+"""Predictive checks and prior sensitivity, which a report has on request, and results that a prior sets.
 
-Each item takes the function that computes it, from `scoring.check_items`.
+Each item takes the function that computes it.
 """
 
 from collections.abc import Callable
@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from macrozoo.data.text import listing
 from macrozoo.report import figures
 from macrozoo.support.display import words
 
@@ -58,6 +59,28 @@ def prior_sensitivity(scaled: Table) -> pd.DataFrame:
     the distance exceeds 0.05 and the shift is more than Monte Carlo error.
     """
     return scaled()
+
+
+def set_by_priors(find: Callable[[], pd.DataFrame | None]) -> pd.DataFrame | None:
+    """Results that a prior sets.
+
+    The data leave these parameters at their priors: the distance is the largest gap between the two
+    distribution functions, and the band is the parameter's. Each result's level, or the width of its band,
+    follows the parameter with this rank correlation.
+    """
+    return find()
+
+
+def prior_caution(table: pd.DataFrame) -> str:
+    """The table `set_by_priors` in a sentence."""
+    phrases = []
+    for (prior, result), rows in table.groupby(["prior", "result"], sort=False):
+        countries = listing(dict.fromkeys(filter(None, rows["country"])))
+        phrases.append(f"{words(result)}{f' of {countries}' if countries else ''} (the prior on {prior})")
+    return (
+        f"A prior, and not the data, sets the level or the band of: {'; '.join(phrases)}. The data leave "
+        "those parameters at their priors, so try others with --prior before you rely on these results."
+    )
 
 
 def _bands(table: pd.DataFrame) -> Figure:

@@ -34,6 +34,7 @@ class Page:
     finding: str = ""
     notes: list[str] = field(default_factory=list)
     facts: dict[str, str] = field(default_factory=dict)
+    cautions: list[str] = field(default_factory=list)  # on the finding. Unlike notes, they are never folded
     items: list[tuple[str, str, str, Figure | pd.DataFrame]] = field(default_factory=list)
 
     def add(self, name: str, make: Callable[..., Any], *args: Any, about: str = "") -> None:

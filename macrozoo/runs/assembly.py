@@ -8,8 +8,9 @@ import xarray as xr
 
 from macrozoo.analysis.posterior import derive_all, label
 from macrozoo.errors import MISFITS, InputError
-from macrozoo.inference.diagnostics import FEWEST_DRAWS, Verdict, judge, summarise
+from macrozoo.inference.diagnostics import FEWEST_DRAWS, Verdict, judge, shortfalls, summarise
 from macrozoo.inference.sampler import Estimate
+from macrozoo.inference.usable import assess, describe, flaw_of
 from macrozoo.models.spec import Arrays, Problem
 from macrozoo.runs import storage
 from macrozoo.zoo.entry import Entry
@@ -53,9 +54,13 @@ def from_chains(
             f"The quantities of {request.base} cannot be computed from this file's draws "
             f"({type(error).__name__}: {error}), so the verdict is on its sites as they were sampled.",
         ]
-    verdict = judge(
-        summary, request.chains, float(stats["diverging"].mean()) if "diverging" in stats else None
-    )
+    divergent = float(stats["diverging"].mean()) if "diverging" in stats else None
+    advice, modes = "", {}
+    if shortfalls(summary.dropna(subset="rhat")):
+        flaw = flaw_of(request.chains, divergent, bool(problem.doubts))
+        assessment = assess(posterior, summary, problem.panel, request.draws, flaw)
+        advice, modes = describe(assessment, summary, request.draws), assessment.modes
+    verdict = judge(summary, request.chains, divergent, advice)
     groups = {"posterior": posterior, "summary": summary.to_xarray()}
     if stats:
         groups["sample_stats"] = label(stats, {}, {})
@@ -64,7 +69,10 @@ def from_chains(
             *notes,
             f"NUTS refused {refused:.0%} of its proposals as unstable, so it moves slowly. Use Gibbs.",
         ]
-    return _tree(groups, problem, request, verdict, seconds, notes)
+    tree = _tree(groups, problem, request, verdict, seconds, notes)
+    if modes:
+        tree.attrs["modes"] = json.dumps({subject: str(each) for subject, each in modes.items()})
+    return tree
 
 
 def from_estimate(
@@ -129,3 +137,8 @@ def _tree(
 def converged_alone(tree: xr.DataTree) -> bool:
     """Whether the run's own draws converged, whatever doubts it inherits."""
     return bool(tree.attrs.get("converged_alone", tree.attrs["converged"]))
+
+
+def modes_of(tree: xr.DataTree) -> dict[str, str]:
+    """The chains that sit together, for each country or quantity that has separate modes."""
+    return json.loads(tree.attrs.get("modes", "{}"))

@@ -18,7 +18,8 @@ from macrozoo.analysis.posterior import Posterior
 from macrozoo.data import Panel
 from macrozoo.data.text import write_csv
 from macrozoo.errors import MISFITS, DataWarning, InputError, edited_error, unknown
-from macrozoo.inference.diagnostics import COLUMNS, Verdict
+from macrozoo.inference.diagnostics import COLUMNS, ESS_ALL, Verdict
+from macrozoo.inference.usable import Assessment, assess, flaw_of
 from macrozoo.models.spec import Problem, stored_name
 from macrozoo.runs import storage
 from macrozoo.runs.corrections import corrected_groups
@@ -164,6 +165,7 @@ class Result:
             latex: Whether to write each table in LaTeX too.
             checks: Whether to add predictive checks and prior sensitivity.
         """
+        from macrozoo.report.checks import prior_caution
         from macrozoo.report.page import Page
 
         folder = folder or self.folder
@@ -172,6 +174,8 @@ class Result:
         page = Page(
             self._title(), self.verdict.text, self.converged, self.finding, [*self.notes], self._facts()
         )
+        if self._prior_led is not None:
+            page.cautions.append(prior_caution(self._prior_led))
         left_out: list[str] = []
         for name, (make, *args) in self._items(checks).items():
             with self._passing_over(name, left_out):
@@ -292,6 +296,23 @@ class Result:
             (self._request.base, self.model) if self._request.base else None,
         )
 
+    @cached_property
+    def _assessment(self) -> Assessment:
+        stats = self.tree.children.get("sample_stats")
+        divergent = float(stats["diverging"].mean()) if stats and "diverging" in stats else None
+        flaw = flaw_of(self._request.chains, divergent, inherited="converged_alone" in self.tree.attrs)
+        return assess(self.posterior, self.summary, self.panel, self._request.draws, flaw)
+
+    @cached_property
+    def _prior_led(self) -> pd.DataFrame | None:
+        """None where no result is, and for a model whose priors the zoo does not know."""
+        if self._definition is None or self._request.base or not self.summary["ess"].median() >= ESS_ALL:
+            return None
+        from macrozoo.inference.scores.prior_led import prior_led
+
+        table = prior_led(self._definition.state_space, self._draws.problem, self.posterior, self.summary)
+        return None if table.empty else table
+
     def _problem(self) -> Problem:
         """A user's file is never run just to look at its draws."""
         if self._definition is None:
@@ -300,16 +321,23 @@ class Result:
 
     def _items(self, checks: bool = False) -> dict[str, tuple[Any, ...]]:
         """Each figure and table: its function and that function's first arguments."""
-        from macrozoo.report import common
+        from macrozoo.report import common, modes
+        from macrozoo.report.checks import set_by_priors
 
         own = self._definition.report.items if self._definition else {}
-        items: dict[str, tuple[Any, ...]] = {name: (make, self._draws) for name, make in own.items()}
+        mixing = {
+            "usable": (modes.usable, lambda: self._assessment),
+            "modes": (modes.modes, self._draws, lambda: self._assessment),
+        }
+        items: dict[str, tuple[Any, ...]] = {} if self.converged else dict(mixing)
+        items |= {name: (make, self._draws) for name, make in own.items()}
+        items["set_by_priors"] = (set_by_priors, lambda: self._prior_led)
         if not own or self._request.base:
             items["estimates"] = (common.estimates, self.summary)
         if checks:
             from macrozoo.runs.evaluation import check_items
 
-            items |= check_items(self)
+            items |= check_items(self) | mixing
         return items | {
             "diagnostics": (common.diagnostics, self.summary),
             "traces": (common.traces, self._draws, self.summary),

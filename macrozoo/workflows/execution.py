@@ -14,15 +14,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from macrozoo.data.text import listing
 from macrozoo.errors import DataWarning, InputError
 from macrozoo.inference.diagnostics import DIVERGENT_SHARE
 from macrozoo.inference.sampler import Sampler
+from macrozoo.inference.usable import together
 from macrozoo.models.spec import Option, Problem
 from macrozoo.runs import assembly, storage
 from macrozoo.runs.chains import Maker, check, cores, run_chains
 from macrozoo.runs.checkpoint import Checkpoint
 from macrozoo.zoo.definition import CHAIN_SAMPLERS, Definition
 from macrozoo.zoo.entry import Entry
+
+_ROUNDS_IN_MODES = 4  # from the first to the last, the chains grow 3.4 times
 
 
 @dataclass(frozen=True)
@@ -118,6 +122,14 @@ def _diverges(tree: xr.DataTree) -> bool:
     return diverging is not None and diverging.size >= 1000 and float(diverging.mean()) > 2 * DIVERGENT_SHARE
 
 
+def _lasting_modes(rounds: list[dict[str, str]]) -> list[str]:
+    """The subjects whose chains have been grouped alike for some rounds."""
+    if len(rounds) < _ROUNDS_IN_MODES:
+        return []
+    recent = rounds[-_ROUNDS_IN_MODES:]
+    return [name for name, groups in rounds[-1].items() if all(each.get(name) == groups for each in recent)]
+
+
 def sample(
     entry: Entry,
     problem: Problem,
@@ -127,9 +139,10 @@ def sample(
     machine: Machine,
     notes: list[str],
 ) -> xr.DataTree:
-    """Run the chains, and lengthen them by half until they converge or the time is up."""
+    """Run the chains, and lengthen them by half until they converge, keep to their modes or time is up."""
     deadline = time.monotonic() + 60 * machine.minutes if machine.minutes else math.inf
     progress, asked = machine.progress, request.draws
+    rounds: list[dict[str, str]] = []  # the modes after each
     while True:
         checkpoint = Checkpoint(folder / storage.CHECKPOINT, request.plan)
         positions = run_chains(make, checkpoint, machine.processes(request.chains), progress, deadline)
@@ -144,6 +157,20 @@ def sample(
         hopeless = not machine.minutes or request.chains < 2 or _diverges(tree)
         if assembly.converged_alone(tree) or hopeless or time.monotonic() > deadline:
             return tree
+        rounds.append(assembly.modes_of(tree))
+        if lasting := _lasting_modes(rounds):
+            tree.attrs["verdict"] += (
+                f" --until-converged stopped early, since the modes of {listing(lasting)} stayed the same "
+                "while the chains grew threefold."
+            )
+            return tree
+        if rounds[-1] and not any(rounds[:-1]):
+            warnings.warn(
+                f"After {request.draws} draws the chains sit in separate modes: {together(rounds[-1])}. More "
+                "draws seldom mend that, so --until-converged stops if they stay there.",
+                DataWarning,
+                stacklevel=3,
+            )
         del tree
         gc.collect()  # a DataTree's nodes refer to each other, so its draws would outlive it
         request = replace(request, draws=math.ceil(1.5 * request.draws))

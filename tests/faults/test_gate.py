@@ -140,6 +140,31 @@ def test_a_peg_over_a_part_of_the_sample(rows):
     assert warned("factor-sv", panel.select(variables="AUD,USD,GBP")) == []
 
 
+def test_a_near_identity_is_named_with_the_variable_that_ends_it():
+    panel = accounts().select(end="2019")
+    columns = [panel.series.index(f"ITA:{name}") for name in ("gdp", "consumption", "exports", "imports")]
+    gdp, consumption, exports, _ = panel.values[:, columns].T
+    error = 0.1 * np.random.default_rng(0).standard_normal(len(gdp))
+    panel = changed(panel, np.s_[:, columns[3]], 3 * (consumption - gdp) + exports / 2 + error)
+    (message,) = warned("world-country-sv", panel)
+    assert ": gdp, consumption, exports, imports (ITA)." in message and "leave out imports with" in message
+    assert warned("world-country-sv", panel.select(variables="gdp,consumption,exports")) == []
+
+
+@pytest.mark.validate
+@pytest.mark.filterwarnings("ignore:.*absent periods")
+def test_the_identities_of_a_real_panel_are_named_and_its_core_is_quiet(shared):
+    panel = macrozoo.read(shared / "data/tidy/mt_panel.csv").transform("deseason")
+    message = only(warned("world-country-sv", panel), "Near identities")
+    assert "gdp, compensation, unit_labour_cost (USA" in message and "neer, reer" in message
+    advised = re.search(r"leave out (.*) with", message)[1].split(", ")
+    rest = panel.select(variables=[name for name in panel.variables if name not in advised])
+    assert not any(text.startswith("Near") for text in warned("world-country-sv", rest))
+    known = ("compensation", "unit_labour_cost", "neer", "usd_rate", "net_exports_gdp", "export_deflator")
+    core = panel.select(variables=[name for name in panel.variables if name not in known])
+    assert not any(text.startswith(("Near", "Series that move")) for text in warned("world-country-sv", core))
+
+
 def test_a_quarters_output_that_becomes_an_annual_rate():
     levels = example("fred").select(variables="GDPC1,PAYEMS,PCECTPI", end="2019")
     panel = changed(levels, np.s_[levels.position("1990Q1") :, 0], lambda y: 4 * y)
