@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from macrozoo.data import Panel, example, read
+    from macrozoo.data import Panel, download, example, read
     from macrozoo.errors import ConvergenceWarning, DataWarning, InputError, SamplingError
     from macrozoo.runs.result import Result, load
     from macrozoo.workflows.backtest import backtest
@@ -27,6 +27,7 @@ __all__ = [
     "compare",
     "crosscheck",
     "declare",
+    "download",
     "example",
     "fit",
     "load",
@@ -37,7 +38,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "data": ("Panel", "example", "read"),
+    "data": ("Panel", "download", "example", "read"),
     "errors": ("ConvergenceWarning", "DataWarning", "InputError", "SamplingError"),
     "runs.result": ("Result", "load"),
     "workflows.backtest": ("backtest",),

@@ -18,6 +18,7 @@ from macrozoo.errors import ConvergenceWarning, InputError, SamplingError
 VERBS = {
     "list": "models, their samplers, options and priors",
     "data": "show what is read from a file",
+    "download": "fetch a public data set, ready to fit",
     "fit": "fit a model and write its report",
     "copy": "write a model's file, to edit its priors or its equations",
     "resume": "finish an interrupted run, or extend a finished one",
