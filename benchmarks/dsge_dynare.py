@@ -1,6 +1,6 @@
 """Solve the two-country economy with macrozoo and with Dynare, compare the results and time both.
 
-    python benchmarks/dsge_dynare.py [--periods 100000] [--keep FOLDER]
+    python benchmarks/dsge_dynare.py [--reading real|nominal] [--periods 100000] [--keep FOLDER]
 
 Needs Debian's `dynare` and `octave`. Dynare's model file is printed from the traced Python equations,
 so both solvers get the same ones. Exits 1 if they differ by more than 1e-8.
@@ -20,6 +20,7 @@ from jax.extend.core import Literal
 from scipy.io import loadmat, savemat
 
 from macrozoo.dsge import Model, Solution, solve, two_country
+from macrozoo.dsge.calibration import READINGS
 from macrozoo.dsge.derivatives import system_of
 
 TOLERANCE = 1e-8
@@ -101,6 +102,7 @@ def gaps(solution: Solution, path: np.ndarray, dynare: dict) -> dict[str, float]
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--reading", choices=READINGS, default="real")
     parser.add_argument("--periods", type=int, default=100_000)
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="keep Dynare's files here")
     args = parser.parse_args()
@@ -115,8 +117,8 @@ def main() -> int:
         seconds[name] = (time.perf_counter() - wall, time.process_time() - cpu)
         return result
 
-    timed("first", lambda: solve(two_country()))
-    solution = timed("again", lambda: solve(two_country()))
+    timed("first", lambda: solve(two_country(reading=args.reading)))
+    solution = timed("again", lambda: solve(two_country(reading=args.reading)))
     shocks = solution.draw_shocks(args.periods).to_numpy()
     path = timed("simulate", lambda: solution.simulate(shocks, start="deterministic")).to_numpy()
     with tempfile.TemporaryDirectory() as scratch:

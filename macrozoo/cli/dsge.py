@@ -8,9 +8,16 @@ from macrozoo.cli import shared
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    from macrozoo.dsge.calibration import PARAMETERS
+    from macrozoo.dsge.calibration import PARAMETERS, READINGS
 
     shared.add_output(parser, "DIR", "the folder for the report, its tables and the simulated data")
+    parser.add_argument(
+        "--reading",
+        choices=READINGS,
+        default="real",
+        help="real (default): the paper's printed Euler equations, with the values in its text; "
+        "nominal: a nominal policy rate with the values in its Table 3, whose expansion diverges",
+    )
     parser.add_argument(
         "--set",
         action="append",
@@ -26,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--pdf", action="store_true", help="also write figures/*.pdf")
     parser.add_argument("--latex", action="store_true", help="also write tables/*.tex")
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
-    parser.epilog = "parameters:\n" + "\n".join(
+    parser.epilog = "parameters, under the default reading:\n" + "\n".join(
         f"  {name:18}{p.default:<8.4g}{p.meaning}" for name, p in PARAMETERS.items()
     )
 
@@ -48,7 +55,7 @@ def run(args: argparse.Namespace) -> int:
     folder = Path(args.out)
     storage.require_free(folder, args.overwrite)
     progress = partial(tqdm, desc="calibrations", leave=False, disable=None)
-    study = run_study(settings, args.periods, args.seed, progress)
+    study = run_study(settings, args.periods, args.seed, progress, args.reading)
     page, panel = report.page(study), simulate_panel(study.solution, args.dates, args.seed)
     with storage.locked(folder):
         storage.require_free(folder, args.overwrite)

@@ -1,4 +1,4 @@
-"""The parameters of the two-country economy: Tables 3 and 4 of the paper's appendix, and their ranges."""
+"""The parameters of the two-country economy: their ranges, and two readings of the paper's values."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -35,12 +35,15 @@ PARAMETERS = {
     "hours": Parameter(1 / 3, "(0, inf)", "steady-state labour"),
     "phi": Parameter(0.36, "[0, 1)", "capital share"),
     "xi": Parameter(0.75, "[0, 1)", "probability that a firm cannot reset its price"),
-    "epsilon": Parameter(11.0, "(1, inf)", "elasticity of substitution between intermediate goods"),
+    "epsilon": Parameter(6.0, "(1, inf)", "elasticity of substitution between intermediate goods"),
     "firm_cost": Parameter(0.0, "[0, 1]", "1: firms price on their own marginal cost; 0: on the average"),
     "consumption_claim": Parameter(0.0, "[0, 1]", "1: equity pays consumption; 0: it pays firms' profits"),
+    "real_rate": Parameter(
+        1.0, "[0, 1]", "1: the policy rate is real, in the country's own good; 0: nominal"
+    ),
     "rho_r": Parameter(0.75, "[0, 1)", "policy smoothing"),
     "zeta_pi": Parameter(1.5, "(-inf, inf)", "policy response to inflation"),
-    "zeta_y": Parameter(0.25, "(-inf, inf)", "policy response to output"),
+    "zeta_y": Parameter(0.125, "(-inf, inf)", "policy response to output"),
     "sd_r": Parameter(0.0024, "[0, inf)", "standard deviation of the policy shock"),
     "rho_a": Parameter(0.9, "(-1, 1)", "persistence of stationary productivity"),
     "sd_a": Parameter(0.0087, "[0, inf)", "standard deviation of the supply shock"),
@@ -51,10 +54,19 @@ PARAMETERS = {
     "kappa": Parameter(0.007, "(-inf, inf)", "speed at which a country's trend closes on the other's"),
 }
 
+# The paper's text and its tables disagree. The defaults take the Euler equations as its appendix prints them,
+# with the values in its text. The other reading takes the text's nominal rate, with the values in Table 3.
+READINGS: dict[str, dict[str, float]] = {
+    "real": {},
+    "nominal": {"real_rate": 0.0, "epsilon": 11.0, "zeta_y": 0.25},
+}
 
-def calibrate(settings: Mapping[str, float]) -> dict[str, float]:
+
+def calibrate(settings: Mapping[str, float], reading: str) -> dict[str, float]:
     """Every parameter's value. `xi` sets both countries; `home.xi` sets one, and takes precedence."""
-    given = {key: checked(key, value) for key, value in settings.items()}
+    if reading not in READINGS:
+        raise unknown("reading", str(reading), READINGS)
+    given = READINGS[reading] | {key: checked(key, value) for key, value in settings.items()}
     values = {}
     for name, parameter in PARAMETERS.items():
         for key in [name] if parameter.shared else [f"{country}.{name}" for country in COUNTRIES]:

@@ -16,13 +16,16 @@ from macrozoo.dsge.model import Model, Values
 SHOCKS = ("supply", "trend", "financial", "policy")
 
 
-def two_country(settings: Mapping[str, float] | None = None) -> Model:
+def two_country(settings: Mapping[str, float] | None = None, reading: str = "real") -> Model:
     """The economy at the paper's calibration.
 
     Args:
         settings: Parameters to change, for both countries or for one: {"n": 0.1, "home.xi": 0.5}.
+        reading: Of the paper, where it disagrees with itself. `settings` apply on top.
+            "real": the printed Euler equations, whose policy rate is real, with the values in the text.
+            "nominal": a nominal policy rate with the values in Table 3. Its expansion diverges.
     """
-    parameters = calibrate(settings or {})
+    parameters = calibrate(settings or {}, reading)
     p = Values("parameter", parameters)
     steady = {f"{c}.{name}": value for c in COUNTRIES for name, value in _steady_state(p.of(c)).items()}
     steady |= {
@@ -81,7 +84,8 @@ def country_equations(
     spread = p.epsilon / (1 - p.phi)
     profit = now.price * now.output - now.wage * now.labour
 
-    # Policy (64).
+    # Policy (64). The bond of the appendix's Tables 5 and 6 pays the country's own good, and not its money.
+    payoff = lead.producer_inflation**p.real_rate / lead.inflation
     target = p.zeta_pi * jnp.log(now.inflation) + p.zeta_y * jnp.log(now.output)
 
     # fmt: off
@@ -95,7 +99,7 @@ def country_equations(
         "goods market": now.output - (1 - p.n) * now.price**-p.theta * now.consumption
             - trend_gap * other.imports,
 
-        "domestic bond": 1 / (now.rate * now.premium) + holding_cost - discount / lead.inflation,
+        "domestic bond": 1 / (now.rate * now.premium) + holding_cost - discount * payoff,
         "traded bond": now.bond_price / now.premium + holding_cost
             - discount * depreciation ** (1 - own) / lead.inflation,
         "budget": saving - (now.price * now.output - now.consumption) / bond_unit,

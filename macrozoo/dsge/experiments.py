@@ -113,8 +113,11 @@ def under_one_shock(solution: Solution, shock: str, scale: float, periods: int, 
 
 
 def responses(solution: Solution, shock: str, size: float, horizon: int = 20) -> pd.DataFrame:
-    """Responses in percent by (measure, horizon): of the level, its first-order part, and volatility (13)."""
-    level = 100 * solution.response(shock, size, horizon)[columns()]
-    linear = 100 * solution.truncated(1).response(shock, size, horizon)[columns()]
-    volatility = solution.volatility_response(shock, size, horizon)[columns()]
-    return pd.concat({"level": level, "first_order": linear, "volatility": volatility}, names=["measure"])
+    """Responses in percent by (measure, horizon): the level, its first-order part, and both forms of (13)."""
+    measures = {
+        "level": 100 * solution.response(shock, size, horizon),
+        "first_order": 100 * solution.truncated(1).response(shock, size, horizon),
+        "volatility": solution.volatility_response(shock, size, horizon),
+        "volatility_truncated": solution.volatility_response(shock, size, horizon, form="truncated"),
+    }
+    return pd.concat(measures, names=["measure"])[columns()]

@@ -102,25 +102,29 @@ class Solution:
         return y.reshape(len(shocks), len(nodes), -1)
 
     def conditional_variance(
-        self, shocks: Shocks, variables: Sequence[str] | None = None, start: str = "stochastic"
+        self,
+        shocks: Shocks,
+        variables: Sequence[str] | None = None,
+        start: str = "stochastic",
+        form: str = "exact",
     ) -> pd.DataFrame:
-        """E_t (y_{t+1} - E_t y_{t+1})^2 along the path that `simulate` gives, exact for the pruned rule.
+        """E_t (y_{t+1} - E_t y_{t+1})^2 along the path that `simulate` gives.
 
-        y_{t+1} is a cubic in next period's shocks. Written in Hermite polynomials its linear, quadratic and
-        cubic parts are uncorrelated, so their variances add.
+        Args:
+            shocks: As for `simulate`.
+            variables: Those to report. By default all.
+            start: As for `simulate`.
+            form: "exact" is the variance of the pruned rule. "truncated" keeps its terms up to third order,
+                as a solver does if the variance is one of the model's variables. That one can be negative.
         """
+        forms = {"exact": self._exact_variance, "truncated": self._truncated_variance}
+        if form not in forms:
+            raise unknown("form", str(form), forms)
         names = list(self.model.variables if variables is None else variables)
         x1, x2 = self._states_after(shocks, start)
-        moved = x1 + x2 if self.order > 2 else x1
-        x, e = slice(len(self.states)), slice(len(self.states), None)
-        variances = {}
-        for name, i in zip(names, self._rows(names), strict=True):
-            g2, g3 = self.g2[i], self.g3[i]
-            linear = self.g1[i, e] + moved @ g2[x, e] + _form(g3[x, x, e].T, x1)
-            linear += (self.gzss[i, e] + np.trace(g3[e, e, e])) / 2
-            quadratic = g2[e, e] + np.tensordot(x1, g3[x, e, e], axes=1)
-            cubic = np.sum(g3[e, e, e] ** 2) / 6
-            variances[name] = np.sum(linear**2, axis=1) + np.sum(quadratic**2, axis=(1, 2)) / 2 + cubic
+        variances = {
+            name: forms[form](row, x1, x2) for name, row in zip(names, self._rows(names), strict=True)
+        }
         return pd.DataFrame(variances).rename_axis("period")
 
     def response(self, shock: str, size: float = 1.0, horizon: int = 40) -> pd.DataFrame:
@@ -128,14 +132,41 @@ class Solution:
         path = self.simulate(_impulse(shock, size, horizon)) - self.stochastic_steady_state()
         return path.rename_axis("horizon")
 
-    def volatility_response(self, shock: str, size: float = 1.0, horizon: int = 40) -> pd.DataFrame:
+    def volatility_response(
+        self, shock: str, size: float = 1.0, horizon: int = 40, form: str = "exact"
+    ) -> pd.DataFrame:
         """100 log of the conditional variance after one shock, over its stochastic steady state.
 
-        A variable that is known a period ahead has no such variance, and its column is NaN.
+        It is NaN for a variable that is known a period ahead, and where a truncated variance is not positive.
+
+        Args:
+            shock: Its name.
+            size: In standard deviations.
+            horizon: The last period to report.
+            form: "exact" or "truncated", as for `conditional_variance`.
         """
-        rest = self.conditional_variance(_impulse(shock, 0.0, 0)).iloc[0]
-        ratio = self.conditional_variance(_impulse(shock, size, horizon)) / rest.where(rest > 1e-28)
+        rest = self.conditional_variance(_impulse(shock, 0.0, 0), form=form).iloc[0]
+        moved = self.conditional_variance(_impulse(shock, size, horizon), form=form)
+        ratio = moved.where(moved > 0) / rest.where(rest > 1e-28)
         return (100 * np.log(ratio)).rename_axis("horizon")
+
+    def _exact_variance(self, row: int, x1: np.ndarray, x2: np.ndarray) -> np.ndarray:
+        """y_{t+1} is a cubic in the next shocks. Its Hermite parts are uncorrelated, so variances add."""
+        x, e = slice(len(self.states)), slice(len(self.states), None)
+        g2, g3 = self.g2[row], self.g3[row]
+        moved = x1 + x2 if self.order > 2 else x1
+        linear = self.g1[row, e] + moved @ g2[x, e] + _form(g3[x, x, e].T, x1)
+        linear += (self.gzss[row, e] + np.trace(g3[e, e, e])) / 2
+        quadratic = g2[e, e] + np.tensordot(x1, g3[x, e, e], axes=1)
+        cubic = np.sum(g3[e, e, e] ** 2) / 6
+        return np.sum(linear**2, axis=1) + np.sum(quadratic**2, axis=(1, 2)) / 2 + cubic
+
+    def _truncated_variance(self, row: int, x1: np.ndarray, x2: np.ndarray) -> np.ndarray:
+        """The square of the shocks' impact, to first order in the states. `x2` is of too high an order."""
+        x, e = slice(len(self.states)), slice(len(self.states), None)
+        impact = self.g1[row, e]
+        change_in_impact = x1 @ self.g2[row, x, e]
+        return impact @ impact + 2 * change_in_impact @ impact
 
     @property
     def _state_rows(self) -> list[int]:

@@ -45,6 +45,7 @@ class Outcome:
 class Study:
     """All calibrations share their shocks. `unsolved` gives the reason for each that is missing."""
 
+    reading: str
     settings: Mapping[str, float]
     periods: int
     seed: int
@@ -93,7 +94,10 @@ class Study:
 
     def curve(self) -> pd.DataFrame:
         """The same correlations at each level of openness n."""
-        return pd.concat({n: _summary(outcome) for n, outcome in self.openness.items()}, names=["n"])
+        parts = {
+            n: _summary(outcome).assign(diverges=outcome.diverges) for n, outcome in self.openness.items()
+        }
+        return pd.concat(parts, names=["n"])
 
     def effect_of_openness(self) -> pd.DataFrame | None:
         """The change in each correlation from n = CLOSED to n = OPEN, with its paired simulation error."""
@@ -109,6 +113,7 @@ def run_study(
     periods: int = 100_000,
     seed: int = 0,
     progress: Callable = lambda items: items,
+    reading: str = "real",
 ) -> Study:
     """Solve and simulate the four calibrations and the openness curve, each on top of `settings`.
 
@@ -117,26 +122,27 @@ def run_study(
         periods: The quarters in each simulation.
         seed: It determines the shocks.
         progress: Wraps the loop over the calibrations, as `tqdm` does.
+        reading: Of the paper, "real" or "nominal", as for `two_country`.
     """
     settings = settings or {}
     require_count("periods", periods, LEAST_PERIODS)
     require_count("seed", seed, 0)
-    solution = solve(two_country(settings))
+    solution = solve(two_country(settings, reading))
     variants = CALIBRATIONS | {f"n = {n}": {"n": n} for n in OPENNESS}
     done = {tuple(solution.model.parameters.values()): measure(solution, periods, seed)}
     outcomes, unsolved = {}, {}
     for name, changes in progress(variants.items()):
         changed = with_changes(settings, changes)
-        key = tuple(calibrate(changed).values())
+        key = tuple(calibrate(changed, reading).values())
         try:
             if key not in done:
-                done[key] = measure(solve(two_country(changed)), periods, seed)
+                done[key] = measure(solve(two_country(changed, reading)), periods, seed)
             outcomes[name] = done[key]
         except SolutionError as error:
             unsolved[name] = str(error)
     calibrations = {name: outcomes[name] for name in CALIBRATIONS if name in outcomes}
     openness = {n: outcomes[f"n = {n}"] for n in OPENNESS if f"n = {n}" in outcomes}
-    return Study(settings, periods, seed, solution, calibrations, openness, unsolved)
+    return Study(reading, settings, periods, seed, solution, calibrations, openness, unsolved)
 
 
 def measure(solution: Solution, periods: int, seed: int) -> Outcome:
@@ -153,17 +159,18 @@ def _summary(outcome: Outcome) -> pd.DataFrame:
 def _verdict(study: Study) -> str:
     benchmark = study.calibrations["benchmark"]
     others = [words(name) for name, outcome in study.calibrations.items() if outcome.diverges]
+    ratio = benchmark.spread["third"] / benchmark.spread["first"]
     if not benchmark.diverges:
-        text = "Third-order terms are smaller than first-order terms at this calibration."
+        size = f": at most {ratio.max():.2f} times as large" if ratio.notna().any() else ""
+        text = f"Third-order terms are smaller than first-order terms at this calibration{size}."
         return text + (
             f" They are larger, and the results unreliable, under: {', '.join(others)}." * bool(others)
         )
-    ratio = benchmark.spread["third"] / benchmark.spread["first"]
     return (
         f"The expansion diverges at this calibration: the third-order part of {LABELS[ratio.idxmax()]} "
         f"moves {ratio.max():.1f} times as much as its first-order part. The results describe the pruned "
         "solution, which is the paper's method, and not the exact economy. Price dispersion is the usual "
-        "cause; --set epsilon=6 --set zeta_y=0.125 --set xi=0.5 keeps it much smaller."
+        "cause. It is smaller with --reading real, and with a lower epsilon or xi."
     )
 
 

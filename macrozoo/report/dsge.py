@@ -25,6 +25,7 @@ def page(study: Study) -> Page:
     report.facts = {
         "Solution": "third-order perturbation in logs, with pruning",
         "Simulation": f"{study.periods:,} quarters, the first half discarded; seed {study.seed}",
+        "Reading of the paper": f"{study.reading} policy rate",
         "Changed parameters": _listed(study.settings) or "none",
         **{words(name): _listed(changes) for name, changes in CALIBRATIONS.items() if changes},
         "Paper": "Mumtaz and Theodoridis (2017)",
@@ -170,7 +171,8 @@ def response_paths(study: Study, kind: str) -> Figure:
     """Responses of level and volatility.
 
     Volatility is the conditional variance of next quarter's value. The shock is adverse and of one standard
-    deviation; rates are quarterly. Distrust a response that is far from its first-order part.
+    deviation; rates are quarterly. Solid lines are the pruned third-order solution, with its exact variance.
+    Dashed lines keep only that variance's terms up to third order. The gap is due to higher orders.
     """
     responses = response_table(study, kind)
     cases = [(measure, name) for measure in ("level", "volatility") for name in SERIES]
@@ -183,6 +185,8 @@ def response_paths(study: Study, kind: str) -> Figure:
             panel.plot(paths[measure], color=colour, label=country)
             if measure == "level":
                 panel.plot(paths["first_order"], ":", color=colour, label=f"{country}, first order")
+            else:
+                panel.plot(paths["volatility_truncated"], "--", color=colour, label=f"{country}, truncated")
     return figures.finish(
         figure, f"quarters after {_label(kind)}", "percent from the stochastic steady state"
     )

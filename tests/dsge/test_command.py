@@ -23,7 +23,7 @@ def test_report_tables_and_panel(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(study, "OPENNESS", (0.1, 0.3))
     (tmp_path / "notes.txt").write_text("mine")
     # With this response to output, the variant with zeta_pi = 1.01 is indeterminate.
-    options = ["--set", "zeta_y=-2", "--periods", 8000, "--dates", 60, "--seed", 5]
+    options = ["--reading", "nominal", "--set", "zeta_y=-2", "--periods", 8000, "--dates", 60, "--seed", 5]
     assert run("--out", tmp_path, "--overwrite", *options) == 0
     assert "No solution for smaller_inflation_response" in capsys.readouterr().out
     assert (tmp_path / "notes.txt").read_text() == "mine"
@@ -32,7 +32,7 @@ def test_report_tables_and_panel(tmp_path, monkeypatch, capsys):
     table = pd.read_csv(tmp_path / "tables/volatility_correlations.csv", index_col="variable")
     assert (list(table.index), list(table.columns)) == (list(SERIES), list(CALIBRATIONS))
     assert list(table.columns[table.isna().any()]) == ["smaller_inflation_response"]
-    solution = solve(two_country({"zeta_y": -2}))
+    solution = solve(two_country({"zeta_y": -2}, "nominal"))
     volatility = solution.simulate(solution.draw_shocks(8000, seed=5))[4000:].rolling(40).std()
     expected = [volatility[f"home.{name}"].corr(volatility[f"foreign.{name}"]) for name in SERIES]
     np.testing.assert_allclose(table["benchmark"], expected, atol=1e-9)
@@ -47,7 +47,7 @@ def test_a_folder_in_use_is_left_alone(tmp_path):
     with pytest.raises(InputError, match="--overwrite"):
         run("--out", tmp_path)
     with pytest.raises(SolutionError, match="indeterminacy"):
-        run("--out", tmp_path, "--overwrite", "--set", "zeta_pi=0.5")
+        run("--out", tmp_path, "--overwrite", "--set", "zeta_pi=-0.5")
     assert (tmp_path / "report.html").read_text() == "earlier"
 
 

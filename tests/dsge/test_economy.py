@@ -22,15 +22,19 @@ def swap(name):
     return {"home": "foreign", "foreign": "home"}.get(country, country) + dot + rest
 
 
-@pytest.mark.parametrize(
-    "changes", [{}, {"home.xi": 0.5, "foreign.gamma": -20, "home.theta": 0.8, "home_currency": 0.9}]
-)
-def test_swapping_the_countries_mirrors_the_solution(changes):
-    swapped = {swap(name): 1 - x if name == "home_currency" else x for name, x in changes.items()}
-    original = solve(two_country(changes))
+UNEQUAL = {"home.xi": 0.5, "foreign.gamma": -20, "home.theta": 0.8, "home_currency": 0.9, "home.real_rate": 0}
+
+
+@pytest.mark.parametrize("case", ["real", "nominal", "unequal"])
+def test_swapping_the_countries_mirrors_the_solution(case, request):
+    if case == "unequal":
+        swapped = {swap(name): 1 - x if name == "home_currency" else x for name, x in UNEQUAL.items()}
+        original, other = solve(two_country(UNEQUAL)), solve(two_country(swapped))
+    else:
+        original = other = request.getfixturevalue(case)
     shocks = original.draw_shocks(200, seed=3)
     path = original.simulate(shocks)
-    mirror = solve(two_country(swapped)).simulate(shocks.rename(columns=swap)).rename(columns=swap)
+    mirror = other.simulate(shocks.rename(columns=swap)).rename(columns=swap)
     mirror[["exchange_rate", "trend_gap", "bonds"]] *= -1
     np.testing.assert_allclose(mirror[path.columns], path, atol=1e-8)
     assert (path["home.output"] - path["foreign.output"]).std() > 0.01
@@ -65,28 +69,34 @@ def test_walras_law_each_budget_holds_though_only_their_difference_is_imposed(we
 
 
 @pytest.mark.parametrize("firm_cost", [0, 1])
-def test_world_averages_follow_the_three_equation_new_keynesian_model(firm_cost):
+@pytest.mark.parametrize(
+    ("reading", "epsilon", "zeta_y", "expected_inflation"),
+    [("real", 6, 0.125, 0), ("nominal", 11, 0.25, 0.9)],
+)
+def test_world_averages_follow_the_three_equation_new_keynesian_model(
+    firm_cost, reading, epsilon, zeta_y, expected_inflation
+):
     """With no smoothing, a common premium shock has a closed-form effect by undetermined coefficients."""
-    solution = solve(two_country({"rho_r": 0, "firm_cost": firm_cost}), order=1)
+    solution = solve(two_country({"rho_r": 0, "firm_cost": firm_cost}, reading), order=1)
     impact = solution.response("home.financial").iloc[0] + solution.response("foreign.financial").iloc[0]
     beta = 0.99 / 1.005
-    slope = 0.25 * (1 - 0.75 * beta) / 0.75 * (2 + 3.36 / 0.64) / (1 + firm_cost * 11 * 0.36 / 0.64)
+    slope = 0.25 * (1 - 0.75 * beta) / 0.75 * (2 + 3.36 / 0.64) / (1 + firm_cost * epsilon * 0.36 / 0.64)
     inflation_per_output = slope / (1 - 0.9 * beta)
-    output = -0.003 / (2 * (1 - 0.9) + 0.25 + (1.5 - 0.9) * inflation_per_output)
+    output = -0.003 / (2 * (1 - 0.9) + zeta_y + (1.5 - expected_inflation) * inflation_per_output)
     assert impact["home.output"] == pytest.approx(output)
     assert impact["foreign.inflation"] == pytest.approx(inflation_per_output * output)
 
 
-def test_risk_aversion_acts_only_beyond_first_order_and_lowers_the_real_rate():
-    averse, plain = solve(two_country(), 2), solve(two_country({"gamma": 0}), 2)
+def test_risk_aversion_acts_only_beyond_first_order_and_lowers_the_real_rate(real):
+    averse, plain = real.truncated(2), solve(two_country({"gamma": 0}), 2)
     np.testing.assert_allclose(averse.g1, plain.g1, atol=1e-9)
     change = averse.stochastic_steady_state() - plain.stochastic_steady_state()
-    assert change["home.rate"] - change["home.inflation"] < -0.001
+    assert change["home.rate"] < -0.001
 
 
-def test_deflation_at_rest_reverses_responses_through_price_dispersion():
+def test_deflation_at_rest_reverses_responses_through_price_dispersion(nominal):
     """Log dispersion is c pi^2 on impact, so around a resting pi it moves by 2 c pi times its change."""
-    solution, size = solve(two_country()), -1e-4
+    solution, size = nominal, -1e-4
     linear = solution.truncated(1).response("home.supply", size).iloc[0]
     full = solution.response("home.supply", size).iloc[0]
     resting = solution.stochastic_steady_state()["home.producer_inflation"]
@@ -96,17 +106,31 @@ def test_deflation_at_rest_reverses_responses_through_price_dispersion():
     assert resting == pytest.approx(-0.04, abs=0.005)
     assert linear["home.output"] < 0 < full["home.output"]
     for changes in ({"gamma": 0}, {"sd_g": 0}):
-        calm = solve(two_country(changes))
+        calm = solve(two_country(changes, "nominal"))
         assert 0 < calm.stochastic_steady_state()["home.inflation"] < 0.005
         assert calm.response("home.supply", -1.0)["home.output"][0] < 0
         financial = calm.response("foreign.financial").iloc[0]
         assert financial["foreign.inflation"] < 0 < financial["foreign.output"]
 
 
-def test_bond_in_home_currency_yields_the_home_policy_rate():
-    solution = solve(two_country({"home_currency": 1}))
+def test_bond_in_home_currency_yields_the_nominal_home_policy_rate():
+    solution = solve(two_country({"home_currency": 1}, "nominal"))
     path = solution.simulate(solution.draw_shocks(50))
     np.testing.assert_allclose(path["bond_price"], -path["home.rate"], atol=1e-9)
+
+
+def test_the_default_satisfies_the_printed_euler_equation(real):
+    """1 / (R B) = beta E[M P'/P] of the appendix's Table 6, to first order, with our holding cost."""
+    path = real.truncated(1).response("home.supply")
+    rest = real.model.steady_state["foreign.rate"]
+    now, lead = (x.reset_index(drop=True) for x in (path[:-1], path[1:]))
+    change = lead - now
+    discount = -2 * (change["foreign.consumption"] + lead["foreign.growth"])
+    holding_cost = -0.5 * 0.05 * now["bonds"] * rest
+    assert change["foreign.price"].abs().max() > 1e-4
+    np.testing.assert_allclose(
+        holding_cost - now["foreign.rate"], discount + change["foreign.price"], atol=1e-12
+    )
 
 
 @pytest.mark.parametrize("name", ["theta", "gamma"])
@@ -156,3 +180,9 @@ def test_bad_parameters(changes, message):
 def test_a_country_setting_overrides_the_common_one():
     parameters = two_country({"home.xi": 0.2, "xi": 0.5}).parameters
     assert (parameters["home.xi"], parameters["foreign.xi"]) == (0.2, 0.5)
+
+
+def test_settings_apply_on_top_of_a_reading():
+    parameters = two_country({"home.epsilon": 8, "zeta_y": 0.5}, "nominal").parameters
+    names = ("home.epsilon", "foreign.epsilon", "home.zeta_y", "home.real_rate")
+    assert [parameters[name] for name in names] == [8, 11, 0.5, 0]

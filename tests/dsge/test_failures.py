@@ -30,8 +30,11 @@ def test_wrong_steady_state_names_only_the_violated_equation():
         (new_keynesian(rho=3.0), r"no stable solution.*modulus 3, carried by 'demand shock' and .* rho in"),
         (new_keynesian(rho=1.0), r"unit root.* carried by 'demand shock' and"),
         (new_keynesian(response=0.5, rho=3.0), r"rank condition.*'demand shock'.*'Taylor rule'"),
-        (two_country({"zeta_pi": 0.5}), r"18 stable roots for 16 states.*'home policy rule'"),
-        (two_country({"home.zeta_pi": 0.9}), r"indeterminacy.*by home.zeta_pi in 'home policy rule'"),
+        (two_country({"zeta_pi": 0.5}, "nominal"), r"18 stable roots for 16 states.*'home policy rule'"),
+        (
+            two_country({"home.zeta_pi": 0.9}, "nominal"),
+            r"indeterminacy.*by home.zeta_pi in 'home policy rule'",
+        ),
         (two_country({"kappa": -0.007}), r"no stable solution.*'trend gap'"),
         (
             small(lambda lag, now, lead, u, p: {"a": now.x - now.y, "b": now.y - now.x, "c": now.z}, "xyz"),
@@ -80,6 +83,8 @@ def test_badly_declared_equations(equations, message):
         (lambda s: s.simulate(np.zeros((5, 1)), start="mean"), "Unknown start"),
         (lambda s: s.response("ee"), "Unknown shock 'ee'"),
         (lambda s: s.response("e", horizon=-1), "horizon"),
+        (lambda s: s.volatility_response("e", form="third"), "Unknown form 'third'"),
+        (lambda s: two_country(reading="reel"), "Unknown reading 'reel'. Did you mean 'real'"),
         (lambda s: s.draw_shocks(0), "periods"),
         (lambda s: s.conditional_variance(np.zeros((5, 1)), ["y"]), "Unknown variable 'y'"),
     ],

@@ -1,5 +1,6 @@
 """The solver against closed forms, dense linear algebra and quadrature."""
 
+from dataclasses import replace
 from functools import reduce
 from itertools import product
 
@@ -79,6 +80,24 @@ def test_conditional_variance_equals_quadrature_over_simulated_paths(order):
     np.testing.assert_allclose(solution.next_period(history, nodes)[-1], after, atol=1e-13)
     variance = weights @ (after - weights @ after) ** 2
     np.testing.assert_allclose(solution.conditional_variance(history).iloc[-1], variance, rtol=1e-10)
+
+
+def test_truncated_variance_is_what_the_solver_gives_for_a_variable_that_holds_it():
+    def equations(lag, now, lead, shock, p):
+        moments = {"mean": now.mean - lead.x, "variance": now.variance - (lead.x - now.mean) ** 2}
+        return {**CURVED.equations(lag, now, lead, shock, p), **moments}
+
+    steady = {**CURVED.steady_state, "mean": CURVED.steady_state["x"], "variance": 0.0}
+    solution = solve(replace(CURVED, equations=equations, steady_state=steady))
+    shocks = solution.draw_shocks(20, seed=2)
+    truncated = solution.conditional_variance(shocks, ["x"], form="truncated")["x"]
+    np.testing.assert_allclose(truncated, solution.simulate(shocks)["variance"], atol=1e-13)
+    assert (truncated / solution.conditional_variance(shocks)["x"] - 1).abs().max() > 0.01
+
+
+def test_a_negative_truncated_variance_has_no_response():
+    response = solve(CURVED).volatility_response("a", size=-50, horizon=200, form="truncated")["x"]
+    assert np.isnan(response[0]) and abs(response[200]) < 1e-8
 
 
 def test_stochastic_steady_state_is_where_a_path_without_shocks_ends():
