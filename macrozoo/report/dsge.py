@@ -173,6 +173,7 @@ def response_paths(study: Study, kind: str) -> Figure:
     Volatility is the conditional variance of next quarter's value. The shock is adverse and of one standard
     deviation; rates are quarterly. Solid lines are the pruned third-order solution, with its exact variance.
     Dashed lines keep only that variance's terms up to third order. The gap is due to higher orders.
+    The further a level lies from its dotted first-order part, the less it should be trusted.
     """
     responses = response_table(study, kind)
     cases = [(measure, name) for measure in ("level", "volatility") for name in SERIES]
