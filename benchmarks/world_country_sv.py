@@ -1,5 +1,6 @@
 """The measured results of docs/world-country-sv.md."""
 
+import gc
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,10 @@ from macrozoo.zoo.world_country_sv.outputs import variances
 from macrozoo.zoo.world_country_sv.simulator import redraw_series
 
 NAME = "world-country-sv"
+CORE = (
+    "gdp,consumption,investment,gov_consumption,exports,imports,employees,labour_force,real_income,cpi,"
+    "gdp_deflator,wage_rate,share_price,house_price,credit,reer,short_rate,long_rate"
+)
 
 
 def monte_carlo(shared: Path, out: Path) -> None:
@@ -51,6 +56,10 @@ def _eleven(shared: Path, out: Path, variables: str, factors: int, thin: int) ->
         result = macrozoo.fit(
             NAME, panel, options={"world_factors": factors}, out=out, overwrite=True, **length
         )
+    _describe(result, shared)
+
+
+def _describe(result: macrozoo.Result, shared: Path) -> None:
     print(result.verdict, result.finding, diagnostics(result.summary).round(3).to_string(), sep="\n")
     ours = result.bands("world_uncertainty").sel(quantile=0.5).to_series()
     theirs = macrozoo.read(shared / "data/tidy/jln_uncertainty.csv").select(end="2019").aggregate("quarterly")
@@ -69,6 +78,19 @@ def eleven_all(shared: Path, out: Path) -> None:
     _eleven(shared, out / "eleven_all", "y,Dp,eq,ep,r,lr", 1, thin=150)
 
 
+def core_robust(shared: Path, out: Path) -> None:
+    """192 series of the paper's 11 countries, 1960-2019, with its numbers of factors."""
+    panel = macrozoo.read(shared / "data/tidy/mt_panel.csv").select(variables=CORE).transform("deseason")
+    options = {"preset": "robust", "world_factors": 4, "country_factors": 4}
+    for seed in (0, 1):
+        with measured(f"seed {seed}"):
+            settings = {"draws": 240, "warmup": 25, "thin": 60, "seed": seed, "overwrite": True}
+            result = macrozoo.fit(NAME, panel, options=options, out=out / f"core_robust_{seed}", **settings)
+        _describe(result, shared)
+        del result
+        gc.collect()
+
+
 def crosscheck(shared: Path, out: Path) -> None:
     panel = macrozoo.example("oecd").select("USA,DEU,JPN,ITA", "gdp,consumption,investment,exports,imports")
     with measured("crosscheck"):
@@ -79,4 +101,4 @@ def crosscheck(shared: Path, out: Path) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, monte_carlo, eleven, eleven_all, crosscheck)
+    run_parts(__doc__, monte_carlo, eleven, eleven_all, core_robust, crosscheck)

@@ -2,9 +2,20 @@
 
 import numpy as np
 
+_SD_PER_MAD = 1.4826  # for a normal
+_LEAST_SPREAD = 0.25  # of the standard deviation, for a series that mostly stands still
+
 
 def standardised(y: np.ndarray) -> np.ndarray:
     return (y - np.nanmean(y, axis=0)) / np.nanstd(y, axis=0)
+
+
+def clipped(y: np.ndarray, limit: float) -> np.ndarray:
+    """With values further than `limit` robust standard deviations from their series' median cut to that."""
+    median = np.nanmedian(y, axis=0)
+    robust_sd = _SD_PER_MAD * np.nanmedian(np.abs(y - median), axis=0)
+    reach = limit * np.maximum(robust_sd, _LEAST_SPREAD * np.nanstd(y, axis=0))
+    return np.clip(y, median - reach, median + reach)
 
 
 def principal_components(y: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -6,6 +6,7 @@ may have:
     MODEL     the model of the zoo whose data checks, reported quantities and report apply
     OPTIONS   {name: Option}
     PRIORS    {name: prior(...)}
+    PRESETS   {a value of the option preset: Preset}
     DIMS      {variable: dimension names}
     REPORTED  the variables to judge convergence on
     SAMPLING  {sampler: {"draws", "warmup", "thin", and for NUTS "target_accept", "rank"}}
@@ -16,7 +17,7 @@ may have:
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
@@ -75,6 +76,18 @@ class Option:
         if self.minimum is not None and value < self.minimum:
             raise InputError(f"Option {name} must be at least {self.minimum:g}, not {value}.")
         return value
+
+
+@dataclass(frozen=True)
+class Preset:
+    """Other defaults, which one value of the option `preset` selects. What the user gives prevails."""
+
+    options: Mapping[str, Any] = field(default_factory=dict)
+    priors: Mapping[str, str] = field(default_factory=dict)
+
+    def without(self, names: Collection[str]) -> Preset:
+        options = {name: value for name, value in self.options.items() if name not in names}
+        return Preset(options, {name: text for name, text in self.priors.items() if name not in names})
 
 
 @dataclass(frozen=True)

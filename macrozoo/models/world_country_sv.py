@@ -30,10 +30,11 @@ import numpy as np
 from macrozoo.models import blocks
 from macrozoo.models.lazy import dist, jnp, numpyro
 from macrozoo.models.priors import prior
-from macrozoo.models.spec import ModelData, Option, Problem
+from macrozoo.models.spec import ModelData, Option, Preset, Problem
 
 MODEL = "world-country-sv"  # whose data checks, reported quantities and report apply
 OPTIONS = {
+    "preset": Option("paper", "robust suits messy real panels", choices=("paper", "robust")),
     "world_factors": Option(1, "number of world factors", minimum=1),
     "country_factors": Option(1, "number of factors for each country", minimum=1),
     "lags": Option(2, "lags of the factors' VARs", minimum=1),
@@ -43,6 +44,7 @@ OPTIONS = {
         "auto", "series that identify the factors: auto, first (the paper's), or variables A,B"
     ),
     "tightness": Option(0.1, "prior standard deviation of a first own lag", minimum=1e-4),
+    "clip": Option(0.0, "automatic priors see values cut at this many robust sd; 0: as they are", minimum=0),
     "break_date": Option(
         "", "first date of the later period in the change of shares (default: 1990 or mid-sample)"
     ),
@@ -72,6 +74,18 @@ PRIORS = {
     "idio_phi": prior("Normal(0.8, 1)", "its persistence", lower=-1, upper=1),
     "idio_sigma": prior("RootInverseGamma(2.5, 0.005)", "standard deviation of its shocks", lower=0),
     "idio_nu": prior("Exponential(0.1)", "with errors=t: degrees of freedom", lower=2),
+}
+PRESETS = {
+    "robust": Preset(
+        options={"errors": "t", "clip": 4},
+        priors={
+            "loadings": "Normal(auto, 0.05)",
+            "idio_mu": "Normal(auto, 1)",
+            "idio_phi": "Uniform(0, 0.98)",
+            **dict.fromkeys(("world_sigma", "country_sigma", "idio_sigma"), "HalfNormal(0.5)"),
+            **dict.fromkeys(("world_nu", "country_nu", "idio_nu"), "Uniform(3, 30)"),
+        },
+    )
 }
 
 

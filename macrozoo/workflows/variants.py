@@ -27,7 +27,7 @@ from macrozoo.zoo import catalogue
 from macrozoo.zoo.definition import CHAIN_SAMPLERS
 from macrozoo.zoo.entry import Entry
 
-_LATER_DEFAULTS = ("errors=normal",)  # of options added since the first release
+_LATER_DEFAULTS = ("errors=normal", "preset=paper", "clip=0.0")  # of options added since the first release
 _PARTS = ("model", "options", "priors")
 
 

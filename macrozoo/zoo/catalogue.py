@@ -15,7 +15,7 @@ ZOO = {
         Definition("bvar", "b04f90972c9f6f1a", ("mode",)),
         Definition("factor-sv", "cc1226d27766b27f"),
         Definition("panel-uc", "03ba27eb39bcdc97"),
-        Definition("world-country-sv", "fbd584f89b0f2f80"),
+        Definition("world-country-sv", "444f6803d4b3b3b6"),
         Definition("growth-volatility", "4769aaf5109fcaf7", ("ols",)),
     )
 }

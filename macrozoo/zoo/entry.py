@@ -12,7 +12,16 @@ from macrozoo.data.needs import Needs
 from macrozoo.errors import DataWarning, InputError, edited_error, unknown
 from macrozoo.inference.tails import has_tails, is_of_tails
 from macrozoo.models.priors import Prior
-from macrozoo.models.spec import Dims, Option, Options, Problem, Setup, resolve_options, resolve_priors
+from macrozoo.models.spec import (
+    Dims,
+    Option,
+    Options,
+    Preset,
+    Problem,
+    Setup,
+    resolve_options,
+    resolve_priors,
+)
 from macrozoo.zoo import model_file
 from macrozoo.zoo.definition import Definition
 from macrozoo.zoo.model_file import ModelFile
@@ -128,7 +137,16 @@ class Entry:
     def resolve_options(self, given: Options | None) -> dict[str, Any]:
         """The defaults in a file of the zoo are checked as `--set` is, since a user may have changed them."""
         defaults = {name: row.default for name, row in self.file.options.items()} if self.definition else {}
-        return resolve_options(self.options, {**defaults, **(given or {})})
+        preset = self.preset(resolve_options(self.options, {**defaults, **(given or {})}))
+        return resolve_options(self.options, {**defaults, **preset.options, **(given or {})})
+
+    def preset(self, options: Options) -> Preset:
+        """The one that these options select, less the defaults that a copy of the file has changed."""
+        preset = self.file.presets.get(options.get("preset", ""), Preset())
+        if self.definition is None or preset == Preset():
+            return preset
+        defaults, usual = self.file.defaults, model_file.read(self.definition.path).defaults
+        return preset.without([name for name in usual if defaults.get(name) != usual[name]])
 
     def pose(
         self, panel: Panel, options: Options | None = None, priors: Mapping[str, str] | None = None
@@ -137,7 +155,8 @@ class Entry:
 
         Every fit passes here, so this is where the data's faults are warned of.
         """
-        chosen, table = self.resolve_options(options), resolve_priors(self.file.priors, priors or {})
+        chosen = self.resolve_options(options)
+        table = resolve_priors(self.file.priors, {**self.preset(chosen).priors, **(priors or {})})
         if self.standard and self.file.path != self.standard.path:  # its runs go on without this copy
             installed = model_file.read(self.standard.path).priors
             resolve_priors(installed, {name: row.text for name, row in table.items() if name in installed})

@@ -11,7 +11,18 @@ from typing import Any
 
 from macrozoo.data import Panel
 from macrozoo.errors import InputError
-from macrozoo.models.spec import Dims, Example, Option, Options, Priors, Problem, Sampling, Setup, stored_name
+from macrozoo.models.spec import (
+    Dims,
+    Example,
+    Option,
+    Options,
+    Preset,
+    Priors,
+    Problem,
+    Sampling,
+    Setup,
+    stored_name,
+)
 from macrozoo.zoo import structure
 
 _MODULE = "macrozoo_user_model"
@@ -28,6 +39,7 @@ class ModelFile:
     base: str | None
     options: Mapping[str, Option]
     priors: Priors
+    presets: Mapping[str, Preset]
     dims: Dims
     reported: tuple[str, ...] | None
     sampling: Sampling
@@ -37,6 +49,12 @@ class ModelFile:
     @property
     def fingerprint(self) -> str:
         return hashlib.sha256(self.source).hexdigest()
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        """Of the options and the priors."""
+        options = {name: row.default for name, row in self.options.items()}
+        return options | {name: row.text for name, row in self.priors.items()}
 
     @cached_property
     def structure(self) -> str:
@@ -60,6 +78,7 @@ def read(path: Path) -> ModelFile:
         base=names["MODEL"] if isinstance(names.get("MODEL"), str) else None,
         options=names.get("OPTIONS", {}),
         priors=names.get("PRIORS", {}),
+        presets=names.get("PRESETS", {}),
         dims={stored_name(name): dims for name, dims in names.get("DIMS", {}).items()},
         reported=None if reported is None else tuple(map(stored_name, reported)),
         sampling=names.get("SAMPLING", {}),

@@ -1,7 +1,8 @@
 """What in a model file is structure, which hand-written samplers, filters and forecasts assume.
 
 Not structure: comments, docstrings, annotations and layout; the text of each prior; the default of each
-option; SAMPLING and EXAMPLE; and imports that nothing else uses. All other code is, whatever it does.
+option; PRESETS, SAMPLING and EXAMPLE; and imports that nothing else uses. All other code is,
+whatever it does.
 """
 
 import ast
@@ -11,7 +12,7 @@ from typing import Any
 
 from macrozoo.models.spec import Option, Priors
 
-_TABLES = {"OPTIONS", "PRIORS", "SAMPLING", "EXAMPLE"}
+_TABLES = {"OPTIONS", "PRIORS", "PRESETS", "SAMPLING", "EXAMPLE"}
 _DECORATION = {"annotation", "returns", "type_comment", "ctx", "kind"}
 _LENGTH = 16
 

@@ -9,6 +9,7 @@ from macrozoo.inference.gibbs.static_factors import precisions
 from macrozoo.inference.gibbs.tails import volatility_block
 from macrozoo.inference.sampler import Block, Sampler, State, tuning_gain
 from macrozoo.models.priors import Prior
+from macrozoo.models.spec import Arrays
 from macrozoo.zoo.world_country_sv import gibbs_kernels as kernels
 from macrozoo.zoo.world_country_sv.gibbs_collapsed import Shocks, update_collapsed
 from macrozoo.zoo.world_country_sv.gibbs_low_variance import update_low_variance
@@ -115,6 +116,12 @@ class Gibbs(Sampler):
 
     def blocks(self) -> list[Block]:
         return [self.factors_and_series, self.world_dynamics, self.country_dynamics]
+
+    def draw(self, state: State) -> Arrays:
+        kept = super().draw(state)
+        if "idio_log_tau" in kept:  # as large as the log variances, and only read for the outliers
+            kept["idio_log_tau"] = kept["idio_log_tau"].astype(np.float32)
+        return kept
 
     def factors_and_series(self, state: State, rng: np.random.Generator) -> None:
         data = self.problem.data

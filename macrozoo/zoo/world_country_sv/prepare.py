@@ -14,7 +14,7 @@ from macrozoo.data.checks import require_usable
 from macrozoo.data.needs import Needs
 from macrozoo.data.text import listing
 from macrozoo.errors import InputError
-from macrozoo.inference.components import principal_components, regress, standardised
+from macrozoo.inference.components import clipped, principal_components, regress, standardised
 from macrozoo.inference.dynamics import Spans, first_order, shrunk_to_stable, spans
 from macrozoo.inference.tails import nu_prior, unused_nu
 from macrozoo.inference.volatility import (
@@ -69,11 +69,13 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
     _check(panel, options)
     y, count, order = standardised(panel.values), options["world_factors"], options["idio_lags"]
     index = np.array([panel.countries.index(country) for country in panel.country_of])
-    world, country, mask, positive = _anchored_components(panel, y, index, options)
-    loadings, rest = np.zeros(mask.shape), y.copy()
+    rough = clipped(y, options["clip"]) if options["clip"] else y  # what priors and starting values see
+    for_components = standardised(rough) if options["clip"] else y
+    world, country, mask, positive = _anchored_components(panel, for_components, index, options)
+    loadings, rest = np.zeros(mask.shape), rough.copy()
     for c, own in enumerate(country):
         both, members = np.hstack([world, own]), index == c
-        loadings[members] = regress(y[:, members], both, mask[members])
+        loadings[members] = regress(rough[:, members], both, mask[members])
         rest[:, members] -= both @ loadings[members].T
 
     seen = ~np.isnan(y)
@@ -96,6 +98,7 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
     lag_mean = rho[:, None] * np.eye(1, order)
     automatic["idio_lags"] = {"mean": lag_mean, "sd": options["tightness"] / np.arange(1, order + 1)}
     guess = rough_log_variance(rest - rho * np.vstack([rest[:1] * np.nan, rest[:-1]]))
+    automatic["idio_mu"] = {"mean": guess.mean(0)}
     where = spans(y, order)
     data = Inputs(
         y=y,
