@@ -19,6 +19,7 @@ from macrozoo.inference.diagnostics import ESS_ALL, RHAT_ALL, RHAT_MOST, SHARE_M
 
 FEWEST_FOR_MODES = 100  # draws a chain
 _MODE_ERRORS = 10  # Monte Carlo errors between two chains, that show that there are modes
+_LATE_MODE_ERRORS = 20  # the same in their second half alone, where a slow drift passes for modes sooner
 _APART_ERRORS = 4  # and that keep two chains in different groups, once there are
 _APART_SD = 0.5  # a smaller gap, in standard deviations within a chain, hardly moves R-hat
 _MARGIN = 1.5  # on the draws needed, since the diagnostics of the longer run are noisy too
@@ -32,25 +33,36 @@ class Modes:
 
     groups: Groups  # the chains that sit together, the largest group first
     entry: str  # the row of the summary that shows the groups best
+    first_draw: int  # from which the chains are so grouped
 
     def __str__(self) -> str:
         return " | ".join(", ".join(str(chain + 1) for chain in group) for group in self.groups)
 
 
 def find_modes(draws: np.ndarray, names: list[str]) -> Modes | None:
-    """The modes that these entries (entry, chain, draw) show. Like R-hat, it ranks values and spreads."""
+    """The modes that these entries (entry, chain, draw) show, in all draws or else in their second half.
+
+    A chain that falls into another mode midway looks slow over its whole length.
+    """
+    length = draws.shape[2]
+    starts = [first for first in (0, length // 2) if length - first >= FEWEST_FOR_MODES]
+    return next(filter(None, (_modes_from(first, draws[:, :, first:], names) for first in starts)), None)
+
+
+def _modes_from(first_draw: int, draws: np.ndarray, names: list[str]) -> Modes | None:
+    """Like R-hat, it ranks the values and their spreads."""
     spreads = np.abs(draws - np.median(draws, axis=(1, 2), keepdims=True))
     scores = chain_statistics.normal_scores(np.concatenate([draws, spreads]))
     chains = draws.shape[1]
     errors = np.zeros((chains, chains))
     for one, other in combinations(range(chains), 2):
         errors[one, other] = errors[other, one] = _errors_apart(scores[:, [one, other]])
-    if errors.max() < _MODE_ERRORS:
+    if errors.max() < (_LATE_MODE_ERRORS if first_draw else _MODE_ERRORS):
         return None
     groups = _grouped(errors / _APART_ERRORS)
     means = [scores[: len(draws), list(group)].mean((1, 2)) for group in groups]
     clarity = np.sum([np.sqrt(np.abs(one - other)) for one, other in combinations(means, 2)], axis=0)
-    return Modes(groups, names[clarity.argmax()])
+    return Modes(groups, names[clarity.argmax()], first_draw)
 
 
 def _errors_apart(pair: np.ndarray) -> float:

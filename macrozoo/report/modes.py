@@ -52,11 +52,12 @@ def modes(posterior: Posterior, assess: Callable[[], Assessment], of: str | None
 
 
 def _draw_row(axes: list[Axes], posterior: xr.Dataset, found: Modes) -> None:
-    draws = _path_through(posterior, found.entry)
+    draws = _path_through(posterior, found.entry).isel(draw=slice(found.first_draw, None))
+    since = f", from draw {found.first_draw + 1}" if found.first_draw else ""
     by_mode = [draws.isel(chain=list(group)) for group in found.groups]
     for panel, group, own in zip(axes, found.groups, by_mode, strict=True):
         chains = ", ".join(str(chain + 1) for chain in group)
-        panel.set_title(f"{_title(draws)}\nchain{'s' * (len(group) > 1)} {chains}", fontsize=8.5)
+        panel.set_title(f"{_title(draws)}\nchain{'s' * (len(group) > 1)} {chains}{since}", fontsize=8.5)
         others = [each for each in by_mode if each is not own]
         (_draw_path if draws.ndim > 2 else _draw_histogram)(panel, own, others)
 

@@ -124,6 +124,14 @@ def test_modes_may_differ_in_spread_alone_and_a_chain_that_changes_mode_is_in_no
     assert groups_of(draws) == ((0, 1), (2,))
 
 
+def test_chains_that_fall_into_another_mode_midway_are_grouped_from_there():
+    draws = chains(np.random.default_rng(0), 10, 400)
+    draws[:, 1, 200:] += 4
+    draws[:, 3, 170:] += 4
+    found = find_modes(draws, [""] * 10)
+    assert (found.groups, found.first_draw) == (((0, 2), (1, 3)), 200)
+
+
 @pytest.mark.parametrize(("time", "draws"), [(4, 100), (20, 200), (20, 1000)])
 def test_the_draws_that_are_advised_suffice_and_a_quarter_of_them_does_not(time, draws):
     def summary(count):
@@ -147,7 +155,9 @@ def test_until_converged_says_that_modes_are_the_trouble_and_stops(monkeypatch, 
     leave_out_figures(monkeypatch)
     panel, _ = macrozoo.simulate("sv", dates=30)
     with pytest.warns(DataWarning, match=r"After 300 draws .* chains 1, 3 \| 2 for log_vol") as caught:
-        macrozoo.fit("sv", panel, draws=300, warmup=50, chains=3, until_converged=1, workers=1, out=tmp_path)
+        macrozoo.fit(
+            "sv", panel, draws=300, warmup=50, thin=2, chains=3, until_converged=1, workers=1, out=tmp_path
+        )
     result = macrozoo.load(tmp_path)
     assert sum("separate modes" in str(each.message) for each in caught if each.category is DataWarning) == 1
     assert result.posterior.sizes["draw"] == 1013 and "stopped early" in result.verdict.text
