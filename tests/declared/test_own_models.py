@@ -138,7 +138,8 @@ def test_what_a_run_cannot_hold_is_refused_before_sampling(statement, message, t
     assert not (tmp_path / "run").exists()
 
 
-@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.validate)])
+@pytest.mark.validate
+@pytest.mark.parametrize("seed", [0, 1])
 def test_trend_inflation_converges_on_us_data(seed):
     file = Path(__file__).parents[2] / "examples/trend_inflation.py"
     prices = macrozoo.example("fred").select(variables="PCECTPI")

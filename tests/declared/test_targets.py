@@ -231,6 +231,7 @@ def test_the_vars_marginal_likelihood_and_exact_draws_are_the_files(options):
 
 def test_every_model_and_option_is_covered_or_leaves_the_density_alone():
     of_data_or_outputs = {
+        *("preset", "clip"),
         *("tightness", "break_date", "input", "wild", "min_dates", "market", "tolerance", "iterations"),
         *("inflation", "output", "anchors", "growth", "volatility", "weights", "report_weights", "horizon"),
         *("factor", "identification", "shock", "order", "signs", "tries", "instrument", "impact"),
