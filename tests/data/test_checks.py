@@ -44,7 +44,7 @@ def test_size():
 def test_each_warning_names_its_series():
     spike, flat, season = A.copy(), B.copy(), C + np.tile([2, 0, -1, 0], 20)
     spike[6], flat[8:20] = 40, 0
-    found = checks.data_warnings(panel(spike, flat, season, np.exp(np.cumsum(0.02 + 0.01 * A))))
+    found = checks.data_warnings(panel(spike, flat, season, np.exp(np.cumsum(0.02 + 0.01 * A[::-1]))))
     expected = ["median: a at 2001Q3.", "values: b 2002Q1 to 2004Q4.", "Seasonal series: c.", "levels: d."]
     assert all(part in message for part, message in zip(expected, found, strict=True))
     assert checks.data_warnings(panel(A, B, C)) == []
