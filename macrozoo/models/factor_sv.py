@@ -6,7 +6,8 @@ Each h_i (`log_vol`) and g_j (`factor_log_vol`) is an autoregression with its ow
 It starts from its stationary distribution, or as a random walk from N(mu, sigma^2). The level of g is
 fixed at zero, which gives the loadings L their scale; their signs are free. `Rounded` allows for exact
 zeros and repeated values. The series have no mean term. A Beta prior on phi is stretched over (-1, 1).
-Random walks, loadings by block and the horseshoe go beyond the paper.
+With errors=t, each f_jt and e_it is a Student t of the same variance, with its own degrees of freedom nu.
+That, random walks, loadings by block and the horseshoe go beyond the paper.
 """
 
 from dataclasses import dataclass
@@ -28,6 +29,7 @@ OPTIONS = {
         choices=("triangular", "free", "block"),
     ),
     "process": Option("ar1", "law of the log variances", choices=("ar1", "random-walk")),
+    "errors": Option("normal", "law of the shocks; t has fat tails", choices=("normal", "t")),
 }
 PRIORS = {
     "loadings": prior("Normal(0, 1)", "each free loading; may be a Horseshoe", hierarchical=True),
@@ -36,6 +38,8 @@ PRIORS = {
     "sigma": prior("HalfNormal(1)", "standard deviation of its shocks", lower=0),
     "factor_phi": prior("Beta(10, 3)", "persistence of a factor's log variance", lower=-1, upper=1),
     "factor_sigma": prior("HalfNormal(1)", "standard deviation of its shocks", lower=0),
+    "nu": prior("Exponential(0.1)", "with errors=t: degrees of freedom of a series' own shocks", lower=2),
+    "factor_nu": prior("Exponential(0.1)", "the same of a factor", lower=2),
 }
 
 
@@ -53,6 +57,9 @@ def model(problem: Problem[Data]) -> None:
     mu = blocks.parameter("mu", priors, (series,))
     h = log_variance("", mu, series, problem)
     g = log_variance("factor_", 0.0, factors, problem)
+    if problem.options["errors"] == "t":
+        h += log_tau("", series, problem)
+        g += log_tau("factor_", factors, problem)
 
     L = numpyro.sample("loadings", blocks.Restricted(priors["loadings"], data.free))
     f = numpyro.sample("factors", dist.Normal(0, jnp.exp(g / 2)))
@@ -69,3 +76,9 @@ def log_variance(prefix: str, mu: Any, paths: int, problem: Problem[Data]) -> An
         return numpyro.sample(f"{prefix}log_vol", blocks.RandomWalk(mu, sigma, dates))
     phi = blocks.parameter(f"{prefix}phi", problem.priors, (paths,))
     return numpyro.sample(f"{prefix}log_vol", blocks.AR1(mu, phi, sigma, dates))
+
+
+def log_tau(prefix: str, paths: int, problem: Problem[Data]) -> Any:
+    """tau ~ InverseGamma(nu / 2, (nu - 2) / 2) multiplies a date's variance, which makes the shock a t."""
+    nu = blocks.parameter(f"{prefix}nu", problem.priors, (paths,))
+    return numpyro.sample(f"{prefix}log_tau", blocks.LogTau(nu, len(problem.data.y)))

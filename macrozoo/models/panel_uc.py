@@ -12,6 +12,9 @@ not identified, and each country has its own trend variances. Unlike in the pape
 of u have a tiny floor; the first two gaps, which supply the lags, are N(0, first_gap_sd^2); the `anchors`
 need not be the first countries; and the loadings can be given a horseshoe in place of (14).
 
+errors=t also goes beyond the paper: each entry of f, g and u is then a Student t of the same variance, with
+its own degrees of freedom nu.
+
 puc-fsv has full matrices, and uc-fsv diagonal ones. bi-uc-sv also has loadings of no columns, and
 keeps the variance of u^y constant. The default priors suit quarterly changes in percent a year.
 """
@@ -36,6 +39,7 @@ OPTIONS = {
     "anchors": Option("", "countries with a unit loading, one per factor; by default the most typical"),
     "sparse_loadings": Option(False, "give the loadings the prior sparse_loadings, a horseshoe"),
     "trend_start_variance": Option(10.0, "prior variance of each trend's first value", minimum=1e-6),
+    "errors": Option("normal", "law of the shocks; t has fat tails", choices=("normal", "t")),
 }
 PRIORS = {
     "own": prior("Horseshoe(1)", "diagonals of P, A, Phi and Theta, each apart", hierarchical=True),
@@ -48,6 +52,7 @@ PRIORS = {
         "InverseGamma(10, 0.18)", "variance of trend inflation's steps", lower=0
     ),
     "output_trend_variance": prior("InverseGamma(10, 0.09)", "variance of trend growth's steps", lower=0),
+    "nu": prior("Exponential(0.1)", "with errors=t: degrees of freedom of each shock", lower=2),
 }
 LAGS = 2  # the dates before the equations apply
 START_VARIANCE = 10.0  # of the standard random walk behind each log variance
@@ -113,8 +118,11 @@ def log_variances(problem: Problem[Data]) -> list[Any]:
     h_0 = blocks.parameter("vol_level", problem.priors, (count,))
     omega = blocks.parameter("vol_scale", problem.priors, (moving,))
     h = numpyro.sample("log_vol", blocks.RandomWalk(h_0[:moving], omega, dates, START_VARIANCE**0.5 * omega))
-    constant = jnp.tile(h_0[moving:], (dates, 1))
-    return jnp.split(jnp.hstack([h, constant]), [N, 2 * N, 2 * N + r_pi], axis=1)
+    h = jnp.hstack([h, jnp.tile(h_0[moving:], (dates, 1))])
+    if problem.options["errors"] == "t":  # a normal whose variance is multiplied by an inverse gamma
+        nu = blocks.parameter("nu", problem.priors, (count,))
+        h += numpyro.sample("log_tau", blocks.LogTau(nu, dates))
+    return jnp.split(h, [N, 2 * N, 2 * N + r_pi], axis=1)
 
 
 def matrices(name: str, shape: tuple[int, ...], problem: Problem[Data], positive: bool = False) -> Any:

@@ -13,8 +13,8 @@ ZOO = {
         Definition("sv", "96cb8a5b3b76badb"),
         Definition("block-dfm", "0b26ea18c35c019a", ("em",)),
         Definition("bvar", "b04f90972c9f6f1a", ("mode",)),
-        Definition("factor-sv", "cc1226d27766b27f"),
-        Definition("panel-uc", "03ba27eb39bcdc97"),
+        Definition("factor-sv", "96176a6322ec24e4"),
+        Definition("panel-uc", "5935d1558faadd75"),
         Definition("world-country-sv", "27dd959e890dbb0e"),
         Definition("growth-volatility", "4769aaf5109fcaf7", ("ols",)),
     )

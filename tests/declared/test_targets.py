@@ -64,6 +64,8 @@ CASES = [
     ("growth-volatility", {"lags": 2, "pooling": True, "regional_factors": 0}, {}),
     ("growth-volatility", {"lags": 0, "regional_factors": 2}, {}),
     ("sv", {"errors": "t"}, {}),
+    ("factor-sv", {"errors": "t"}, {}),
+    ("panel-uc", {"errors": "t"}, SMOOTH),
 ]
 VARS = [
     {"lags": 2, "outliers": "covid", "white_noise": "y2"},

@@ -32,12 +32,12 @@ SIZES = {
 }
 SWITCHES = {
     "sv": [{}, {"process": "random-walk", "errors": "t"}],
-    "factor-sv": [{}, {"process": "random-walk"}],
+    "factor-sv": [{}, {"process": "random-walk", "errors": "t"}],
     "world-country-sv": [{"world_factors": 2}, {"country_factors": 2}],
     "panel-uc": [
         {"output_factors": 0},
         {"variant": "uc-fsv", "sparse_loadings": True},
-        {"variant": "bi-uc-sv"},
+        {"variant": "bi-uc-sv", "errors": "t"},
     ],
     "block-dfm": [{"volatility": "factors"}, {"volatility": "series"}],
     "bvar": [

@@ -17,6 +17,7 @@ CASES = {
     "block, Laplace": ({"loadings": "block"}, TAME | {"loadings": "Laplace(0, 1)"}),
     "horseshoe": ({"factors": 2}, TAME | {"loadings": "Horseshoe(0.3)"}),
     "regularised, walk": ({"process": "random-walk"}, TAME | {"loadings": "RegularisedHorseshoe(1, 1)"}),
+    "t": ({"factors": 2, "errors": "t"}, TAME | dict.fromkeys(("nu", "factor_nu"), "Exponential(0.4)")),
 }
 TWELVE = "USD,AUD,CAD,GBP,JPY,KRW,MXN,NOK,NZD,PLN,SEK,SGD"
 

@@ -33,6 +33,11 @@ CASES = {
     ),
     "swapped": ({"output_factors": 2, "trend_start_variance": 1}, SWAPPED),
     "swapped, constant variances": ({"variant": "bi-uc-sv"}, SWAPPED),
+    "t": ({"errors": "t"}, TAME | {"nu": "Exponential(0.4)"}),
+    "swapped, constant variances, t": (
+        {"variant": "bi-uc-sv", "errors": "t"},
+        SWAPPED | {"nu": "Gamma(4, 1)"},
+    ),
 }
 GAPS = [(slice(0, 3), 1), (slice(6, 8), 3), (slice(-2, None), 5), (-1, 0)]
 
@@ -83,7 +88,7 @@ def test_every_block_keeps_the_shocks_and_their_precisions_up_to_date(case):
         sweep.shocks(fresh, rng)
         assert np.allclose(state["errors"], fresh["errors"]), block.__name__
         if "weights" in state:
-            variance = np.exp(layout.all_log_vol(state)) + problem.data.floor
+            variance = np.exp(layout.all_log_variances(state)) + problem.data.floor
             assert np.allclose(state["weights"].T[2:], 1 / variance[2:])
 
 

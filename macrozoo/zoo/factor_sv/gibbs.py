@@ -5,7 +5,7 @@ import numpy as np
 from macrozoo.inference.gibbs import static_factors as static
 from macrozoo.inference.gibbs.collapsed_series import update_collapsed_series
 from macrozoo.inference.gibbs.shrinkage import ScaleMixture
-from macrozoo.inference.gibbs.volatility import VolatilityBlock
+from macrozoo.inference.gibbs.tails import volatility_block
 from macrozoo.inference.sampler import Block, Sampler, State, tuning_gain
 from macrozoo.zoo.factor_sv.prepare import Problem, volatilities
 
@@ -18,8 +18,8 @@ class Gibbs(Sampler):
         super().__init__(problem)
         self.mask = problem.data.free
         own, common = volatilities(problem)
-        self.own = VolatilityBlock(own, self.mask.shape[:1])
-        self.common = VolatilityBlock(common, self.mask.shape[1:], moves=2)
+        self.own = volatility_block(own, self.mask.shape[:1])
+        self.common = volatility_block(common, self.mask.shape[1:], moves=2)
         self.prior = ScaleMixture("loadings", problem.priors["loadings"], self.mask)
         self.rounding = np.ascontiguousarray(problem.data.rounding.T)
         self.extra = np.where(self.seen > 0, self.rounding, np.nan)  # NaN marks a missing square
@@ -47,8 +47,8 @@ class Gibbs(Sampler):
         loadings, mask = state["loadings"], self.mask
         self.prior.update(state, loadings, rng)
         prior = self.prior.mean, self.prior.precision(state)
-        weights = static.precisions(state["log_vol"]) * self.seen
-        factor_weights = static.precisions(state["factor_log_vol"])
+        weights = static.precisions(self.own.log_variance(state)) * self.seen
+        factor_weights = static.precisions(self.common.log_variance(state))
         self._collapsed_series(state, weights, factor_weights, prior, rng)
         state["factors"] = factors = static.draw_factors(self.y, weights, loadings, factor_weights, rng)
         static.draw_loadings(loadings, mask, self.y, weights, factors, *prior, rng)
@@ -70,10 +70,16 @@ class Gibbs(Sampler):
         exposure, (log_vol, *parameters) = state["exposure"], self.own.arrays(state)
         for i in np.flatnonzero(rng.random(len(exposure)) < 4 * exposure**2 + 0.3 / len(exposure)).tolist():
             h, theta = log_vol[:, i].copy(), np.array([values[i] for values in parameters])
+            y, own, common, rounding = self.y, weights, factor_weights, self.rounding[i]
+            if "log_tau" in state:  # in units of sqrt(tau) at each date, the series' shocks are normal
+                tau = np.exp(state["log_tau"][:, i])
+                y, own, common, rounding = y / np.sqrt(tau), own * tau, common * tau, rounding / tau
             share = update_collapsed_series(
-                *(i, self.y, self.seen[i], weights, factor_weights, state["loadings"], self.mask, *prior),
-                *(self.rounding[i], h, theta, self.own.priors[i], self.own.first, rng),
+                *(i, y, self.seen[i], own, common, state["loadings"], self.mask, *prior),
+                *(rounding, h, theta, self.own.priors[i], self.own.first, rng),
             )
+            if "log_tau" in state:
+                weights[i] = own[i] / tau
             log_vol[:, i] = h
             for values, value in zip(parameters, theta, strict=True):
                 values[i] = value

@@ -7,6 +7,7 @@ import numpy as np
 
 from macrozoo.inference.nuts.geometry import Array, Geometry, Hint, Integral, Point, Values, volatility_hints
 from macrozoo.inference.nuts.static_factors import log_integral
+from macrozoo.inference.tails import log_variance
 from macrozoo.zoo.factor_sv.prepare import Inputs, Problem
 
 
@@ -27,7 +28,8 @@ def _per_factor_size(values: Values) -> Array:
 
 
 def _log_likelihood(data: Inputs, point: Point) -> Array:
-    seen, h = ~np.isnan(data.y), point["log_vol"]
+    seen, sites = ~np.isnan(data.y), point.outputs()
+    h, g = log_variance(sites), log_variance(sites, "factor_")
     weights = seen * jnp.exp(-h)
-    integral = log_integral(point["y"], point["loadings"], weights, point["factor_log_vol"])
+    integral = log_integral(point["y"], point["loadings"], weights, g)
     return integral - 0.5 * (seen * h + data.rounding * weights).sum()

@@ -18,8 +18,8 @@ DIMS = {
     "last_covariance": ("series", "other"),
     "last_correlation": ("series", "other"),
 }
-_ALWAYS = ("volatility", "communality", "last_covariance", "last_correlation", "mu", "phi", "sigma")
-REPORTED = (*_ALWAYS, "loadings", "factor_phi", "factor_sigma")
+_ALWAYS = ("volatility", "communality", "last_covariance", "last_correlation", "mu", "phi", "sigma", "nu")
+REPORTED = (*_ALWAYS, "loadings", "factor_phi", "factor_sigma", "factor_nu")
 
 
 def reported(problem: Problem) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ from macrozoo.data.checks import require_usable
 from macrozoo.data.needs import Needs, Units
 from macrozoo.errors import InputError
 from macrozoo.inference.components import factor_analysis, principal_components
+from macrozoo.inference.tails import nu_prior, unused_nu
 from macrozoo.inference.volatility import Volatility, rough_log_variance, rounding_variance, warn_of_means
 from macrozoo.models import spec
 from macrozoo.models.factor_sv import Data
@@ -101,9 +102,10 @@ def _components(y: np.ndarray, mask: np.ndarray, shared: int) -> np.ndarray:
 def volatilities(problem: Problem) -> tuple[Volatility, Volatility]:
     """The idiosyncratic block and the factors'."""
     priors, ar1 = problem.priors, problem.options["process"] == "ar1"
+    phi, factor_phi = (priors["phi"], priors["factor_phi"]) if ar1 else (None, None)
     return (
-        Volatility("", priors["mu"], priors["phi"] if ar1 else None, priors["sigma"]),
-        Volatility("factor_", None, priors["factor_phi"] if ar1 else None, priors["factor_sigma"]),
+        Volatility("", priors["mu"], phi, priors["sigma"], nu=nu_prior(problem)),
+        Volatility("factor_", None, factor_phi, priors["factor_sigma"], nu=nu_prior(problem, "factor_")),
     )
 
 
@@ -114,10 +116,10 @@ def _example() -> Panel:
 
 _DIMS = {
     "loadings": ("series", "factor"),
-    **dict.fromkeys(("mu", "phi", "sigma"), ("series",)),
-    **dict.fromkeys(("factor_phi", "factor_sigma"), ("factor",)),
-    "log_vol": ("date", "series"),
-    "factor_log_vol": ("date", "factor"),
+    **dict.fromkeys(("mu", "phi", "sigma", "nu"), ("series",)),
+    **dict.fromkeys(("factor_phi", "factor_sigma", "factor_nu"), ("factor",)),
+    **dict.fromkeys(("log_vol", "log_tau"), ("date", "series")),
+    **dict.fromkeys(("factor_log_vol", "factor_log_tau"), ("date", "factor")),
 }
 _SAMPLING: Sampling = {
     "gibbs": {"draws": 400, "warmup": 100, "thin": 20},
@@ -128,7 +130,8 @@ _EXAMPLE = Example(_example, options={"factors": 2}, replacing={"factors": 1})
 
 def _unused_priors(problem: Problem) -> dict[str, str]:
     random_walk = problem.options["process"] == "random-walk"
-    return dict.fromkeys(("phi", "factor_phi") if random_walk else (), "process=random-walk")
+    unused = dict.fromkeys(("phi", "factor_phi") if random_walk else (), "process=random-walk")
+    return unused | unused_nu(problem, "", "factor_")
 
 
 PREPARATION = Preparation(

@@ -11,6 +11,7 @@ from macrozoo.analysis.posterior import Posterior, quantiles
 from macrozoo.errors import unknown
 from macrozoo.report import figures, units
 from macrozoo.report.common import Report, band_table
+from macrozoo.report.outliers import outliers
 from macrozoo.zoo.factor_sv import outputs as analysis
 
 TITLE = "Factor stochastic volatility"
@@ -127,6 +128,7 @@ ITEMS = {
         correlation_matrix,
         mean_communality,
         loadings,
+        outliers,
     )
 }
 REPORT = Report(TITLE, finding, ITEMS)

@@ -7,7 +7,8 @@ import numpy as np
 from macrozoo.data import Panel
 from macrozoo.inference.simulation import Simulator
 from macrozoo.inference.simulation.priors import draw_coefficients
-from macrozoo.inference.simulation.volatility import draw_path, draw_volatility
+from macrozoo.inference.simulation.volatility import draw_path, draw_volatility, usual_tails
+from macrozoo.inference.tails import has_tails, log_variance
 from macrozoo.models.spec import Arrays
 from macrozoo.zoo.factor_sv.prepare import Problem, loading_pattern, volatilities
 
@@ -30,7 +31,7 @@ def simulate(
     options: dict[str, Any], rng: np.random.Generator, dates: int = 300, series: int = 9
 ) -> tuple[Panel, Arrays]:
     """Loadings N(0, 0.7^2) with a unit diagonal; (mu, phi, sigma) = (0, 0.95, 0.25) for the factors and
-    (-1, 0.9, 0.3) for the rest. Random walks have sigma = 0.1. Blocks have three series."""
+    (-1, 0.9, 0.3) for the rest. Random walks have sigma = 0.1. A t has nu = 6. Blocks have three series."""
     blocks = options["loadings"] == "block"
     countries = [f"C{min(i // 3, max(series // 3 - 1, 0)) + 1}" if blocks else "" for i in range(series)]
     mask, _ = loading_pattern(countries, options["factors"], options["loadings"])
@@ -45,14 +46,16 @@ def simulate(
         for name, value in zip(("mu", "phi", "sigma"), theta, strict=True):
             if value:  # the factors' level is not a parameter
                 truth[prefix + name] = np.full(count, float(value))
+        if has_tails(options):
+            truth |= usual_tails(prefix, (dates, count), rng)
     names = [f"y{i + 1}" for i in range(series)]
     return Panel.from_arrays(_returns(truth, rng), countries, names, start="1990-01"), truth
 
 
 def _returns(parameters: Arrays, rng: np.random.Generator) -> np.ndarray:
     own, common = (
-        np.exp(parameters[name] / 2) * rng.standard_normal(parameters[name].shape)
-        for name in ("log_vol", "factor_log_vol")
+        np.exp(h / 2) * rng.standard_normal(h.shape)
+        for h in (log_variance(parameters), log_variance(parameters, "factor_"))
     )
     return common @ parameters["loadings"].T + own
 

@@ -9,10 +9,12 @@ from macrozoo.analysis.posterior import Posterior, label
 from macrozoo.data.countries import country_code
 from macrozoo.data.names import matching
 from macrozoo.errors import InputError, unknown
+from macrozoo.inference.simulation.volatility import draw_log_tau
+from macrozoo.inference.tails import has_tails
 from macrozoo.models.panel_uc import LAGS
 from macrozoo.models.spec import Arrays, Option
 from macrozoo.zoo.panel_uc.inputs import Problem
-from macrozoo.zoo.panel_uc.layout import BLOCKS, MATRICES, block_paths
+from macrozoo.zoo.panel_uc.layout import BLOCKS, MATRICES, block_paths, stacked
 
 _BATCH = 50
 
@@ -48,8 +50,8 @@ def _impact(problem: Problem, draws: Arrays) -> np.ndarray:
 
 
 def _log_vol(draws: Arrays, date: int) -> np.ndarray:
-    names = [f"{scope}{block}_log_vol" for scope in ("", "global_") for block in BLOCKS]
-    return np.hstack([draws[name][:, date] for name in names if name in draws])
+    at_date = {name: values[:, date] for name, values in draws.items() if name.endswith("_log_vol")}
+    return stacked(at_date, "log_vol")
 
 
 def _sd(problem: Problem, log_vol: np.ndarray) -> np.ndarray:
@@ -81,7 +83,10 @@ def predictive(
     state, walk, spread = expected, trend, np.zeros(transition.shape)
     for step in range(horizon):
         log_vol[:, : scale.shape[1]] += scale * rng.standard_normal(scale.shape)
-        root = impact * _sd(problem, log_vol)[:, None]
+        log_tau = (
+            draw_log_tau(stacked(draws, "nu"), log_vol.shape, rng) if has_tails(problem.options) else 0.0
+        )
+        root = impact * _sd(problem, log_vol + log_tau)[:, None]
         state = _times(transition, state) + _times(root, rng.standard_normal(log_vol.shape))
         walk, expected = walk + variance**0.5 * rng.standard_normal(trend.shape), _times(transition, expected)
         paths[:, step], mean[:, step] = walk + state[:, :series], trend + expected[:, :series]

@@ -11,9 +11,10 @@ import numpy as np
 from macrozoo.inference.gibbs.priors import FIRST, rows, within
 from macrozoo.inference.gibbs.shrinkage import ScaleMixture
 from macrozoo.inference.gibbs.static_factors import draw_factors
-from macrozoo.inference.gibbs.volatility import VolatilityBlock
+from macrozoo.inference.gibbs.tails import TailBlock, volatility_block
 from macrozoo.inference.gibbs.volatility_kernels import SIGMA
 from macrozoo.inference.sampler import Block, Sampler, State, tuning_gain
+from macrozoo.inference.tails import nu_prior
 from macrozoo.inference.volatility import Volatility
 from macrozoo.models.panel_uc import LAGS, START_VARIANCE
 from macrozoo.models.priors import HORSESHOES, prior
@@ -22,6 +23,7 @@ from macrozoo.zoo.panel_uc import gibbs_coefficients as equations
 from macrozoo.zoo.panel_uc import gibbs_factors as factor_moves
 from macrozoo.zoo.panel_uc import gibbs_trends as trend_moves
 from macrozoo.zoo.panel_uc import layout
+from macrozoo.zoo.panel_uc.gibbs_collapsed import Paths
 from macrozoo.zoo.panel_uc.inputs import Problem
 from macrozoo.zoo.panel_uc.layout import BLOCKS, GROUPS, POSITIVE
 
@@ -45,14 +47,25 @@ class Volatilities:
         }
         level = prior("Normal(0, 1)") if level.family in HORSESHOES else level
         scale = prior("HalfNormal(1)") if scale.family in HORSESHOES else scale
-        self.block = VolatilityBlock(Volatility("", level, None, scale, START_VARIANCE), (self.moving,), 2)
+        nu, steady = nu_prior(problem), count - self.moving
+        self.block = volatility_block(
+            Volatility("", level, None, scale, START_VARIANCE, nu), (self.moving,), 2
+        )
+        self.steady_tails = TailBlock("steady_", nu, (steady,)) if nu and steady else None
+        self.no_tails = np.zeros((len(self.guess), self.moving))
         self.level_priors = rows(level, (count,))
 
     def start(self, state: State, rng: np.random.Generator) -> None:
         self.block.start(state, self.guess[:, : self.moving], rng)
         state["steady_log_vol"] = within(self.level_priors, self.guess.mean(0))[self.moving :]
+        if self.steady_tails:
+            self.steady_tails.start(state, len(self.guess), rng)
         for mixture in self.mixtures.values():
             mixture.start(state)
+
+    def view(self, state: State) -> Paths:
+        log_tau = state.get("log_tau", self.no_tails)
+        return Paths(state["log_vol"], log_tau, state["mu"], state["sigma"], self.block.priors)
 
     def update(self, state: State, errors: np.ndarray, rng: np.random.Generator) -> None:
         """Draw them given the shocks (path, date), and the horseshoes' scales before them."""
@@ -67,6 +80,10 @@ class Volatilities:
         squares = errors**2
         squares[:, :LAGS] = np.nan
         self.block.update(state, squares[:moving].T, rng)
+        if self.steady_tails:
+            squares[moving:] = self.steady_tails.update(
+                state, squares[moving:].T, state["steady_log_vol"], rng
+            ).T
         if moving < len(squares):
             steady = squares[moving:, LAGS:]
             factor_moves.update_constant_variances(
@@ -171,7 +188,7 @@ class Gibbs(Sampler):
     def factors(self, state: State, rng: np.random.Generator) -> None:
         """Draw the factors, then move them jointly with their loadings and with the volatilities."""
         system, first = self._system(state), 2 * self.terms.reach
-        paths = self.log_variances.block.view(state)
+        paths = self.log_variances.view(state)
         for block, count in enumerate(self.problem.data.factors):
             own, common = layout.block_paths(self.problem, block)
             if count:
@@ -196,7 +213,7 @@ class Gibbs(Sampler):
             signal = trends.variance[:, None] * system.weights[: len(self.y)]
             state["effort"] += gain * (np.minimum(5 * (signal / (1 + signal)).mean(1), 1) - state["effort"])
         chosen = rng.random(len(self.y)) < state["effort"]
-        trend_moves.update_trends(system, trends, self.log_variances.block.view(state), chosen, rng)
+        trend_moves.update_trends(system, trends, self.log_variances.view(state), chosen, rng)
         trend_moves.trade_trends_for_factors(system, trends, rng)
 
     def coefficients(self, state: State, rng: np.random.Generator) -> None:
@@ -214,7 +231,7 @@ class Gibbs(Sampler):
 
 def _variances(state: State) -> np.ndarray:
     """(shock, date). The horseshoe's tail can take a factor that the data lack below what float64 holds."""
-    return np.exp(np.maximum(layout.all_log_vol(state).T, -600))
+    return np.exp(np.maximum(layout.all_log_variances(state).T, -600))
 
 
 def _draw_factors(system: equations.Equations, own: slice, common: slice, rng: np.random.Generator) -> None:

@@ -5,19 +5,29 @@ integrate out what hides the shocks, which must be drawn straight afterwards.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from macrozoo.inference.gibbs.autoregression import add_scaled
 from macrozoo.inference.gibbs.gaussian import factor_banded
 from macrozoo.inference.gibbs.numerics import accept, exp, kernel, log
-from macrozoo.inference.gibbs.volatility import Paths
 from macrozoo.inference.gibbs.volatility_kernels import MU, SIGMA, shock_density, update_noncentred
 from macrozoo.models.panel_uc import LAGS, START_VARIANCE
 from macrozoo.zoo.panel_uc.gibbs_coefficients import MEAN, Equations, is_stable, prior_precision, regressor
 
 Normal = tuple[np.ndarray, np.ndarray]  # a banded precision and a linear term
 _BUMPS = 12
+
+
+class Paths(NamedTuple):
+    """The log variances that move. A shock's variance is exp(log_vol + log_tau) plus its floor."""
+
+    log_vol: np.ndarray  # (date, path)
+    log_tau: np.ndarray  # zero under normal errors
+    mu: np.ndarray
+    sigma: np.ndarray
+    priors: np.ndarray
 
 
 @kernel
@@ -39,19 +49,20 @@ def _keep(system: Equations, paths: Paths, j: int, h: np.ndarray) -> None:
     for t in range(len(h)):
         paths.log_vol[t, j] = h[t]
     for t in range(LAGS, len(h)):
-        system.weights[j, t] = 1 / (exp(h[t]) + system.terms.floor[j])
+        system.weights[j, t] = 1 / (exp(h[t] + paths.log_tau[t, j]) + system.terms.floor[j])
 
 
 @kernel
 def update_beside_noise(
     system: Equations, paths: Paths, j: int, values: np.ndarray, noise: np.ndarray, rng: np.random.Generator
 ) -> None:
-    """Update shock j's log variance h, given `values` (later dates) with variance exp(h) + `noise`."""
+    """Update shock j's log variance h, given `values` (later dates) with variance exp(h) tau + `noise`."""
     h, theta = paths.log_vol[:, j].copy(), np.array([paths.mu[j], 1.0, paths.sigma[j]])
     squares, count, other, new = np.zeros(len(h)), np.zeros(len(h)), np.zeros(len(h)), np.empty(len(h))
     for t in range(len(values)):
-        squares[t + LAGS], count[t + LAGS] = values[t] ** 2, 1.0
-        other[t + LAGS] = noise[t] + system.terms.floor[j]
+        per_tau = exp(-paths.log_tau[t + LAGS, j])
+        squares[t + LAGS], count[t + LAGS] = values[t] ** 2 * per_tau, 1.0
+        other[t + LAGS] = (noise[t] + system.terms.floor[j]) * per_tau
     for _ in range(3):
         update_noncentred(
             h, theta, squares, count, other, paths.priors[j], math.exp(-2.5 * rng.random()), rng
@@ -107,12 +118,12 @@ def update_beside_trend(
 ) -> None:
     """Update the log variance of series j."""
     h, new = paths.log_vol[:, j].copy(), np.empty(len(seen))
-    error, floor = system.errors[j], system.terms.floor[j]
+    error, floor, log_tau = system.errors[j], system.terms.floor[j], paths.log_tau[:, j].copy()
     density, weight = _without_trend(error, system.weights[j], own, seen, rest), np.empty(len(h))
     for _ in range(_BUMPS):
         ratio = _bump(h, paths.mu[j], paths.sigma[j], new, rng)
         for t in range(len(h)):
-            weight[t] = 1 / (exp(new[t]) + floor)
+            weight[t] = 1 / (exp(new[t] + log_tau[t]) + floor)
         proposed = _without_trend(error, weight, own, seen, rest)
         if accept(ratio + proposed - density, rng):
             h, new, density = new, h, proposed

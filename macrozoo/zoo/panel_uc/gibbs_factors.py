@@ -8,10 +8,9 @@ from macrozoo.inference.gibbs.autoregression import add_scaled
 from macrozoo.inference.gibbs.gaussian import weighted_dot
 from macrozoo.inference.gibbs.numerics import accept, kernel
 from macrozoo.inference.gibbs.priors import FAMILY, FIRST, log_prior
-from macrozoo.inference.gibbs.volatility import Paths
 from macrozoo.models.panel_uc import LAGS
 from macrozoo.zoo.panel_uc.gibbs_coefficients import MEAN, Equations, prior_precision
-from macrozoo.zoo.panel_uc.gibbs_collapsed import update_beside_noise
+from macrozoo.zoo.panel_uc.gibbs_collapsed import Paths, update_beside_noise
 from macrozoo.zoo.panel_uc.layout import FIXED
 
 

@@ -13,10 +13,9 @@ from macrozoo.inference.gibbs.autoregression import add_scaled
 from macrozoo.inference.gibbs.gaussian import draw_banded, factor_banded, normals, solve_factored
 from macrozoo.inference.gibbs.numerics import accept, kernel
 from macrozoo.inference.gibbs.priors import log_prior
-from macrozoo.inference.gibbs.volatility import Paths
 from macrozoo.models.panel_uc import LAGS
 from macrozoo.zoo.panel_uc.gibbs_coefficients import Equations
-from macrozoo.zoo.panel_uc.gibbs_collapsed import update_beside_trend, update_own_lags, with_equation
+from macrozoo.zoo.panel_uc.gibbs_collapsed import Paths, update_beside_trend, update_own_lags, with_equation
 from macrozoo.zoo.panel_uc.gibbs_spillovers import update_spillovers
 
 

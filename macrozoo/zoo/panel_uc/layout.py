@@ -3,7 +3,7 @@
 The N inflation series come first, then the N output series, then the inflation and output factors.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,8 @@ from macrozoo.models.priors import Prior
 from macrozoo.zoo.panel_uc.inputs import Problem
 
 BLOCKS = ("inflation", "output")
+SHOCK_GROUPS = (*BLOCKS, *(f"global_{block}" for block in BLOCKS))
+TAILS = ("nu", "log_tau")
 MATRICES = ("P", "A", "Phi", "Theta")
 GROUPS = (*(f"{m}_{kind}" for m in MATRICES for kind in ("own", "cross")), *(f"{b}_loadings" for b in BLOCKS))
 FIXED, POSITIVE = -1, GROUPS.index("A_own")
@@ -96,16 +98,23 @@ def named(
     variance: Any,
     matrices: Any,
     loadings: Any,
-    log_vol: Any,
+    by_shock: Mapping[str, Any],
     vol_scale: Any,
     missing_gap: Any,
 ) -> dict[str, Any]:
-    """The model's parameters by name, from stacked arrays with the date first."""
+    """The model's parameters by name, from stacked arrays with the date first.
+
+    `by_shock` holds log_vol, and with fat tails nu and log_tau.
+    """
     parts = dict(zip(MATRICES, matrices, strict=True)) | {"vol_scale": vol_scale, "missing_gap": missing_gap}
     for block, name in enumerate(BLOCKS):
         countries, factors = _block_paths(len(variance) // 2, [part.shape[1] for part in loadings], block)
         parts[f"trend_{name}"], parts[f"{name}_trend_variance"] = trend[:, countries], variance[countries]
-        parts[f"{name}_log_vol"], parts[f"global_{name}_log_vol"] = log_vol[:, countries], log_vol[:, factors]
+        for kind, values in by_shock.items():
+            parts[f"{name}_{kind}"], parts[f"global_{name}_{kind}"] = (
+                values[..., countries],
+                values[..., factors],
+            )
         parts[f"{name}_loadings"] = loadings[block]
     return {name: value for name, value in parts.items() if value.size}
 
@@ -116,7 +125,7 @@ def named_state(problem: Problem, state: dict[str, np.ndarray]) -> dict[str, np.
         state["trend"].T,
         state["trend_variance"],
         *unpack(problem, state["coefficients"]),
-        all_log_vol(state),
+        {"log_vol": all_log_vol(state), **_all_tails(state)},
         state["sigma"],
         state["latent"].T[np.nonzero(problem.data.missing)],
     )
@@ -126,3 +135,21 @@ def all_log_vol(state: dict[str, np.ndarray]) -> np.ndarray:
     """(date, shock): the log variances that move, then those that are constant."""
     moving, steady = state["log_vol"], state["steady_log_vol"]
     return np.hstack([moving, np.tile(steady, (len(moving), 1))]) if len(steady) else moving
+
+
+def _all_tails(state: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """nu (shock,) and log_tau (date, shock), in the same order. Empty under normal errors."""
+    if "steady_nu" in state:
+        return {kind: np.hstack([state[kind], state[f"steady_{kind}"]]) for kind in TAILS}
+    return {kind: state[kind] for kind in TAILS if kind in state}
+
+
+def all_log_variances(state: dict[str, np.ndarray]) -> np.ndarray:
+    """(date, shock): h + log tau, given which the shocks are normal."""
+    return all_log_vol(state) + _all_tails(state).get("log_tau", 0.0)
+
+
+def stacked(draws: Mapping[str, np.ndarray], kind: str, before: str = "") -> np.ndarray:
+    """The inverse of `named`, for a quantity that every shock has. Shocks run along the last axis."""
+    names = [f"{before}{group}_{kind}" for group in SHOCK_GROUPS]
+    return np.concatenate([draws[name] for name in names if name in draws], axis=-1)

@@ -18,9 +18,10 @@ from macrozoo.inference.nuts.geometry import (
     total_size,
 )
 from macrozoo.inference.nuts.static_factors import log_integral
+from macrozoo.inference.tails import has_tails
 from macrozoo.models.panel_uc import LAGS
 from macrozoo.zoo.panel_uc.inputs import Inputs, Problem
-from macrozoo.zoo.panel_uc.layout import BLOCKS, block_paths
+from macrozoo.zoo.panel_uc.layout import BLOCKS, TAILS, block_paths
 from macrozoo.zoo.panel_uc.nuts_trends import place_trends, shock_parts
 
 
@@ -29,6 +30,7 @@ def geometry(problem: Problem) -> Geometry:
     hints = {
         "vol_level": Hint(guess.log_vol.mean(0), 0.25**-2),
         "vol_scale": Hint(0.1, 0.06**-2),
+        "nu": Hint(8.0),
         "log_vol": Hint(guess.log_vol[:, : data.moving], 0.4),
         **{f"{block}_trend_variance": Hint(0.015) for block in BLOCKS},
         **{f"{name}_loadings": _loading_hint(problem, block) for block, name in enumerate(BLOCKS)},
@@ -109,6 +111,9 @@ def _stored(problem: Problem) -> dict[str, Callable[[Point], Array]]:
         constant = jnp.tile(point["vol_level"][data.moving :], (len(data.y), 1))
         return jnp.hstack([point["log_vol"], constant])[:, where]
 
+    def of_tails(kind: str, where: slice, point: Point) -> Array:
+        return point[kind][..., where]
+
     def matrix(site: str, lag: int, lags: int, point: Point) -> Array:
         """With other lags in an edited file this fails, and nothing is derived from a part of them."""
         return point[site].reshape(lags, *point["A"].shape)[lag]
@@ -128,4 +133,7 @@ def _stored(problem: Problem) -> dict[str, Callable[[Point], Array]]:
             f"{name}_log_vol": partial(log_vol, own),
             f"global_{name}_log_vol": partial(log_vol, common),
         }
+        for kind in TAILS if has_tails(problem.options) else ():
+            stored[f"{name}_{kind}"] = partial(of_tails, kind, own)
+            stored[f"global_{name}_{kind}"] = partial(of_tails, kind, common)
     return stored

@@ -13,6 +13,7 @@ import numpy as np
 
 from macrozoo.inference.nuts.geometry import Array, Hint, Point, Values
 from macrozoo.inference.nuts.paths import place_path, typical_variance
+from macrozoo.inference.tails import log_variance
 from macrozoo.models.blocks.paths import Path
 from macrozoo.models.panel_uc import LAGS
 from macrozoo.zoo.panel_uc.inputs import Problem
@@ -69,7 +70,11 @@ def shock_parts(problem: Problem, block: int, point: Point) -> tuple[Array, Arra
     variance = point.law(name).shocks.scale[LAGS:] ** 2
     if not problem.data.factors[block]:
         return variance, np.zeros((variance.shape[1], 0)), np.zeros((len(variance), 0))
-    return variance, point[f"{name}_loadings"], point["log_vol"][LAGS:, block_paths(problem, block)[1]]
+    return (
+        variance,
+        point[f"{name}_loadings"],
+        log_variance(point.outputs())[LAGS:, block_paths(problem, block)[1]],
+    )
 
 
 def _less_factors(
@@ -77,8 +82,8 @@ def _less_factors(
 ) -> tuple[Array, Array]:
     """A variable's surprises less a rough estimate of each factor in turn, and the variance that is left."""
     weight = noise / (steps + noise) ** 2
-    for loading, log_variance in zip(loadings.T, factor_log_variance.T, strict=True):
-        error_variance = 1 / (jnp.exp(-log_variance) + weight @ loading**2)
+    for loading, h in zip(loadings.T, factor_log_variance.T, strict=True):
+        error_variance = 1 / (jnp.exp(-h) + weight @ loading**2)
         surprise = surprise - jnp.outer(error_variance * ((weight * surprise) @ loading), loading)
         noise = noise + jnp.outer(error_variance, loading**2)
     return surprise, noise

@@ -13,7 +13,7 @@ from macrozoo.inference.dynamics import spectral_radius
 from macrozoo.models.spec import Arrays, Dims
 from macrozoo.zoo.panel_uc.dynamics import forecast, impulse_responses
 from macrozoo.zoo.panel_uc.inputs import Problem
-from macrozoo.zoo.panel_uc.layout import BLOCKS, MATRICES
+from macrozoo.zoo.panel_uc.layout import BLOCKS, MATRICES, SHOCK_GROUPS
 
 DIMS: Dims = {"largest_root": ("block",)}
 REPORTED = (
@@ -21,11 +21,10 @@ REPORTED = (
     *(f"{block}_trend_variance" for block in BLOCKS),
     *MATRICES,
     *(f"{block}_loadings" for block in BLOCKS),
-    *(f"{scope}{block}_log_vol" for scope in ("", "global_") for block in BLOCKS),
+    *(f"{group}_{kind}" for kind in ("log_vol", "nu") for group in SHOCK_GROUPS),
     "vol_scale",
     "largest_root",
 )
-UNCERTAINTIES = (*BLOCKS, *(f"global_{block}" for block in BLOCKS))
 
 
 def derive(problem: Problem, draws: Arrays, rng: np.random.Generator) -> Arrays:
@@ -56,7 +55,7 @@ def gap(posterior: Posterior, block: str = "inflation") -> xr.DataArray:
 
 def uncertainty(posterior: Posterior, kind: str = "inflation") -> xr.DataArray:
     """Draws of the shocks' standard deviations: inflation, output, global_inflation or global_output."""
-    kinds = [name for name in UNCERTAINTIES if f"{name}_log_vol" in posterior.draws]
+    kinds = [name for name in SHOCK_GROUPS if f"{name}_log_vol" in posterior.draws]
     if kind not in kinds:
         raise unknown("kind of uncertainty for this run:", kind, kinds)
     return (math.e ** (posterior.draws[f"{kind}_log_vol"] / 2)).rename(f"{kind}_uncertainty")

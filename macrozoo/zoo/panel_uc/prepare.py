@@ -14,11 +14,12 @@ from macrozoo.data.names import rank_by_name
 from macrozoo.data.needs import Needs, Units
 from macrozoo.data.text import listing
 from macrozoo.errors import DataWarning, InputError
+from macrozoo.inference.tails import unused_nu
 from macrozoo.inference.volatility import rough_log_variance
 from macrozoo.models.panel_uc import LAGS, Variable
 from macrozoo.models.spec import Example, Options, Preparation, Problem, Sampling, Setup
 from macrozoo.zoo.panel_uc.inputs import Guess, Inputs
-from macrozoo.zoo.panel_uc.layout import BLOCKS, MATRICES
+from macrozoo.zoo.panel_uc.layout import BLOCKS, MATRICES, TAILS
 
 _FEWEST_DATES = 12
 # The data cannot rule out that a trend is the whole of a smooth series. Its log variance then falls
@@ -257,13 +258,15 @@ def _example() -> Panel:
     return levels.transform("logdiff,percent,annualise", start="1999")
 
 
+_SHOCK_DIMS = dict.fromkeys(BLOCKS, "country") | {f"global_{block}": f"{block}_factor" for block in BLOCKS}
 _DIMS = {
     **{f"trend_{block}": ("date", "country") for block in BLOCKS},
     **{f"{block}_trend_variance": ("country",) for block in BLOCKS},
     **dict.fromkeys(MATRICES, ("country", "source")),
     **{f"{block}_loadings": ("country", f"{block}_factor") for block in BLOCKS},
-    **{f"{block}_log_vol": ("date", "country") for block in BLOCKS},
-    **{f"global_{block}_log_vol": ("date", f"{block}_factor") for block in BLOCKS},
+    **{f"{group}_log_vol": ("date", dim) for group, dim in _SHOCK_DIMS.items()},
+    **{f"{group}_log_tau": ("date", dim) for group, dim in _SHOCK_DIMS.items()},
+    **{f"{group}_nu": (dim,) for group, dim in _SHOCK_DIMS.items()},
     "vol_scale": ("shock",),
     "missing_gap": ("missing",),
 }
@@ -277,7 +280,7 @@ _EXAMPLE = Example(
     replacing={"inflation": "inflation", "output": "gdp_growth"},
 )
 _AUXILIARY = (
-    *("P_lags", "Phi_Theta", "log_vol", "vol_level", "vol_level_global", "vol_scale_global"),
+    *("P_lags", "Phi_Theta", "log_vol", "vol_level", "vol_level_global", "vol_scale_global", *TAILS),
     *(f"{matrix}_{part}_global" for matrix in ("P", "Phi_Theta", "A") for part in ("own", "cross")),
     *(f"{block}_{site}" for block in BLOCKS for site in ("factors", "missing", "loadings_global")),
 )
@@ -285,7 +288,7 @@ _AUXILIARY = (
 
 def _unused_priors(problem: Problem[Inputs]) -> dict[str, str]:
     inflation, output, options = problem.data.inflation, problem.data.output, problem.options
-    unused = {}
+    unused = unused_nu(problem, "")
     if options["variant"] != "puc-fsv":
         unused["cross"] = f"variant={options['variant']}"
     elif len(inflation.columns) == 1:

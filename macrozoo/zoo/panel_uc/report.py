@@ -15,6 +15,7 @@ from macrozoo.data import Panel
 from macrozoo.errors import InputError
 from macrozoo.report import figures, ticks, units
 from macrozoo.report.common import Report, band_table, forecast_figure
+from macrozoo.report.outliers import outliers
 from macrozoo.zoo.panel_uc import outputs as analysis
 from macrozoo.zoo.panel_uc.layout import BLOCKS, MATRICES
 
@@ -296,6 +297,7 @@ ITEMS = {
     "phillips_responses": _item(_responses, shock="output", response="inflation"),
     **{f"{block}_forecasts": _item(_forecasts, block=block) for block in BLOCKS},
     "forecasts": forecast_table,
+    "outliers": outliers,
     "constraints": constraints,
 }
 REPORT = Report(TITLE, finding, ITEMS)

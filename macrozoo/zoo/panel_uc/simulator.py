@@ -11,7 +11,8 @@ from macrozoo.errors import InputError
 from macrozoo.inference.dynamics import spectral_radius
 from macrozoo.inference.simulation import Simulator
 from macrozoo.inference.simulation.priors import draw, draw_coefficients
-from macrozoo.inference.simulation.volatility import draw_path
+from macrozoo.inference.simulation.volatility import draw_path, draw_tails, usual_tails
+from macrozoo.inference.tails import has_tails, log_variance, nu_prior
 from macrozoo.models.panel_uc import LAGS, START_VARIANCE
 from macrozoo.models.priors import HORSESHOES, Prior
 from macrozoo.models.spec import Arrays
@@ -38,6 +39,8 @@ def draw_prior(problem: Problem, rng: np.random.Generator) -> Arrays:
     state["mu"], state["steady_log_vol"] = np.split(state.pop("vol_level"), [data.moving])
     state["sigma"] = np.abs(state.pop("vol_scale"))
     state["log_vol"] = draw_path(state["mu"], None, state["sigma"], (dates, data.moving), rng, START_VARIANCE)
+    for prefix, shocks in (("", data.moving), ("steady_", paths - data.moving)):
+        state |= draw_tails(prefix, nu_prior(problem), (dates, shocks), rng)
     variance = np.hstack([draw(problem.priors[f"{block}_trend_variance"], (count,), rng) for block in BLOCKS])
     start = problem.options["trend_start_variance"] / variance
     state["trend"] = draw_path(0.0, None, variance**0.5, (dates, 2 * count), rng, start).T
@@ -48,7 +51,7 @@ def draw_prior(problem: Problem, rng: np.random.Generator) -> Arrays:
 
 def draw_data(problem: Problem, parameters: Arrays, rng: np.random.Generator) -> np.ndarray:
     """Data, drawn together with the gaps and factors. Those replace `parameters["latent"]`."""
-    sd = np.sqrt(np.exp(layout.all_log_vol(parameters)) + problem.data.floor)
+    sd = np.sqrt(np.exp(layout.all_log_variances(parameters)) + problem.data.floor)
     sd[:LAGS] = np.r_[problem.data.first_gap_sd, np.ones(sum(problem.data.factors))]
     shocks = sd * rng.standard_normal(sd.shape)
     gap = _gaps(*layout.unpack(problem, parameters["coefficients"]), shocks)
@@ -78,11 +81,12 @@ def simulate(
     log_vol = draw_path(rng.uniform(-0.5, 0.5, paths), None, scale, (dates, paths), rng)
     variance = np.repeat([0.18, 0.09], count) / rng.gamma(10, size=series)
     trend = draw_path(2.0, None, variance**0.5, (dates, series), rng, 1 / variance)
-    gap = _gaps(matrices, loadings, np.exp(log_vol / 2) * rng.standard_normal(log_vol.shape))
+    by_shock = {"log_vol": log_vol} | (usual_tails("", log_vol.shape, rng) if has_tails(options) else {})
+    gap = _gaps(matrices, loadings, np.exp(log_variance(by_shock) / 2) * rng.standard_normal(log_vol.shape))
     countries = [f"C{i + 1:02d}" for i in range(count)]
     variables = [options[block] for block in BLOCKS for _ in countries]
     panel = Panel.from_arrays(trend + gap, 2 * countries, variables, start="1990Q1")
-    return panel, layout.named(trend, variance, matrices, loadings, log_vol, scale[:moving], np.zeros(0))
+    return panel, layout.named(trend, variance, matrices, loadings, by_shock, scale[:moving], np.zeros(0))
 
 
 def _gaps(matrices: np.ndarray, loadings: list[np.ndarray], shocks: np.ndarray) -> np.ndarray:

@@ -10,11 +10,12 @@ from scipy.linalg import block_diag
 from macrozoo.inference.scores.sensitivity import by_name
 from macrozoo.inference.scores.state_space import PriorValues, StateSpace
 from macrozoo.inference.scores.system import STEADY, Outcome, Paths, System
+from macrozoo.inference.tails import has_tails
 from macrozoo.models.panel_uc import LAGS
 from macrozoo.models.spec import Arrays
 from macrozoo.zoo.panel_uc import simulator
 from macrozoo.zoo.panel_uc.inputs import Problem
-from macrozoo.zoo.panel_uc.layout import BLOCKS, MATRICES
+from macrozoo.zoo.panel_uc.layout import BLOCKS, MATRICES, stacked
 
 
 def outcome(problem: Problem) -> Outcome:
@@ -27,11 +28,11 @@ def system(problem: Problem, draw: Arrays) -> System:
     data, count = problem.data, len(problem.coords["country"])
     size, factors, moving = 2 * count, sum(data.factors), data.moving
     order = np.roll(np.arange(size), count)  # the model stacks inflation first
-    names = [f"first_{scope}{block}_log_vol" for scope in ("", "global_") for block in BLOCKS]
-    first = np.concatenate([draw[name] for name in names if name in draw])
-    paths = Paths(
-        first[:moving], np.ones(moving), draw["vol_scale"], np.zeros(moving), np.full(moving, np.inf)
-    )
+    first, tails = stacked(draw, "log_vol", "first_"), has_tails(problem.options)
+    nu = stacked(draw, "nu") if tails else np.full(len(first), np.inf)
+    paths = Paths(first[:moving], np.ones(moving), draw["vol_scale"], np.zeros(moving), nu[:moving])
+    if tails:
+        paths = paths.followed_by(Paths.constant(first[moving:], nu[moving:]))
     built = System(size + factors, data.y[:, data.columns[order]], paths, LAGS, regimes=2)
     trends, common, series = slice(size), slice(size, size + factors), built.series
 
@@ -51,7 +52,7 @@ def system(problem: Problem, draw: Arrays) -> System:
     built.effects[1, series, 0, common] = loadings[order]
 
     shocks = np.r_[size + np.arange(factors), order]  # of the factors and the series, in the model's stack
-    moves = shocks < moving
+    moves = shocks < len(paths.mu)
     built.path[size:], built.scale[LAGS:, size:] = np.where(moves, shocks, STEADY), moves
     built.variance[LAGS:, size:] = data.floor[shocks] + np.where(moves, 0.0, np.exp(first[shocks]))
     built.variance[:LAGS, size:] = np.r_[np.ones(factors), data.first_gap_sd[order] ** 2]
@@ -76,6 +77,8 @@ def prior_values(problem: Problem, draws: Arrays) -> PriorValues:
     )
     found = by_name(problem, draws) | {"own": (matrices, own), "vol_level": None}
     found["cross"] = matrices, ~own & (problem.data.reach > 1)
+    if has_tails(problem.options):
+        found["nu"] = stacked(draws, "nu"), True
     if present := [block for block in BLOCKS if f"{block}_loadings" in draws]:
         loadings = np.concatenate([draws[f"{block}_loadings"] for block in present], axis=2)
         name = "sparse_loadings" if problem.options["sparse_loadings"] else "loadings"
