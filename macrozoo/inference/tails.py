@@ -33,9 +33,9 @@ def unused_nu(problem: Problem, *prefixes: str) -> dict[str, str]:
     return {} if has_tails(problem.options) else {f"{prefix}nu": "errors=normal" for prefix in prefixes}
 
 
-def log_variance(values: Arrays, prefix: str = "") -> np.ndarray:
-    """h + log tau, given which the shocks are normal."""
-    return values[f"{prefix}log_vol"] + values.get(f"{prefix}log_tau", 0.0)
+def log_variance(values: Arrays, prefix: str = "") -> Any:
+    """h + log tau, given which the shocks are normal. Whichever of them a group lacks is zero."""
+    return values.get(f"{prefix}log_vol", 0.0) + values.get(f"{prefix}log_tau", 0.0)
 
 
 def log_tau_given(nu: np.ndarray, ratios: np.ndarray, count: Any, rng: np.random.Generator) -> np.ndarray:

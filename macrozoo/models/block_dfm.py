@@ -12,6 +12,9 @@ are ours. A Beta prior on a persistence is stretched over (-1, 1).
 The option volatility goes beyond the paper: exp(series_log_vol) replaces sigma^2, and the shocks of
 each group of factors have the variance exp(factor_log_vol). Both logs are AR(1), the second around zero.
 `Rounded` then allows for exact zeros and repeated values, in a series and in the factors that may follow it.
+
+errors=t is also ours. It multiplies a date's variance by tau ~ InverseGamma(nu / 2, (nu - 2) / 2).
+Each e_i is then a Student t of the same variance, and each group's eps a multivariate one.
 """
 
 from dataclasses import dataclass
@@ -36,6 +39,7 @@ OPTIONS = {
     "volatility": Option(
         "none", "which shocks have stochastic volatility", choices=("none", "factors", "series", "both")
     ),
+    "errors": Option("normal", "law of the shocks; t has fat tails", choices=("normal", "t")),
     "market": Option(None, "daily index prices, to split off risk aversion"),
     "break_date": Option("", "where betas are set against later returns; 2007-08 if the sample allows"),
     "tolerance": Option(1e-4, "EM stops at this gain in log likelihood", minimum=0),
@@ -51,6 +55,8 @@ PRIORS = {
     "series_sigma": prior("HalfNormal(0.5)", "standard deviation of its shocks", lower=0),
     "factor_phi": prior("Beta(20, 1.5)", "persistence of the factors' log variance", lower=-1, upper=1),
     "factor_sigma": prior("HalfNormal(0.5)", "standard deviation of its shocks", lower=0),
+    "series_nu": prior("Exponential(0.1)", "with errors=t: degrees of freedom of a series' shocks", lower=2),
+    "factor_nu": prior("Exponential(0.1)", "the same of a group of factors", lower=2),
 }
 
 
@@ -69,6 +75,8 @@ def model(problem: Problem[Data]) -> None:
     series, block_count = data.member.shape
 
     sd = factor_shock_sd(1 + block_count, problem)
+    if options["errors"] == "t":
+        sd = sd * root_tau("factor", 1 + block_count, problem)
     Lambda = numpyro.sample("loadings", blocks.Restricted(priors["loadings"], data.free))
     Lambda_global, Lambda_block = jnp.split(Lambda, [options["global_factors"]], axis=1)
 
@@ -110,10 +118,24 @@ def factor_shock_sd(groups: int, problem: Problem[Data]) -> Any:
 def series_shocks(problem: Problem[Data]) -> Any:
     """The distribution of e."""
     (dates, series), priors = problem.data.y.shape, problem.priors
-    if problem.options["volatility"] not in ("series", "both"):
-        return dist.Normal(0, blocks.parameter("sigma", priors, (series,)))
-    mu = blocks.parameter("series_mu", priors, (series,))
-    phi = blocks.parameter("series_phi", priors, (series,))
-    sigma = blocks.parameter("series_sigma", priors, (series,))
-    log_variance = numpyro.sample("series_log_vol", blocks.AR1(mu, phi, sigma, dates))
-    return blocks.Rounded(dist.Normal(0, jnp.exp(log_variance / 2)), problem.data.rounding)
+    volatile, fat_tailed = (
+        problem.options["volatility"] in ("series", "both"),
+        problem.options["errors"] == "t",
+    )
+    if volatile:
+        mu = blocks.parameter("series_mu", priors, (series,))
+        phi = blocks.parameter("series_phi", priors, (series,))
+        sigma = blocks.parameter("series_sigma", priors, (series,))
+        sd = jnp.exp(numpyro.sample("series_log_vol", blocks.AR1(mu, phi, sigma, dates)) / 2)
+    else:
+        sd = blocks.parameter("sigma", priors, (series,))
+    if fat_tailed:
+        sd = sd * root_tau("series", series, problem)
+    e = dist.Normal(0, sd)
+    return blocks.Rounded(e, problem.data.rounding) if volatile or fat_tailed else e
+
+
+def root_tau(name: str, count: int, problem: Problem[Data]) -> Any:
+    """(date, count): what multiplies the standard deviation of each series' or group's shocks."""
+    nu = blocks.parameter(f"{name}_nu", problem.priors, (count,))
+    return jnp.exp(numpyro.sample(f"{name}_log_tau", blocks.LogTau(nu, len(problem.data.y))) / 2)

@@ -11,7 +11,7 @@ ZOO = {
     definition.name: definition
     for definition in (
         Definition("sv", "96cb8a5b3b76badb"),
-        Definition("block-dfm", "0b26ea18c35c019a", ("em",)),
+        Definition("block-dfm", "fd3ad4d8ba078ade", ("em",)),
         Definition("bvar", "b04f90972c9f6f1a", ("mode",)),
         Definition("factor-sv", "96176a6322ec24e4"),
         Definition("panel-uc", "5935d1558faadd75"),

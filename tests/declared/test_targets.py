@@ -66,6 +66,7 @@ CASES = [
     ("sv", {"errors": "t"}, {}),
     ("factor-sv", {"errors": "t"}, {}),
     ("panel-uc", {"errors": "t"}, SMOOTH),
+    ("block-dfm", {"errors": "t", "blocks": "none", "global_factors": 2}, {}),
 ]
 VARS = [
     {"lags": 2, "outliers": "covid", "white_noise": "y2"},

@@ -39,7 +39,7 @@ SWITCHES = {
         {"variant": "uc-fsv", "sparse_loadings": True},
         {"variant": "bi-uc-sv", "errors": "t"},
     ],
-    "block-dfm": [{"volatility": "factors"}, {"volatility": "series"}],
+    "block-dfm": [{"volatility": "factors"}, {"volatility": "series", "errors": "t"}],
     "bvar": [
         {"dummies": "soc", "outliers": "covid", "fix": "s1=3"},
         {"white_noise": "all", "fix": "lambda=1"},

@@ -13,6 +13,7 @@ HOLES = [(slice(0, 6), 0), (slice(8, 14), 1), (10, slice(None)), (slice(-3, None
 NOISY = {"sigma": "RootInverseGamma(3, 4)", "series_mu": "Normal(0.5, 0.5)"}  # so that few sweeps go far
 # Near a unit root the prior draws log variances of 90, and data beyond the reach of float64.
 TAME = {"factor_phi": "Beta(12, 4)", "series_phi": "Beta(12, 4)"}
+FAT = dict.fromkeys(("factor_nu", "series_nu"), "Exponential(0.4)")
 CASES = {
     "default": ({}, {}),
     "systems": (
@@ -24,6 +25,8 @@ CASES = {
         {"volatility": "factors", "global_factors": 2},
         {"loadings": "RegularisedHorseshoe(1, 1)", "rho": "Beta(4, 2)", "sigma": "Gamma(6, 5)"},
     ),
+    "t": ({"errors": "t", "global_factors": 2}, FAT),
+    "t, volatility": ({"errors": "t", "volatility": "both"}, FAT),
 }
 
 
@@ -57,6 +60,11 @@ def test_geweke_catches_a_wrong_scale_move():
 
     problem = tiny({}, {})
     assert not geweke_excess("block-dfm", problem, 150, 6, Planted(problem), sizes).empty
+
+
+def test_em_refuses_fat_tails():
+    with pytest.raises(macrozoo.InputError, match="errors=t use --sampler gibbs"):
+        macrozoo.fit("block-dfm", sampler="em", options={"errors": "t"})
 
 
 def test_gibbs_refuses_a_prior_it_cannot_follow():

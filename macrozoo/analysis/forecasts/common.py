@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -41,6 +42,8 @@ class Forecasts:
 
 def future_log_variance(draws: Arrays, prefix: str, horizon: int, rng: np.random.Generator) -> np.ndarray:
     """(draw, horizon, path): a group of log variances, simulated on from its last date, plus any log tau."""
+    if f"{prefix}log_vol" not in draws:
+        return future_log_tau(draws, prefix, horizon, rng)
     now = draws[f"{prefix}log_vol"][:, -1]
     mu, phi, sigma = draws.get(f"{prefix}mu", 0.0), draws.get(f"{prefix}phi", 1.0), draws[f"{prefix}sigma"]
     steps = []
@@ -50,7 +53,7 @@ def future_log_variance(draws: Arrays, prefix: str, horizon: int, rng: np.random
     return np.stack(steps, axis=1) + future_log_tau(draws, prefix, horizon, rng)
 
 
-def future_log_tau(draws: Arrays, prefix: str, horizon: int, rng: np.random.Generator) -> np.ndarray | float:
+def future_log_tau(draws: Arrays, prefix: str, horizon: int, rng: np.random.Generator) -> Any:
     """(draw, horizon, path), or zero where the group's shocks are normal."""
     if (nu := draws.get(f"{prefix}nu")) is None:
         return 0.0

@@ -54,9 +54,13 @@ class Paths(NamedTuple):
 
     @classmethod
     def of(cls, draw: Arrays, *prefixes: str) -> "Paths":
-        """The blocks of `models.volatility` with these prefixes, in turn."""
+        """The groups with these prefixes, in turn. One with only nu stays at zero."""
         columns = [np.zeros((5, 0))]
         for prefix in prefixes:
+            if f"{prefix}sigma" not in draw:
+                alone = np.ravel(draw[f"{prefix}nu"])
+                columns.append(np.array(cls.constant(np.zeros(len(alone)), alone)))
+                continue
             sigma, phi = np.ravel(draw[f"{prefix}sigma"]), draw.get(f"{prefix}phi")
             start = sigma**2 if phi is None else sigma**2 / (1 - phi**2)
             mu, nu = draw.get(f"{prefix}mu", 0.0), draw.get(f"{prefix}nu", np.inf)

@@ -14,6 +14,7 @@ from macrozoo.data.text import listing
 from macrozoo.errors import InputError, SamplingError
 from macrozoo.inference.dynamics import spectral_radius
 from macrozoo.inference.sampler import Estimate
+from macrozoo.inference.tails import has_tails
 from macrozoo.models.block_dfm import PRIORS
 from macrozoo.models.spec import Arrays
 from macrozoo.zoo.block_dfm import em_envelope as envelope
@@ -184,6 +185,8 @@ def estimate(problem: Problem, replications: int, rng: np.random.Generator) -> E
     """The replicates are paths of the factors given the data, at the estimated parameters."""
     if problem.options["volatility"] != "none":
         raise InputError("EM has constant variances. For the option volatility use --sampler gibbs or nuts.")
+    if has_tails(problem.options):
+        raise InputError("EM has normal shocks. For the option errors=t use --sampler gibbs or nuts.")
     if swapped := [name for name, prior in problem.priors.items() if prior.text != PRIORS[name].text]:
         raise InputError(
             f"EM uses no priors, so it cannot follow that of {listing(swapped)}. Use --sampler gibbs or nuts."

@@ -8,12 +8,11 @@ from macrozoo.data import Panel
 from macrozoo.data.transforms import STEPS, transformed_by
 from macrozoo.models.spec import Arrays
 from macrozoo.zoo.block_dfm import state_space
-from macrozoo.zoo.block_dfm.prepare import Problem, volatilities
+from macrozoo.zoo.block_dfm.prepare import Problem, varying
 
 
 def moments(problem: Problem, draws: Arrays, horizon: int, rng: np.random.Generator) -> Mixture:
-    prefixes = [block.prefix for block in volatilities(problem) if block]
-    return of_states(state_space.STATE_SPACE, problem, draws, prefixes, horizon, rng)
+    return of_states(state_space.STATE_SPACE, problem, draws, varying(problem), horizon, rng)
 
 
 def target(problem: Problem, panel: Panel) -> Panel:

@@ -9,8 +9,9 @@ from macrozoo.inference.gibbs.autoregression import is_stable
 from macrozoo.inference.gibbs.gaussian import draw_regression
 from macrozoo.inference.gibbs.priors import rows, within
 from macrozoo.inference.gibbs.shrinkage import ScaleMixture
-from macrozoo.inference.gibbs.volatility import VolatilityBlock
+from macrozoo.inference.gibbs.tails import TailBlock, volatility_block
 from macrozoo.inference.sampler import Block, Sampler, State
+from macrozoo.inference.tails import log_variance, nu_prior
 from macrozoo.zoo.block_dfm import gibbs_kernels as kernels
 from macrozoo.zoo.block_dfm.em_dynamics import lag_matrices, log_jacobian, whitening
 from macrozoo.zoo.block_dfm.layout import Layout
@@ -36,8 +37,10 @@ class Gibbs(Sampler):
         priors["factor_ar"].require(("Normal",), "The Gibbs sampler")
         self.rho_prior, self.sigma_prior, self.flat = rows(priors["rho"]), rows(priors["sigma"]), rows(1.0)
         of_factors, of_series = volatilities(problem)
-        self.of_factors = of_factors and VolatilityBlock(of_factors, (len(layout.groups),))
-        self.of_series = of_series and VolatilityBlock(of_series, (len(seen),))
+        self.of_factors = of_factors and volatility_block(of_factors, (len(layout.groups),))
+        self.of_series = of_series and volatility_block(of_series, (len(seen),))
+        self.factor_tails = None if of_factors else _tails(problem, "factor_", len(layout.groups))
+        self.series_tails = None if of_series else _tails(problem, "series_", len(seen))
 
     def observe(self, y: np.ndarray) -> None:
         self.y = np.array(np.nan_to_num(y).T, order="C")
@@ -57,11 +60,22 @@ class Gibbs(Sampler):
             self.of_series.start(state, guess.series_log_vol, rng)
         else:
             state["sigma"] = within(self.sigma_prior, guess.sigma * rng.uniform(0.8, 1.5, len(self.y)))
+        for tails in filter(None, (self.factor_tails, self.series_tails)):
+            tails.start(state, len(guess.factor_changes), rng)
         return state
 
     def blocks(self) -> list[Block]:
-        always = [self.gaps, self.factors, self.loadings, self.remix, self.idiosyncratic, self.dynamics]
-        return [*always, *([self.factor_volatility, self.volatility_levels] if self.of_factors else [])]
+        always: list[Block] = [
+            self.gaps,
+            self.factors,
+            self.loadings,
+            self.remix,
+            self.idiosyncratic,
+            self.dynamics,
+        ]
+        if self.of_factors:
+            return [*always, self.factor_volatility, self.volatility_levels]
+        return [*always, self.factor_outliers] if self.factor_tails else always
 
     def gaps(self, state: State, rng: Generator) -> None:
         """Also sets what the blocks up to `idiosyncratic` share."""
@@ -99,13 +113,18 @@ class Gibbs(Sampler):
         squares = (errors - rho[:, None] * np.roll(errors, 1, axis=1)) ** 2
         squares[self.starts] = (1 - rho**2) * errors[self.starts] ** 2
         if self.of_series:
-            self.of_series.update(
-                state, np.where(self.span, squares, np.nan).T + self.problem.data.rounding, rng
-            )
-        else:
-            kernels.draw_sigma(
-                state["sigma"], self.span.sum(1), (squares * self.span).sum(1), self.sigma_prior, rng
-            )
+            self.of_series.update(state, self._rounded(squares), rng)
+            return
+        if self.series_tails:
+            scaled = self.series_tails.update(state, self._rounded(squares), 2 * np.log(state["sigma"]), rng)
+            squares = np.where(self.span, scaled.T, 0.0)
+        kernels.draw_sigma(
+            state["sigma"], self.span.sum(1), (squares * self.span).sum(1), self.sigma_prior, rng
+        )
+
+    def _rounded(self, squares: np.ndarray) -> np.ndarray:
+        """(date, series), NaN outside each series' span."""
+        return np.where(self.span, squares, np.nan).T + self.problem.data.rounding
 
     def dynamics(self, state: State, rng: Generator) -> None:
         """Regressions propose each group's VAR; the density of its stationary start decides."""
@@ -134,12 +153,20 @@ class Gibbs(Sampler):
 
     def factor_volatility(self, state: State, rng: Generator) -> None:
         assert self.of_factors
+        self.of_factors.update(state, self._factor_squares(state), rng)
+
+    def factor_outliers(self, state: State, rng: Generator) -> None:
+        assert self.factor_tails
+        self.factor_tails.update(state, self._factor_squares(state), np.zeros(len(self.layout.groups)), rng)
+
+    def _factor_squares(self, state: State) -> np.ndarray:
+        """(date, group, factor), NaN where a group has fewer factors."""
         layout = self.layout
         shocks = kernels.shocks_of(whitening(layout.full_ar(state["factor_ar"])), _paths(state))
         squares = np.full((shocks.shape[1], len(layout.groups), np.bincount(layout.group_of).max()), np.nan)
         for g, group in enumerate(layout.groups):
             squares[:, g, : group.stop - group.start] = shocks[group].T ** 2
-        self.of_factors.update(state, squares + self.problem.data.factor_rounding[:, None], rng)
+        return squares + self.problem.data.factor_rounding[:, None]
 
     def volatility_levels(self, state: State, rng: Generator) -> None:
         """Scale a group's factors by c and its loadings by 1 / c, and add 2 log c to its log variance."""
@@ -153,7 +180,8 @@ class Gibbs(Sampler):
             square = (1 - phi**2 + (len(h) - 1) * (1 - phi) ** 2) / variance
             cross = ((1 - phi**2) * h[0] + (1 - phi) * (h[1:] - phi * h[:-1]).sum()) / variance
             pull, free = (precision * loadings)[:, group], self.layout.allowed[:, group].sum()
-            rounding = self.problem.data.factor_rounding[g] * (group.stop - group.start) * np.exp(-h).sum()
+            weight = np.exp(-log_variance(state, "factor_")[:, g]).sum()
+            rounding = self.problem.data.factor_rounding[g] * (group.stop - group.start) * weight
             inverse = (pull * mean[:, group]).sum()
             inverse_square = -0.5 * ((pull * loadings[:, group]).sum() + rounding)
             terms = np.array([-2 * cross - free, -2 * square, 0, 0, inverse, inverse_square])
@@ -167,18 +195,25 @@ class Gibbs(Sampler):
         return kernels.errors_of(self.filled, self.layout.full_loadings(state["loadings"]), _paths(state))
 
     def _weights(self, state: State) -> np.ndarray:
-        precision = np.exp(-state["series_log_vol"].T) if self.of_series else state["sigma"][:, None] ** -2
+        precision = np.exp(-log_variance(state, "series_")).T
+        if not self.of_series:
+            precision = precision * state["sigma"][:, None] ** -2
         return np.ascontiguousarray(self.span * precision)
 
     def _precisions(self, state: State) -> np.ndarray:
-        if self.of_factors:
-            return np.ascontiguousarray(np.exp(-state["factor_log_vol"].T[self.layout.group_of]))
+        if self.of_factors or self.factor_tails:
+            return np.ascontiguousarray(np.exp(-log_variance(state, "factor_").T[self.layout.group_of]))
         return np.ones(state["factor_changes"].shape[::-1])
 
     def _loadings_and_prior(self, state: State) -> list[np.ndarray]:
         """The loadings and their prior's mean and precision, each (series, factor)."""
         compact = state["loadings"], self.shrinkage.mean, self.shrinkage.precision(state)
         return [self.layout.full_loadings(values) for values in compact]
+
+
+def _tails(problem: Problem, prefix: str, count: int) -> TailBlock | None:
+    prior = nu_prior(problem, prefix)
+    return TailBlock(prefix, prior, (count,)) if prior else None
 
 
 def _paths(state: State) -> np.ndarray:

@@ -36,7 +36,7 @@ REPORTED = (
         "series_sigma",
         "series_log_vol",
     ),
-    "log_likelihood",
+    *("factor_nu", "series_nu", "log_likelihood"),
 )
 
 

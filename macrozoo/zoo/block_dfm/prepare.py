@@ -17,6 +17,7 @@ from macrozoo.data.transforms import STEPS, require_prices
 from macrozoo.errors import DataWarning, InputError
 from macrozoo.inference.components import principal_components
 from macrozoo.inference.dynamics import spans
+from macrozoo.inference.tails import has_tails, nu_prior, unused_nu
 from macrozoo.inference.volatility import Volatility, factor_rounding, rough_log_variance, rounding_variance
 from macrozoo.models import spec
 from macrozoo.models.block_dfm import Data
@@ -244,22 +245,36 @@ def _check_break(date: str, panel: Panel) -> None:
 def volatilities(problem: Problem) -> tuple[Volatility | None, Volatility | None]:
     """The stochastic volatility of the factors and of the series, where there is any."""
     priors, chosen = problem.priors, problem.options["volatility"]
-    factors = Volatility("factor_", None, priors["factor_phi"], priors["factor_sigma"])
-    series = Volatility("series_", priors["series_mu"], priors["series_phi"], priors["series_sigma"])
+    factors = Volatility(
+        "factor_", None, priors["factor_phi"], priors["factor_sigma"], nu=nu_prior(problem, "factor_")
+    )
+    series = Volatility(
+        "series_",
+        priors["series_mu"],
+        priors["series_phi"],
+        priors["series_sigma"],
+        nu=nu_prior(problem, "series_"),
+    )
     return (
         factors if chosen in ("factors", "both") else None,
         series if chosen in ("series", "both") else None,
     )
 
 
+def varying(problem: Problem) -> list[str]:
+    """The prefixes of the shocks whose variances differ by date, through volatility or through tau."""
+    both = zip(("factor_", "series_"), volatilities(problem), strict=True)
+    return [prefix for prefix, block in both if block or has_tails(problem.options)]
+
+
 _DIMS = {
     "factor_changes": ("date", "factor"),
     "loadings": ("series", "level"),
     "factor_ar": ("factor", "regressor"),
-    **dict.fromkeys(("rho", "sigma", "series_mu", "series_phi", "series_sigma"), ("series",)),
-    **dict.fromkeys(("factor_phi", "factor_sigma"), ("group",)),
-    "series_log_vol": ("date", "series"),
-    "factor_log_vol": ("date", "group"),
+    **dict.fromkeys(("rho", "sigma", "series_mu", "series_phi", "series_sigma", "series_nu"), ("series",)),
+    **dict.fromkeys(("factor_phi", "factor_sigma", "factor_nu"), ("group",)),
+    **dict.fromkeys(("series_log_vol", "series_log_tau"), ("date", "series")),
+    **dict.fromkeys(("factor_log_vol", "factor_log_tau"), ("date", "group")),
 }
 _SAMPLING: Sampling = {
     "gibbs": {"draws": 500, "warmup": 100, "thin": 5},
@@ -275,7 +290,8 @@ def _unused_priors(problem: Problem) -> dict[str, str]:
     factors, series = volatilities(problem)
     unused = ["sigma"] if series else ["series_mu", "series_phi", "series_sigma"]
     unused += [] if factors else ["factor_phi", "factor_sigma"]
-    return dict.fromkeys(unused, f"volatility={problem.options['volatility']}")
+    reason = f"volatility={problem.options['volatility']}"
+    return dict.fromkeys(unused, reason) | unused_nu(problem, "series_", "factor_")
 
 
 PREPARATION = Preparation(

@@ -12,6 +12,7 @@ from macrozoo.analysis.posterior import Posterior, quantiles
 from macrozoo.errors import DataWarning, InputError
 from macrozoo.report import figures
 from macrozoo.report.common import Report, band_table, centre, path_figure
+from macrozoo.report.outliers import outliers
 from macrozoo.report.risk import beta_figure, split_figure
 from macrozoo.zoo.block_dfm import outputs as analysis
 
@@ -226,7 +227,7 @@ ITEMS = {
     item.__name__: item
     for item in (
         *(global_factor, block_factors, shares, factor_volatility, risk_aversion, betas, block_shares),
-        *(factor_number, factor_correlations, wild_returns, variance_shares, beta_table),
+        *(factor_number, factor_correlations, wild_returns, outliers, variance_shares, beta_table),
         *(global_factor_path, block_factor_paths, risk_aversion_path),
     )
 }

@@ -9,7 +9,8 @@ from macrozoo.inference.dynamics import companion, stationary_covariance
 from macrozoo.inference.simulation import Simulator
 from macrozoo.inference.simulation.dynamics import draw_stationary_lags, run_var
 from macrozoo.inference.simulation.priors import draw, draw_coefficients
-from macrozoo.inference.simulation.volatility import draw_path, draw_volatility
+from macrozoo.inference.simulation.volatility import draw_path, draw_tails, draw_volatility, usual_tails
+from macrozoo.inference.tails import has_tails, log_variance, nu_prior
 from macrozoo.models.spec import Arrays
 from macrozoo.zoo.block_dfm.layout import Layout, lay_out
 from macrozoo.zoo.block_dfm.prepare import Problem, volatilities
@@ -24,11 +25,15 @@ def draw_prior(problem: Problem, rng: np.random.Generator) -> Arrays:
         values |= draw_volatility(of_series, (dates, series), rng)
     else:
         values["sigma"] = draw(priors["sigma"], (series,), rng)
+        values |= draw_tails("series_", nu_prior(problem, "series_"), (dates, series), rng)
     if of_factors:
         values |= draw_volatility(of_factors, (dates, len(layout.groups)), rng)
+    else:
+        values |= draw_tails("factor_", nu_prior(problem, "factor_"), (dates, len(layout.groups)), rng)
     sizes = np.bincount(layout.group_of)
     lags = [draw_stationary_lags(priors["factor_ar"], (layout.lags, k, k), rng) for k in sizes]
-    return values | _factors(layout, lags, values.get("factor_log_vol", np.zeros((dates, len(sizes)))), rng)
+    log_vol = np.zeros((dates, len(sizes))) + log_variance(values, "factor_")
+    return values | _factors(layout, lags, log_vol, rng)
 
 
 def draw_data(problem: Problem, parameters: Arrays, rng: np.random.Generator) -> np.ndarray:
@@ -54,8 +59,11 @@ def simulate(
         truth["sigma"] = sigma
     if moving in ("factors", "both"):
         truth["factor_log_vol"] = log_vol = draw_path(0.0, 0.95, 0.25, log_vol.shape, rng)
+    if has_tails(options):
+        truth |= usual_tails("series_", (dates, series), rng) | usual_tails("factor_", log_vol.shape, rng)
     decay = 0.3 / np.arange(1, layout.lags + 1)[:, None, None] ** 2
-    truth |= _factors(layout, [decay * np.eye(k) for k in np.bincount(layout.group_of)], log_vol, rng)
+    lags = [decay * np.eye(k) for k in np.bincount(layout.group_of)]
+    truth |= _factors(layout, lags, log_vol + truth.get("factor_log_tau", 0.0), rng)
     returns = _returns(layout, truth, np.zeros(series, int), rng)
     prices = 100 * np.exp(0.05 * returns.cumsum(0))
     return panel.with_values(prices), _normalised(layout, truth, returns, log_vol)
@@ -100,7 +108,7 @@ def _factors(layout: Layout, lags: list[np.ndarray], log_vol: np.ndarray, rng: n
 def _returns(layout: Layout, values: Arrays, first: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Each idiosyncratic term begins, stationary, at its row of `first`."""
     common, rho = values["factor_changes"] @ layout.full_loadings(values["loadings"]).T, values["rho"]
-    sd = values["sigma"] if "sigma" in values else np.exp(values["series_log_vol"] / 2)
+    sd = values.get("sigma", 1.0) * np.exp(log_variance(values, "series_") / 2)
     errors = sd * rng.standard_normal(common.shape) * (np.arange(len(common))[:, None] >= first)
     errors[first, np.arange(len(rho))] /= np.sqrt(1 - rho**2)
     for t in range(1, len(errors)):

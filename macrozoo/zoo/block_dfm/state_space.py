@@ -11,7 +11,7 @@ from macrozoo.inference.scores.state_space import PriorValues, StateSpace
 from macrozoo.inference.scores.system import UNDRAWN, Outcome, Paths, System
 from macrozoo.models.spec import Arrays
 from macrozoo.zoo.block_dfm.em_dynamics import whitening
-from macrozoo.zoo.block_dfm.prepare import Problem, volatilities
+from macrozoo.zoo.block_dfm.prepare import Problem, varying
 
 
 def outcome(problem: Problem) -> Outcome:
@@ -20,8 +20,8 @@ def outcome(problem: Problem) -> Outcome:
 
 def system(problem: Problem, draw: Arrays) -> System:
     y, layout = problem.data.y, problem.data.layout
-    of_factors, of_series = volatilities(problem)
-    paths = Paths.of(draw, *(block.prefix for block in (of_factors, of_series) if block))
+    prefixes = varying(problem)
+    paths = Paths.of(draw, *prefixes)
     built = System(layout.size, y, paths, layout.lags, regimes=layout.lags + 1)
     factors, series, count = built.states, built.series, y.shape[1]
 
@@ -31,7 +31,7 @@ def system(problem: Problem, draw: Arrays) -> System:
     built.effects[:, factors, 0, factors] += np.eye(layout.size)
     built.regime[:, factors] = regime[:, None]
     sizes = diagonal[regime] ** -2
-    if of_factors:
+    if "factor_" in prefixes:
         built.scale[:, factors], built.path[factors] = sizes, layout.group_of
         built.rounding[:, factors] = problem.data.factor_rounding[layout.group_of]
     else:
@@ -42,8 +42,9 @@ def system(problem: Problem, draw: Arrays) -> System:
     built.effects[1, series, 1] = rho[:, None] * np.hstack([-loadings, np.eye(count)])
     built.regime[:, series] = np.select([where.regular, where.initial], [1, 0], UNDRAWN)
     sizes = 1 / (1 - where.initial * rho**2)
-    if of_series:
-        built.scale[:, series], built.rounding[:, series] = sizes, problem.data.rounding
+    if "series_" in prefixes:
+        level = 1.0 if "series_sigma" in draw else draw["sigma"] ** 2  # without volatility, h is zero
+        built.scale[:, series], built.rounding[:, series] = sizes * level, problem.data.rounding / level
         built.path[series] = np.arange(len(paths.mu) - count, len(paths.mu))
     else:
         built.variance[:, series] = sizes * draw["sigma"] ** 2
