@@ -65,7 +65,7 @@ def rough_log_variance(shocks: np.ndarray, width: float = 4.0) -> np.ndarray:
     return np.log((gaussian_filter1d(squares, width, axis=0) + 0.02 * overall) / (weight + 0.02))
 
 
-def warn_of_means(panel: Panel) -> None:
+def warn_of_means(panel: Panel, remedy: str = "--transform standardise") -> None:
     """Warn of series far from zero, for models without a mean term."""
     y = panel.values
     far = np.abs(np.nanmean(y, axis=0)) > np.nanstd(y, axis=0) * max(0.3, 4 / np.sqrt(len(y)))
@@ -73,7 +73,7 @@ def warn_of_means(panel: Panel) -> None:
         names = ", ".join(np.array(panel.series)[far][:8])
         warnings.warn(
             f"The mean of {names} is far from zero, and this model has no mean term, so it counts as "
-            "volatility. Use --transform logdiff for prices, or --transform standardise.",
+            f"volatility. Use --transform logdiff for prices, or {remedy}.",
             DataWarning,
             stacklevel=2,
         )

@@ -33,7 +33,7 @@ def _of_group(posterior: Posterior, prefix: str, threshold: float) -> pd.DataFra
     log_tau = log_tau.reshape(*log_tau.shape[:2], -1)
     probability = (log_tau > math.log(threshold)).mean(0)
     dates, paths = np.nonzero(probability > 0.5)
-    shocks = np.array(_shock_names(variable, prefix) or posterior.problem.panel.series[:1])
+    shocks = np.array(_shock_names(variable, prefix) or posterior.problem.coords["series"][:1])
     labels = [variable[variable.dims[2]].values[dates], shocks[paths]]
     columns = {
         name: np.exp(np.quantile(log_tau[:, dates, paths], q, axis=0)) for name, q in _QUANTILES.items()

@@ -27,7 +27,7 @@ from macrozoo.zoo import catalogue
 from macrozoo.zoo.definition import CHAIN_SAMPLERS
 from macrozoo.zoo.entry import Entry
 
-_LATER_DEFAULTS = ("errors=normal",)  # of options added since the first release
+_LATER_DEFAULTS = ("errors=normal", "mean=false", "regressors=", "leverage=false")  # of options added later
 _PARTS = ("model", "options", "priors")
 
 
@@ -127,7 +127,7 @@ class Fit:
     def _as_released(self) -> storage.Request:
         """Without the later options that change nothing, or their priors, so that saved fits are found."""
         options, priors = self.request.options, self.request.priors
-        idle = {name for name, value in options.items() if f"{name}={value}" in _LATER_DEFAULTS}
+        idle = {name for name, value in options.items() if f"{name}={value}".lower() in _LATER_DEFAULTS}
         return replace(
             self.request,
             options={name: value for name, value in options.items() if name not in idle},

@@ -10,7 +10,7 @@ from macrozoo.zoo.entry import Entry
 ZOO = {
     definition.name: definition
     for definition in (
-        Definition("sv", "96cb8a5b3b76badb"),
+        Definition("sv", "2336dd223574d265"),
         Definition("block-dfm", "fd3ad4d8ba078ade", ("em",)),
         Definition("bvar", "b04f90972c9f6f1a", ("mode",)),
         Definition("factor-sv", "96176a6322ec24e4"),

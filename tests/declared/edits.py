@@ -3,8 +3,8 @@
 from macrozoo.cli import main
 
 STUDENT = {
-    "returns = dist.Normal(0, jnp.exp(h / 2))": (
-        'nu = numpyro.sample("nu", dist.Gamma(2, 0.1))\n    returns = dist.StudentT(nu, 0, jnp.exp(h / 2))'
+    "returns = dist.Normal(mean, jnp.exp(h / 2))": (
+        'nu = numpyro.sample("nu", dist.Gamma(2, 0.1))\n    returns = dist.StudentT(nu, mean, jnp.exp(h / 2))'
     )
 }
 RANDOM_WALK = {

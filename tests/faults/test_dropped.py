@@ -31,7 +31,7 @@ SIZES = {
     "growth-volatility": {"dates": 24, "series": 6},
 }
 SWITCHES = {
-    "sv": [{}, {"process": "random-walk", "errors": "t"}],
+    "sv": [{}, {"process": "random-walk", "errors": "t"}, {"mean": True, "leverage": True}],
     "factor-sv": [{}, {"process": "random-walk", "errors": "t"}],
     "world-country-sv": [{"world_factors": 2}, {"country_factors": 2}],
     "panel-uc": [

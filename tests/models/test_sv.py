@@ -18,6 +18,15 @@ CASES = {
     "bounded": ({}, {"mu": "Uniform(-2, 1)", "phi": "Uniform(0, 0.9)", "sigma": "Gamma(2, 5)"}),
     "t": ({"errors": "t"}, TAME),
     "t, random walk": ({"errors": "t", "process": "random-walk"}, TAME | {"nu": "Uniform(2, 6)"}),
+    "regression, t": ({"mean": True, "regressors": "x", "errors": "t"}, TAME | {"beta": "Laplace(0.3, 1)"}),
+    "leverage, mean": (
+        {"leverage": True, "mean": True},
+        TAME | {"beta": "Normal(0, 1)", "rho": "Beta(2, 5)"},
+    ),
+    "leverage, t, random walk": (
+        {"leverage": True, "errors": "t", "process": "random-walk"},
+        TAME | {"rho": "Beta(2, 5)", "nu": "Exponential(0.4)"},
+    ),
 }
 
 

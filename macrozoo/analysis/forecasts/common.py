@@ -40,15 +40,18 @@ class Forecasts:
     )  # refuses what cannot be forecast, before sampling
 
 
-def future_log_variance(draws: Arrays, prefix: str, horizon: int, rng: np.random.Generator) -> np.ndarray:
+def future_log_variance(
+    draws: Arrays, prefix: str, horizon: int, rng: np.random.Generator, first_shock: np.ndarray | None = None
+) -> np.ndarray:
     """(draw, horizon, path): a group of log variances, simulated on from its last date, plus any log tau."""
     if f"{prefix}log_vol" not in draws:
         return future_log_tau(draws, prefix, horizon, rng)
     now = draws[f"{prefix}log_vol"][:, -1]
     mu, phi, sigma = draws.get(f"{prefix}mu", 0.0), draws.get(f"{prefix}phi", 1.0), draws[f"{prefix}sigma"]
     steps = []
-    for _ in range(horizon):
-        now = mu + phi * (now - mu) + sigma * rng.standard_normal(now.shape)
+    for step in range(horizon):
+        shock = rng.standard_normal(now.shape) if step or first_shock is None else first_shock
+        now = mu + phi * (now - mu) + sigma * shock
         steps.append(now.reshape(len(now), -1))
     return np.stack(steps, axis=1) + future_log_tau(draws, prefix, horizon, rng)
 

@@ -9,7 +9,7 @@ from macrozoo.inference.scores import assumed_density, particles
 from macrozoo.inference.scores.draws import chosen, parameters
 from macrozoo.inference.scores.state_space import StateSpace
 from macrozoo.inference.scores.system import System
-from macrozoo.models.spec import Problem
+from macrozoo.models.spec import Arrays, Problem
 from macrozoo.support.progress import bar
 
 METHOD = 1  # stored scores of another method are computed again
@@ -32,7 +32,7 @@ def score(
     with threadpool_limits(1):
         densities = np.array(
             [
-                assumed_density.log_densities(model.system(problem, draw))
+                _log_densities(model, problem, draw)
                 for draw in bar(draws, "Scoring", unit="draw", shown=progress)
             ]
         )
@@ -63,6 +63,12 @@ def score(
     }
 
 
+def _log_densities(model: StateSpace, problem: Problem, draw: Arrays) -> np.ndarray:
+    if model.own_filter is not None:
+        return model.own_filter(problem, draw)
+    return assumed_density.log_densities(model.system(problem, draw))
+
+
 def _gap(system: System, total: float, count: int, rng: np.random.Generator) -> float:
     exact = not len(system.paths.mu) or not system.states.stop
     return 0.0 if exact else particles.log_likelihood(system, count, rng) - total
@@ -71,6 +77,6 @@ def _gap(system: System, total: float, count: int, rng: np.random.Generator) -> 
 def _at_centre(model: StateSpace, problem: Problem, posterior: xr.Dataset) -> np.ndarray | float:
     centre = model.centre(problem, parameters(posterior))
     try:
-        return assumed_density.log_densities(model.system(problem, centre))
+        return _log_densities(model, problem, centre)
     except np.linalg.LinAlgError:  # the mean of stationary systems need not be one
         return np.nan

@@ -29,3 +29,5 @@ class StateSpace:
     # A new `problem.y`, where the System's series are not that
     replicate: Callable[[Problem, Arrays, np.random.Generator], np.ndarray] | None = None
     draw_prior: Callable[[Problem, np.random.Generator], Arrays] | None = None  # in place of the simulator's
+    # Each date's log density at a draw, for a model that a System does not always describe
+    own_filter: Callable[[Problem, Arrays], np.ndarray] | None = None

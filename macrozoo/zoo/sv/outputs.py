@@ -11,14 +11,16 @@ from macrozoo.models.spec import Arrays, Dims
 from macrozoo.zoo.sv.prepare import Problem
 
 DIMS: Dims = {}
-REPORTED = ("mu", "phi", "sigma", "nu", "log_vol")
+REPORTED = ("mu", "phi", "sigma", "nu", "rho", "beta", "log_vol")
 
 
 def derive(problem: Problem, draws: Arrays, rng: np.random.Generator) -> Arrays:
-    """NUTS scores the t directly, so its tau is drawn here."""
+    """Without leverage NUTS scores the t directly, so its tau is drawn here."""
     if not has_tails(problem.options) or "log_tau" in draws:
         return {}
-    squares = problem.data.y[:, 0] ** 2 + problem.data.rounding
+    data = problem.data
+    mean = draws["beta"] @ data.X.T if "beta" in draws else 0.0
+    squares = (data.y[:, 0] - mean) ** 2 + data.rounding
     ratios = np.nan_to_num(squares) * np.exp(-draws["log_vol"])
     return {"log_tau": log_tau_given(draws["nu"][:, None], ratios, ~np.isnan(squares), rng)}
 

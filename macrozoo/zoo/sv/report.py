@@ -15,7 +15,7 @@ TITLE = "Stochastic volatility"
 
 
 def finding(posterior: Posterior) -> str:
-    panel, path = posterior.problem.panel, np.exp(posterior.bands("log_vol").values[2] / 2)
+    panel, path = posterior.problem.data.explained, np.exp(posterior.bands("log_vol").values[2] / 2)
     peak, last = (units.amount(f"{x:.3g}", units.shared(panel, panel.series)) for x in (path.max(), path[-1]))
     return (
         f"The volatility of {panel.series[0]} peaked at {peak} ({panel.dates[path.argmax()]}), "
@@ -26,13 +26,20 @@ def finding(posterior: Posterior) -> str:
 def volatility(posterior: Posterior) -> Figure:
     """Volatility over time.
 
-    The standard deviation of one period's value, beside the absolute values of the data. The axis
-    leaves out the most extreme of these.
+    The standard deviation of one period's value, beside the absolute values of the data less any mean. The
+    axis leaves out the most extreme of these.
     """
-    panel = posterior.problem.panel
+    data = posterior.problem.data
+    panel = data.explained
+    mean = data.X @ posterior.mean("beta").values if data.X.size and "beta" in posterior.draws else 0.0
     figure, axes = figures.single()
     axes.plot(
-        panel.times, np.abs(panel.values[:, 0]), ".", color=figures.GREY, markersize=2, label="absolute value"
+        panel.times,
+        np.abs(data.y[:, 0] - mean),
+        ".",
+        color=figures.GREY,
+        markersize=2,
+        label="absolute value",
     )
     bands = np.exp(posterior.bands("log_vol").values / 2)
     figures.fan(axes, panel.times, bands)
@@ -44,10 +51,18 @@ def parameters(posterior: Posterior) -> pd.DataFrame:
     """Parameters of the log variance.
 
     Posterior quantiles of its level (mu), persistence (phi) and shock size (sigma). With fat tails, nu
-    is the errors' degrees of freedom.
+    is the errors' degrees of freedom. With leverage, rho is their correlation with its next shock.
     """
-    scalars = [name for name in ("mu", "phi", "sigma", "nu") if name in posterior.draws]
+    scalars = [name for name in ("mu", "phi", "sigma", "nu", "rho") if name in posterior.draws]
     return parameter_table(posterior, scalars)
+
+
+def coefficients(posterior: Posterior) -> pd.DataFrame | None:
+    """Coefficients of the mean.
+
+    Posterior quantiles.
+    """
+    return band_table(posterior.bands("beta")) if "beta" in posterior.draws else None
 
 
 def volatility_path(posterior: Posterior) -> pd.DataFrame:
@@ -58,5 +73,5 @@ def volatility_path(posterior: Posterior) -> pd.DataFrame:
     return band_table(math.e ** (posterior.bands("log_vol") / 2))
 
 
-ITEMS = {item.__name__: item for item in (volatility, parameters, outliers, volatility_path)}
+ITEMS = {item.__name__: item for item in (volatility, parameters, coefficients, outliers, volatility_path)}
 REPORT = Report(TITLE, finding, ITEMS)
