@@ -33,7 +33,7 @@ CASES = {
     ),
     "swapped": ({"output_factors": 2, "trend_start_variance": 1}, SWAPPED),
     "swapped, constant variances": ({"variant": "bi-uc-sv"}, SWAPPED),
-    "t": ({"errors": "t"}, TAME | {"nu": "Exponential(0.4)"}),
+    "swapped, t": ({"errors": "t", "output_factors": 2}, SWAPPED | {"nu": "Exponential(0.4)"}),
     "swapped, constant variances, t": (
         {"variant": "bi-uc-sv", "errors": "t"},
         SWAPPED | {"nu": "Gamma(4, 1)"},
@@ -68,6 +68,19 @@ def excess(problem, replications, steps, sweep=None):
 )
 def test_geweke(case, replications, steps):
     assert excess(problem_for(case), replications, steps).empty
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize("priors", [TAME, SWAPPED], ids=["horseshoes", "swapped"])
+def test_geweke_of_the_visits_with_little_else(priors):
+    class Visits(Gibbs):
+        def blocks(self):
+            return [self.shocks, self.volatilities, self.shrinkage, self.influential_equations]
+
+    options, fat = {"errors": "t", "output_factors": 2}, {"nu": "Exponential(0.4)"}
+    problem = small_problem("panel-uc", options, priors | fat, gaps=GAPS, dates=14, series=6)
+    problem.data.floor[:6] = 0.3
+    assert excess(problem, 2000, 8, Visits(problem)).empty
 
 
 def test_geweke_catches_a_wrong_lag():

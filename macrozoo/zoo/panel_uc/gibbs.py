@@ -11,7 +11,7 @@ import numpy as np
 from macrozoo.inference.gibbs.priors import FIRST, rows, within
 from macrozoo.inference.gibbs.shrinkage import ScaleMixture
 from macrozoo.inference.gibbs.static_factors import draw_factors
-from macrozoo.inference.gibbs.tails import TailBlock, volatility_block
+from macrozoo.inference.gibbs.tails import TailBlock, TailedVolatility, volatility_block
 from macrozoo.inference.gibbs.volatility_kernels import SIGMA
 from macrozoo.inference.sampler import Block, Sampler, State, tuning_gain
 from macrozoo.inference.tails import nu_prior
@@ -24,6 +24,7 @@ from macrozoo.zoo.panel_uc import gibbs_factors as factor_moves
 from macrozoo.zoo.panel_uc import gibbs_trends as trend_moves
 from macrozoo.zoo.panel_uc import layout
 from macrozoo.zoo.panel_uc.gibbs_collapsed import Paths
+from macrozoo.zoo.panel_uc.gibbs_influence import Influence
 from macrozoo.zoo.panel_uc.inputs import Problem
 from macrozoo.zoo.panel_uc.layout import BLOCKS, GROUPS, POSITIVE
 
@@ -104,6 +105,10 @@ class Gibbs(Sampler):
         self.variance_priors = np.vstack(
             [rows(problem.priors[f"{b}_trend_variance"], (count,)) for b in BLOCKS]
         )
+        block = self.log_variances.block
+        self.influence = (
+            Influence(problem, block) if isinstance(block, TailedVolatility) and any(data.factors) else None
+        )
         self.groups, self.mixtures = np.zeros((len(GROUPS), 4)), {}
         for group, name in enumerate(GROUPS):
             row, mask = layout.group_prior(problem, name), self.terms.group == group
@@ -150,10 +155,14 @@ class Gibbs(Sampler):
         for group in self.horseshoes:
             state[self.mixtures[group].overall] *= np.exp(rng.uniform(-4, -1))
         self.log_variances.start(state, rng)
+        if self.influence:
+            self.influence.start(state)
         return state
 
     def blocks(self) -> list[Block]:
-        return [self.shocks, self.volatilities, self.shrinkage, self.factors, self.trends, self.coefficients]
+        first: list[Block] = [self.shocks, self.volatilities, self.shrinkage, self.factors]
+        visits: list[Block] = [self.influential_equations] if self.influence else []
+        return [*first, *visits, self.trends, self.coefficients]
 
     def draw(self, state: State) -> Arrays:
         return layout.named_state(self.problem, state)
@@ -202,6 +211,10 @@ class Gibbs(Sampler):
                 shift = factor_moves.rescale_factor(system, own.start, own.stop, k, level, row, rng)
                 paths.mu[j] += shift
                 paths.log_vol[:, j] += shift
+
+    def influential_equations(self, state: State, rng: np.random.Generator) -> None:
+        assert self.influence
+        self.influence.update(state, self._system(state), rng)
 
     def trends(self, state: State, rng: np.random.Generator) -> None:
         """Draw the trends. Warm-up learns which series are smooth enough to need the dearer moves often."""

@@ -142,7 +142,7 @@ def draw_term(
 
 
 @kernel
-def _update_equation(system: Equations, i: int, information: np.ndarray, rng: np.random.Generator) -> float:
+def update_equation(system: Equations, i: int, information: np.ndarray, rng: np.random.Generator) -> float:
     """Draw one equation's coefficients in turn, forwards or backwards. Returns the probability that
     its own Phillips slope would have been negative."""
     terms, coefficients, local, groups, latent, errors, weights = system
@@ -187,7 +187,7 @@ def update_coefficients(system: Equations, information: np.ndarray, rng: np.rand
     for batch in range(2 * batches):
         first, last = batch * count // batches, (batch + 1) * count // batches
         for i in range(first, last):
-            binding[2] += _update_equation(system, i, information, rng) / count
+            binding[2] += update_equation(system, i, information, rng) / count
         if not is_stable(system.coefficients, reach, first, last):
             binding[batch // batches] += 1 / batches
             copy_rows(system.coefficients, coefficients, first, last)

@@ -15,9 +15,7 @@ from macrozoo.zoo.panel_uc.layout import FIXED
 
 
 @kernel
-def _evidence(
-    system: Equations, first: int, last: int, k: int, without: int
-) -> tuple[np.ndarray, np.ndarray]:
+def evidence(system: Equations, first: int, last: int, k: int, without: int) -> tuple[np.ndarray, np.ndarray]:
     """The precision and linear term of the factor in term k by date, from all shocks but `without`."""
     j = system.terms.variable[first, k]
     factor = system.latent[j, LAGS:]
@@ -41,12 +39,12 @@ def update_without_factor(
     j = system.terms.variable[first, k]
     factor, loading = system.latent[j, LAGS:], 1.0 if shock == j else system.coefficients[shock, k]
     values, noise = np.empty(len(factor)), np.empty(len(factor))
-    information, pull = _evidence(system, first, last, k, shock)
+    information, pull = evidence(system, first, last, k, shock)
     for t in range(len(factor)):
         whole = 0.0 if shock == j else system.errors[shock, t + LAGS] + loading * factor[t]
         values[t], noise[t] = whole - loading * pull[t] / information[t], loading**2 / information[t]
     update_beside_noise(system, paths, shock, values, noise, rng)
-    information, pull = _evidence(system, first, last, k, -1)
+    information, pull = evidence(system, first, last, k, -1)
     change = np.empty(len(factor))
     for t in range(len(factor)):
         new = pull[t] / information[t] + rng.standard_normal() / math.sqrt(information[t])
