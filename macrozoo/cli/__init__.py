@@ -18,6 +18,7 @@ from macrozoo.errors import ConvergenceWarning, InputError, SamplingError
 VERBS = {
     "list": "models, their samplers, options and priors",
     "data": "show what is read from a file",
+    "download": "fetch a public data set, ready to fit",
     "fit": "fit a model and write its report",
     "copy": "write a model's file, to edit its priors or its equations",
     "resume": "finish an interrupted run, or extend a finished one",
@@ -32,7 +33,7 @@ VERBS = {
 
 
 class _Once(argparse.Action):
-    """A flag with one value. A later value overrides an earlier one with a warning, unless both are lists."""
+    """A flag with one value. A later value overrides an earlier one, with a warning."""
 
     given = False
 
@@ -45,14 +46,10 @@ class _Once(argparse.Action):
     ) -> None:
         earlier = getattr(namespace, self.dest, None)
         if option_string and self.given and values != earlier:
+            message = f"{option_string} is given twice, so {earlier} is not used and {values} is."
             if "," in str(self.metavar):
-                parser.error(
-                    f"{option_string} is given twice. Write one list: {option_string} {earlier},{values}"
-                )
-            print(
-                f"warning: {option_string} is given twice, so {earlier} is not used and {values} is.",
-                file=sys.stderr,
-            )
+                message += f" For both, write one list: {option_string} {earlier},{values}"
+            print(f"warning: {message}", file=sys.stderr)
         self.given = True
         setattr(namespace, self.dest, values)
 

@@ -27,7 +27,8 @@ from macrozoo.zoo import catalogue
 from macrozoo.zoo.definition import CHAIN_SAMPLERS
 from macrozoo.zoo.entry import Entry
 
-_LATER_DEFAULTS = ("errors=normal", "mean=false", "regressors=", "leverage=false")  # of options added later
+# Of the options added since the first release
+_LATER_DEFAULTS = ("errors=normal", "preset=paper", "clip=0.0", "mean=false", "regressors=", "leverage=false")
 _PARTS = ("model", "options", "priors")
 
 

@@ -14,8 +14,9 @@ from macrozoo.data.checks import require_usable
 from macrozoo.data.needs import Needs
 from macrozoo.data.text import listing
 from macrozoo.errors import InputError
-from macrozoo.inference.components import principal_components, regress, standardised
+from macrozoo.inference.components import clipped, principal_components, regress, standardised
 from macrozoo.inference.dynamics import Spans, first_order, shrunk_to_stable, spans
+from macrozoo.inference.tails import nu_prior, unused_nu
 from macrozoo.inference.volatility import (
     Volatility,
     estimate_volatility,
@@ -68,11 +69,13 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
     _check(panel, options)
     y, count, order = standardised(panel.values), options["world_factors"], options["idio_lags"]
     index = np.array([panel.countries.index(country) for country in panel.country_of])
-    world, country, mask, positive = _anchored_components(panel, y, index, options)
-    loadings, rest = np.zeros(mask.shape), y.copy()
+    rough = clipped(y, options["clip"]) if options["clip"] else y  # what priors and starting values see
+    for_components = standardised(rough) if options["clip"] else y
+    world, country, mask, positive = _anchored_components(panel, for_components, index, options)
+    loadings, rest = np.zeros(mask.shape), rough.copy()
     for c, own in enumerate(country):
         both, members = np.hstack([world, own]), index == c
-        loadings[members] = regress(y[:, members], both, mask[members])
+        loadings[members] = regress(rough[:, members], both, mask[members])
         rest[:, members] -= both @ loadings[members].T
 
     seen = ~np.isnan(y)
@@ -95,6 +98,7 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
     lag_mean = rho[:, None] * np.eye(1, order)
     automatic["idio_lags"] = {"mean": lag_mean, "sd": options["tightness"] / np.arange(1, order + 1)}
     guess = rough_log_variance(rest - rho * np.vstack([rest[:1] * np.nan, rest[:-1]]))
+    automatic["idio_mu"] = {"mean": guess.mean(0)}
     where = spans(y, order)
     data = Inputs(
         y=y,
@@ -280,7 +284,7 @@ def _stacked(starts: list[RoughVar]) -> RoughVar:
 
 def volatility(problem: Problem, group: str) -> Volatility:
     mu, phi, sigma = (problem.priors[f"{group}_{name}"] for name in ("mu", "phi", "sigma"))
-    return Volatility(f"{group}_", mu, phi, sigma)
+    return Volatility(f"{group}_", mu, phi, sigma, nu=nu_prior(problem, f"{group}_"))
 
 
 def _example() -> Panel:
@@ -297,7 +301,8 @@ def _group_dims(group: str, *each: str) -> dict[str, tuple[str, ...]]:
         f"{group}_impact": (*each, factor, source),
         f"{group}_scale": (*each, factor),
         f"{group}_log_vol": ("date", *each),
-        **{f"{group}_{name}": each for name in ("mu", "phi", "sigma")},
+        f"{group}_log_tau": ("date", *each),
+        **{f"{group}_{name}": each for name in ("mu", "phi", "sigma", "nu")},
     }
 
 
@@ -307,7 +312,8 @@ _DIMS = {
     **_group_dims("country", "country"),
     "idio_lags": ("series", "idio_lag"),
     "idio_log_vol": ("date", "series"),
-    **dict.fromkeys(("idio_mu", "idio_phi", "idio_sigma"), ("series",)),
+    "idio_log_tau": ("date", "series"),
+    **dict.fromkeys(("idio_mu", "idio_phi", "idio_sigma", "idio_nu"), ("series",)),
 }
 _SAMPLING: Sampling = {
     "gibbs": {"draws": 300, "warmup": 50, "thin": 40},
@@ -318,7 +324,8 @@ _AUXILIARY = ("world_F", "country_F", "X_missing", "loadings_global")
 
 def _unused_priors(problem: Problem) -> dict[str, str]:
     single = [group for group in ("world", "country") if problem.options[f"{group}_factors"] == 1]
-    return {f"{group}_impact": f"{group}_factors=1" for group in single}
+    impacts = {f"{group}_impact": f"{group}_factors=1" for group in single}
+    return impacts | unused_nu(problem, "world_", "country_", "idio_")
 
 
 PREPARATION = Preparation(
