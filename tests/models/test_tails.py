@@ -11,9 +11,10 @@ from macrozoo import InputError
 from macrozoo.inference.gibbs.tails import TailedVolatility
 from macrozoo.inference.sampler import Sampler
 from macrozoo.inference.scores.assumed_density import log_densities
+from macrozoo.inference.scores.draws import chosen
 from macrozoo.inference.simulation import Simulator
 from macrozoo.inference.simulation.volatility import draw_volatility
-from macrozoo.inference.tails import log_variance
+from macrozoo.inference.tails import is_of_tails, log_variance
 from macrozoo.inference.validation.geweke import geweke, limit
 from macrozoo.inference.volatility import Volatility
 from macrozoo.models import blocks
@@ -173,3 +174,49 @@ def test_bad_input_is_named():
 def test_normal_errors_reserve_no_memory_for_tau():
     entry = catalogue.find("sv")
     assert set(entry.under(T).dims) - set(entry.under({"errors": "normal"}).dims) == {"nu", "log_tau"}
+
+
+PANELS = {
+    "factor-sv": ({}, {"dates": 30, "series": 5}, "nu", "y4"),
+    "panel-uc": ({"variant": "bi-uc-sv"}, {"dates": 30, "series": 6}, "output_nu", "output C02"),
+    "block-dfm": ({"blocks": "none"}, {"dates": 30, "series": 9}, "series_nu", "series Region B:asset4"),
+}
+
+
+def with_planted_outlier(model, options, sizes, series):
+    panel = macrozoo.simulate(model, options=options, seed=1, **sizes)[0]
+    values = panel.values.copy()
+    if model == "block-dfm":  # its data are prices
+        values[20:, series] *= np.exp(0.9)
+    else:
+        values[20, series] += 30
+    return panel.with_values(values)
+
+
+@pytest.mark.filterwarnings("ignore::macrozoo.errors.ConvergenceWarning")
+@pytest.mark.parametrize("sampler", ["gibbs", pytest.param("nuts", marks=pytest.mark.validate)])
+@pytest.mark.parametrize("model", PANELS)
+def test_a_panels_outlier_is_named_scored_and_forecast_with_its_own_nu(model, sampler):
+    options, sizes, name, shock = PANELS[model]
+    series, own = (4, 1) if model == "panel-uc" else (3, 3)
+    panel, parts = with_planted_outlier(model, options, sizes, series), catalogue.ZOO[model]
+    steady = {"factor-sv": {"sigma": "HalfNormal(0.1)"}}.get(model)
+    lengths = {"draws": 60, "warmup": 60 if sampler == "gibbs" else 200, "thin": 1, "chains": 1, "workers": 1}
+    result = macrozoo.fit(model, panel, options=options | T, priors=steady, sampler=sampler, **lengths)
+    assert (panel.dates[20], shock) in result.table("outliers").index[:2]
+
+    draw = chosen(result.posterior, np.array([-1]))[0]
+    thin = draw | {key: 1e4 + 0 * value for key, value in draw.items() if is_of_tails(key) and "nu" in key}
+    normal = {key: value for key, value in draw.items() if not is_of_tails(key)}
+    problem, plain = pose(model, panel, options | T), pose(model, panel, options)
+    found, expected = (
+        log_densities(parts.state_space.system(*pair)) for pair in ((problem, thin), (plain, normal))
+    )
+    assert found[:20] == pytest.approx(expected[:20], abs=0.1)
+    thin[name][own] = 3.0
+    assert log_densities(parts.state_space.system(problem, thin))[20] > found[20] + 10
+
+    draws = {key: np.repeat(values.values[0, -1:], 40, axis=0) for key, values in result.posterior.items()}
+    draws |= {key: np.repeat([value], 40, axis=0) for key, value in thin.items() if key.endswith("nu")}
+    variance = parts.forecasts.moments(problem, draws, 1, np.random.default_rng(0)).variance[:, 0]
+    assert np.log(variance).std(0).argmax() == series
