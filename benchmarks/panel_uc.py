@@ -104,5 +104,14 @@ def real(shared: Path, out: Path) -> None:
             )
 
 
+def pandemic(shared: Path, out: Path) -> None:
+    """Fat tails, on all the paper's 34 countries to 2024."""
+    data = shared / "data/tidy/wu34_1995_2024.csv"
+    with measured("errors=t"):
+        result = macrozoo.fit("panel-uc", data, options={"errors": "t"}, until_converged=22, workers=1)
+    describe(result)
+    print(result.table("outliers").round(2))
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, recovery, crosscheck, real)
+    run_parts(__doc__, recovery, crosscheck, real, pandemic)

@@ -2,10 +2,17 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from macrozoo import Panel, simulate
 from macrozoo.inference.validation.geweke import geweke, limit
 from macrozoo.zoo import catalogue
+
+
+def all_but(cases, *long):
+    """The names of the cases, with the `long` ones left to `make validate`."""
+    assert set(long) <= set(cases)
+    return [pytest.param(name, marks=pytest.mark.validate) if name in long else name for name in cases]
 
 
 def with_gaps(panel, gaps):

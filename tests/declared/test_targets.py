@@ -63,9 +63,11 @@ CASES = [
     ("growth-volatility", {}, {}),
     ("growth-volatility", {"lags": 2, "pooling": True, "regional_factors": 0}, {}),
     ("growth-volatility", {"lags": 0, "regional_factors": 2}, {}),
+    ("factor-sv", {"errors": "t"}, {}),
+]
+LONG_CASES = [
     ("sv", {"errors": "t", "mean": True}, {}),
     ("sv", {"errors": "t", "regressors": "x", "leverage": True}, {}),
-    ("factor-sv", {"errors": "t"}, {}),
     ("panel-uc", {"errors": "t"}, SMOOTH),
     ("block-dfm", {"errors": "t", "blocks": "none", "global_factors": 2}, {}),
 ]
@@ -152,7 +154,9 @@ def name_of(case):
     return " ".join([case[0], *(f"{key}={value}" for key, value in case[1].items())])
 
 
-@pytest.mark.parametrize("case", CASES, ids=name_of)
+@pytest.mark.parametrize(
+    "case", [*CASES, *(pytest.param(case, marks=pytest.mark.validate) for case in LONG_CASES)], ids=name_of
+)
 def test_nuts_samples_the_file_with_its_states_integrated_out(case):
     model, _, target, points = posed(*case)
     assert (target.integral is None) == (case[0] == "sv")
@@ -240,7 +244,7 @@ def test_every_model_and_option_is_covered_or_leaves_the_density_alone():
         *("factor", "identification", "shock", "order", "signs", "tries", "instrument", "impact"),
         *("forecast", "conditions"),
     }
-    tried = [*CASES, *(("bvar", options, {}) for options in VARS)]
+    tried = [*CASES, *LONG_CASES, *(("bvar", options, {}) for options in VARS)]
     for model in catalogue.ZOO:
         varied = {name for case in tried if case[0] == model for name in case[1]}
         assert varied and set(catalogue.find(model).file.options) - varied <= of_data_or_outputs, model

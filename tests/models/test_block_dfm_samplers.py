@@ -4,7 +4,7 @@ import pytest
 import macrozoo
 from macrozoo.zoo.block_dfm.gibbs import Gibbs
 from macrozoo.zoo.block_dfm.outputs import derive
-from tests.helpers import geweke_excess, nuts_target, pose, small_problem, with_gaps
+from tests.helpers import all_but, geweke_excess, nuts_target, pose, small_problem, with_gaps
 from tests.models.test_block_dfm_em import GAPS, dense_law, ragged
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
@@ -45,7 +45,7 @@ def sizes(values):
     }
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", all_but(CASES, "t, volatility"))
 @pytest.mark.parametrize("replications", [150, pytest.param(3000, marks=pytest.mark.validate)])
 def test_geweke(case, replications):
     assert geweke_excess("block-dfm", tiny(*CASES[case]), replications, 6, extra=sizes).empty

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from macrozoo.zoo.panel_uc import layout
 from macrozoo.zoo.panel_uc.gibbs import Gibbs
 from macrozoo.zoo.panel_uc.gibbs_coefficients import is_stable
-from tests.helpers import geweke_excess, small_problem
+from tests.helpers import all_but, geweke_excess, small_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
 
@@ -62,7 +62,7 @@ def excess(problem, replications, steps, sweep=None):
     return geweke_excess("panel-uc", problem, replications, steps, sweep, extra=shocks)
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", all_but(CASES, "swapped, constant variances, t"))
 @pytest.mark.parametrize(
     ("replications", "steps"), [(200, 6), pytest.param(1500, 12, marks=pytest.mark.validate)]
 )
@@ -90,7 +90,7 @@ def test_geweke_catches_a_wrong_lag():
     assert not excess(problem, 200, 6, sweep).empty
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", all_but(CASES, "swapped, constant variances, t"))
 def test_every_block_keeps_the_shocks_and_their_precisions_up_to_date(case):
     problem, rng = problem_for(case), np.random.default_rng(0)
     sweep = Gibbs(problem)

@@ -5,7 +5,7 @@ from scipy import stats
 
 import macrozoo
 from macrozoo.inference.gibbs import mixture
-from tests.helpers import geweke_excess, small_problem, wide_panel
+from tests.helpers import all_but, geweke_excess, small_problem, wide_panel
 
 TAME = {"mu": "Normal(0, 2)"}
 CASES = {
@@ -30,7 +30,9 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case", all_but(CASES, "t, random walk", "regression, t", "leverage, t, random walk")
+)
 @pytest.mark.parametrize("replications", [400, pytest.param(8000, marks=pytest.mark.validate)])
 def test_geweke(case, replications):
     problem = small_problem("sv", *CASES[case], gaps=[(slice(5, 8), 0), (-1, 0)], dates=24)

@@ -20,7 +20,7 @@ from macrozoo.inference.volatility import Volatility
 from macrozoo.models import blocks
 from macrozoo.models.priors import prior
 from macrozoo.zoo import catalogue
-from tests.helpers import pose, small_problem, wide_panel
+from tests.helpers import all_but, pose, small_problem, wide_panel
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
 T = {"errors": "t"}
@@ -93,7 +93,9 @@ class Shared(Sampler):
         self.block.tails.update(state, self.y**2, state["log_vol"], rng)
 
 
-@pytest.mark.parametrize("alone", [False, True], ids=["whole block", "joint move"])
+@pytest.mark.parametrize(
+    "alone", [pytest.param(False, marks=pytest.mark.validate), True], ids=["whole block", "joint move"]
+)
 @pytest.mark.parametrize("replications", [200, pytest.param(8000, marks=pytest.mark.validate)])
 def test_geweke_with_several_shocks_a_date(alone, replications):
     phi, nu = prior("Beta(5, 2)", lower=-1, upper=1), prior("Exponential(0.3)", lower=2)
@@ -195,7 +197,7 @@ def with_planted_outlier(model, options, sizes, series):
 
 @pytest.mark.filterwarnings("ignore::macrozoo.errors.ConvergenceWarning")
 @pytest.mark.parametrize("sampler", ["gibbs", pytest.param("nuts", marks=pytest.mark.validate)])
-@pytest.mark.parametrize("model", PANELS)
+@pytest.mark.parametrize("model", all_but(PANELS, "factor-sv", "panel-uc"))
 def test_a_panels_outlier_is_named_scored_and_forecast_with_its_own_nu(model, sampler):
     options, sizes, name, shock = PANELS[model]
     series, own = (4, 1) if model == "panel-uc" else (3, 3)
@@ -220,3 +222,29 @@ def test_a_panels_outlier_is_named_scored_and_forecast_with_its_own_nu(model, sa
     draws |= {key: np.repeat([value], 40, axis=0) for key, value in thin.items() if key.endswith("nu")}
     variance = parts.forecasts.moments(problem, draws, 1, np.random.default_rng(0)).variance[:, 0]
     assert np.log(variance).std(0).argmax() == series
+
+
+def real_panel(model):
+    """Bundled data that include the spring of 2020."""
+    if model == "factor-sv":
+        rates = macrozoo.example("fx").select(variables="AUD,CAD,NZD,NOK,SEK", start="2020-01", end="2020-08")
+        return rates.transform("logdiff,percent"), {}
+    if model == "block-dfm":
+        return macrozoo.example("currencies").select(start="2012").take(columns=list(range(9))), {
+            "blocks": "none"
+        }
+    levels = macrozoo.example("oecd").select("USA,DEU,ITA,CAN", "consumption_deflator,gdp")
+    options = {"inflation": "consumption_deflator", "output": "gdp", "variant": "uc-fsv"}
+    return levels.transform("logdiff,percent,annualise", start="2008"), options
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("model", PANELS)
+def test_nuts_agrees_with_gibbs_on_real_data(model, seed):
+    panel, options = real_panel(model)
+    check = macrozoo.crosscheck(model, panel, options=options | T, seed=seed, workers=1)
+    print(model, panel.values.shape, check.text)
+    for run in (check.gibbs, check.nuts):
+        print(f"{run.tree.attrs['cpu_seconds']:.0f} s", run.verdict, run.table("outliers").head(3), sep="\n")
+    assert check.outcome == "agree", check.text
