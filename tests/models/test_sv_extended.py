@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy import stats
+from scipy import special, stats
 
 import macrozoo
 from macrozoo import DataWarning, InputError
 from macrozoo.inference.diagnostics import summarise
+from macrozoo.inference.scores.draws import chosen
 from macrozoo.zoo import catalogue
 from tests.helpers import pose, small_problem, wide_panel, with_gaps
 from tests.scores import oracles
@@ -100,12 +101,18 @@ def test_a_backtest_refuses_regressors_and_a_mean_is_suggested():
         pose("sv", wide_panel(VALUES[:, 0] + 2))
 
 
+def zloty(variables):
+    """500 days that include the invasion of Ukraine."""
+    rates = macrozoo.example("fx").select(variables=variables, start="2021")
+    return rates.transform("logdiff,percent").take(slice(1, 501)).transform("demean")
+
+
 STOCHVOL = """
 a <- commandArgs(TRUE); d <- read.csv(a[1]); set.seed(1)
 X <- if (a[2] == "True") cbind(1, d$USD) else NA
 fit <- stochvol::svsample(d$PLN, draws = 50000, burnin = 3000, thin = 10, designmatrix = X, quiet = TRUE,
   priornu = if (a[3] == "t") 0.1 else 0, priorrho = if (a[4] == "True") c(4, 4) else NA,
-  expert = list(correct_model_misspecification = TRUE))
+  expert = list(correct_model_misspecification = !is.matrix(X)))
 write.csv(cbind(fit$para[[1]], fit$beta[[1]], fit$latent[[1]]), a[5], row.names = FALSE)
 """
 
@@ -113,14 +120,17 @@ write.csv(cbind(fit$para[[1]], fit$beta[[1]], fit$latent[[1]]), a[5], row.names 
 @pytest.mark.validate
 @pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
 @pytest.mark.parametrize(
-    ("regression", "errors", "leverage"), [(True, "t", False), (False, "normal", True), (True, "t", True)]
+    ("regression", "errors", "leverage"), [(True, "t", False), (False, "normal", True), (False, "t", True)]
 )
 def test_matches_stochvol(regression, errors, leverage, tmp_path):
-    """The zloty over 500 days that include the invasion of Ukraine, against a run of the R package."""
+    """Against a run of the R package.
+
+    It corrects for its mixture, except in a regression: there version 3.2.7's correction moves the slope
+    away from its own default's, from both our samplers' and from the quadrature below.
+    """
     if not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", "library(stochvol)"]).returncode:
         pytest.skip("needs R with the package stochvol")
-    rates = macrozoo.example("fx").select(variables="PLN,USD" if regression else "PLN", start="2021")
-    panel = rates.transform("logdiff,percent").take(slice(1, 501)).transform("demean")
+    panel = zloty("PLN,USD" if regression else "PLN")
     pd.DataFrame(panel.values, columns=panel.series).to_csv(tmp_path / "data.csv", index=False)
     arguments = map(str, (tmp_path / "data.csv", regression, errors, leverage, tmp_path / "draws.csv"))
     (tmp_path / "fit.R").write_text(STOCHVOL)
@@ -144,3 +154,20 @@ def test_matches_stochvol(regression, errors, leverage, tmp_path):
         )
         largest.append((result.converged, z[:-500].abs().max(), z[-500:].abs().max()))
     assert all(done and few < 4.2 and path < 5.0 for done, few, path in largest)  # Bonferroni at 0.1%
+
+
+@pytest.mark.validate
+@pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
+def test_the_slope_of_the_zloty_matches_quadrature():
+    """Its mean given the other parameters, with the path integrated out, averaged over their draws."""
+    panel, options = zloty("PLN,USD"), {"mean": True, "regressors": "USD"}
+    result, problem = macrozoo.fit("sv", panel, options=options, workers=1), pose("sv", panel, options)
+    slopes, means = np.linspace(-0.45, -0.05, 21), []
+    for draw in chosen(result.posterior, np.arange(0, 1000, 40)):
+        tried = (draw | {"beta": np.array([draw["beta"][0], slope])} for slope in slopes)
+        means.append(
+            special.softmax([SV.state_space.own_filter(problem, each).sum() for each in tried]) @ slopes
+        )
+    row = result.summary.loc["beta[USD]"]
+    print(f"quadrature {np.mean(means):.4f} ({stats.sem(means):.4f}), Gibbs {row['mean']:.4f}")
+    assert abs(row["mean"] - np.mean(means)) < 4 * np.hypot(row["mcse"], stats.sem(means))
