@@ -31,15 +31,15 @@ SIZES = {
     "growth-volatility": {"dates": 24, "series": 6},
 }
 SWITCHES = {
-    "sv": [{}, {"process": "random-walk", "errors": "t"}],
-    "factor-sv": [{}, {"process": "random-walk"}],
+    "sv": [{}, {"process": "random-walk", "errors": "t"}, {"mean": True, "leverage": True}],
+    "factor-sv": [{}, {"process": "random-walk", "errors": "t"}],
     "world-country-sv": [{"world_factors": 2}, {"country_factors": 2}],
     "panel-uc": [
         {"output_factors": 0},
         {"variant": "uc-fsv", "sparse_loadings": True},
-        {"variant": "bi-uc-sv"},
+        {"variant": "bi-uc-sv", "errors": "t"},
     ],
-    "block-dfm": [{"volatility": "factors"}, {"volatility": "series"}],
+    "block-dfm": [{"volatility": "factors"}, {"volatility": "series", "errors": "t"}],
     "bvar": [
         {"dummies": "soc", "outliers": "covid", "fix": "s1=3"},
         {"white_noise": "all", "fix": "lambda=1"},

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from macrozoo.zoo.panel_uc import layout
 from macrozoo.zoo.panel_uc.gibbs import Gibbs
 from macrozoo.zoo.panel_uc.gibbs_coefficients import is_stable
-from tests.helpers import geweke_excess, small_problem
+from tests.helpers import all_but, geweke_excess, small_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
 
@@ -33,6 +33,11 @@ CASES = {
     ),
     "swapped": ({"output_factors": 2, "trend_start_variance": 1}, SWAPPED),
     "swapped, constant variances": ({"variant": "bi-uc-sv"}, SWAPPED),
+    "swapped, t": ({"errors": "t", "output_factors": 2}, SWAPPED | {"nu": "Exponential(0.4)"}),
+    "swapped, constant variances, t": (
+        {"variant": "bi-uc-sv", "errors": "t"},
+        SWAPPED | {"nu": "Gamma(4, 1)"},
+    ),
 }
 GAPS = [(slice(0, 3), 1), (slice(6, 8), 3), (slice(-2, None), 5), (-1, 0)]
 
@@ -57,12 +62,25 @@ def excess(problem, replications, steps, sweep=None):
     return geweke_excess("panel-uc", problem, replications, steps, sweep, extra=shocks)
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", all_but(CASES, "swapped, constant variances, t"))
 @pytest.mark.parametrize(
     ("replications", "steps"), [(200, 6), pytest.param(1500, 12, marks=pytest.mark.validate)]
 )
 def test_geweke(case, replications, steps):
     assert excess(problem_for(case), replications, steps).empty
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize("priors", [TAME, SWAPPED], ids=["horseshoes", "swapped"])
+def test_geweke_of_the_visits_with_little_else(priors):
+    class Visits(Gibbs):
+        def blocks(self):
+            return [self.shocks, self.volatilities, self.shrinkage, self.influential_equations]
+
+    options, fat = {"errors": "t", "output_factors": 2}, {"nu": "Exponential(0.4)"}
+    problem = small_problem("panel-uc", options, priors | fat, gaps=GAPS, dates=14, series=6)
+    problem.data.floor[:6] = 0.3
+    assert excess(problem, 2000, 8, Visits(problem)).empty
 
 
 def test_geweke_catches_a_wrong_lag():
@@ -72,7 +90,7 @@ def test_geweke_catches_a_wrong_lag():
     assert not excess(problem, 200, 6, sweep).empty
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", all_but(CASES, "swapped, constant variances, t"))
 def test_every_block_keeps_the_shocks_and_their_precisions_up_to_date(case):
     problem, rng = problem_for(case), np.random.default_rng(0)
     sweep = Gibbs(problem)
@@ -83,7 +101,7 @@ def test_every_block_keeps_the_shocks_and_their_precisions_up_to_date(case):
         sweep.shocks(fresh, rng)
         assert np.allclose(state["errors"], fresh["errors"]), block.__name__
         if "weights" in state:
-            variance = np.exp(layout.all_log_vol(state)) + problem.data.floor
+            variance = np.exp(layout.all_log_variances(state)) + problem.data.floor
             assert np.allclose(state["weights"].T[2:], 1 / variance[2:])
 
 

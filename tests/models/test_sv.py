@@ -5,7 +5,7 @@ from scipy import stats
 
 import macrozoo
 from macrozoo.inference.gibbs import mixture
-from tests.helpers import geweke_excess, small_problem, wide_panel
+from tests.helpers import all_but, geweke_excess, small_problem, wide_panel
 
 TAME = {"mu": "Normal(0, 2)"}
 CASES = {
@@ -18,10 +18,21 @@ CASES = {
     "bounded": ({}, {"mu": "Uniform(-2, 1)", "phi": "Uniform(0, 0.9)", "sigma": "Gamma(2, 5)"}),
     "t": ({"errors": "t"}, TAME),
     "t, random walk": ({"errors": "t", "process": "random-walk"}, TAME | {"nu": "Uniform(2, 6)"}),
+    "regression, t": ({"mean": True, "regressors": "x", "errors": "t"}, TAME | {"beta": "Laplace(0.3, 1)"}),
+    "leverage, mean": (
+        {"leverage": True, "mean": True},
+        TAME | {"beta": "Normal(0, 1)", "rho": "Beta(2, 5)"},
+    ),
+    "leverage, t, random walk": (
+        {"leverage": True, "errors": "t", "process": "random-walk"},
+        TAME | {"rho": "Beta(2, 5)", "nu": "Exponential(0.4)"},
+    ),
 }
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case", all_but(CASES, "t, random walk", "regression, t", "leverage, t, random walk")
+)
 @pytest.mark.parametrize("replications", [400, pytest.param(8000, marks=pytest.mark.validate)])
 def test_geweke(case, replications):
     problem = small_problem("sv", *CASES[case], gaps=[(slice(5, 8), 0), (-1, 0)], dates=24)

@@ -11,15 +11,16 @@ from macrozoo import InputError
 from macrozoo.inference.gibbs.tails import TailedVolatility
 from macrozoo.inference.sampler import Sampler
 from macrozoo.inference.scores.assumed_density import log_densities
+from macrozoo.inference.scores.draws import chosen
 from macrozoo.inference.simulation import Simulator
 from macrozoo.inference.simulation.volatility import draw_volatility
-from macrozoo.inference.tails import log_variance
+from macrozoo.inference.tails import is_of_tails, log_variance
 from macrozoo.inference.validation.geweke import geweke, limit
 from macrozoo.inference.volatility import Volatility
 from macrozoo.models import blocks
 from macrozoo.models.priors import prior
 from macrozoo.zoo import catalogue
-from tests.helpers import pose, small_problem, wide_panel
+from tests.helpers import all_but, pose, small_problem, wide_panel
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
 T = {"errors": "t"}
@@ -92,7 +93,9 @@ class Shared(Sampler):
         self.block.tails.update(state, self.y**2, state["log_vol"], rng)
 
 
-@pytest.mark.parametrize("alone", [False, True], ids=["whole block", "joint move"])
+@pytest.mark.parametrize(
+    "alone", [pytest.param(False, marks=pytest.mark.validate), True], ids=["whole block", "joint move"]
+)
 @pytest.mark.parametrize("replications", [200, pytest.param(8000, marks=pytest.mark.validate)])
 def test_geweke_with_several_shocks_a_date(alone, replications):
     phi, nu = prior("Beta(5, 2)", lower=-1, upper=1), prior("Exponential(0.3)", lower=2)
@@ -173,3 +176,75 @@ def test_bad_input_is_named():
 def test_normal_errors_reserve_no_memory_for_tau():
     entry = catalogue.find("sv")
     assert set(entry.under(T).dims) - set(entry.under({"errors": "normal"}).dims) == {"nu", "log_tau"}
+
+
+PANELS = {
+    "factor-sv": ({}, {"dates": 30, "series": 5}, "nu", "y4"),
+    "panel-uc": ({"variant": "bi-uc-sv"}, {"dates": 30, "series": 6}, "output_nu", "output C02"),
+    "block-dfm": ({"blocks": "none"}, {"dates": 30, "series": 9}, "series_nu", "series Region B:asset4"),
+}
+
+
+def with_planted_outlier(model, options, sizes, series):
+    panel = macrozoo.simulate(model, options=options, seed=1, **sizes)[0]
+    values = panel.values.copy()
+    if model == "block-dfm":  # its data are prices
+        values[20:, series] *= np.exp(0.9)
+    else:
+        values[20, series] += 30
+    return panel.with_values(values)
+
+
+@pytest.mark.filterwarnings("ignore::macrozoo.errors.ConvergenceWarning")
+@pytest.mark.parametrize("sampler", ["gibbs", pytest.param("nuts", marks=pytest.mark.validate)])
+@pytest.mark.parametrize("model", all_but(PANELS, "factor-sv", "panel-uc"))
+def test_a_panels_outlier_is_named_scored_and_forecast_with_its_own_nu(model, sampler):
+    options, sizes, name, shock = PANELS[model]
+    series, own = (4, 1) if model == "panel-uc" else (3, 3)
+    panel, parts = with_planted_outlier(model, options, sizes, series), catalogue.ZOO[model]
+    steady = {"factor-sv": {"sigma": "HalfNormal(0.1)"}}.get(model)
+    lengths = {"draws": 60, "warmup": 60 if sampler == "gibbs" else 200, "thin": 1, "chains": 1, "workers": 1}
+    result = macrozoo.fit(model, panel, options=options | T, priors=steady, sampler=sampler, **lengths)
+    assert (panel.dates[20], shock) in result.table("outliers").index[:2]
+
+    draw = chosen(result.posterior, np.array([-1]))[0]
+    thin = draw | {key: 1e4 + 0 * value for key, value in draw.items() if is_of_tails(key) and "nu" in key}
+    normal = {key: value for key, value in draw.items() if not is_of_tails(key)}
+    problem, plain = pose(model, panel, options | T), pose(model, panel, options)
+    found, expected = (
+        log_densities(parts.state_space.system(*pair)) for pair in ((problem, thin), (plain, normal))
+    )
+    assert found[:20] == pytest.approx(expected[:20], abs=0.1)
+    thin[name][own] = 3.0
+    assert log_densities(parts.state_space.system(problem, thin))[20] > found[20] + 10
+
+    draws = {key: np.repeat(values.values[0, -1:], 40, axis=0) for key, values in result.posterior.items()}
+    draws |= {key: np.repeat([value], 40, axis=0) for key, value in thin.items() if key.endswith("nu")}
+    variance = parts.forecasts.moments(problem, draws, 1, np.random.default_rng(0)).variance[:, 0]
+    assert np.log(variance).std(0).argmax() == series
+
+
+def real_panel(model):
+    """Bundled data that include the spring of 2020."""
+    if model == "factor-sv":
+        rates = macrozoo.example("fx").select(variables="AUD,CAD,NZD,NOK,SEK", start="2020-01", end="2020-08")
+        return rates.transform("logdiff,percent"), {}
+    if model == "block-dfm":
+        return macrozoo.example("currencies").select(start="2012").take(columns=list(range(9))), {
+            "blocks": "none"
+        }
+    levels = macrozoo.example("oecd").select("USA,DEU,ITA,CAN", "consumption_deflator,gdp")
+    options = {"inflation": "consumption_deflator", "output": "gdp", "variant": "uc-fsv"}
+    return levels.transform("logdiff,percent,annualise", start="2008"), options
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("model", PANELS)
+def test_nuts_agrees_with_gibbs_on_real_data(model, seed):
+    panel, options = real_panel(model)
+    check = macrozoo.crosscheck(model, panel, options=options | T, seed=seed, workers=1)
+    print(model, panel.values.shape, check.text)
+    for run in (check.gibbs, check.nuts):
+        print(f"{run.tree.attrs['cpu_seconds']:.0f} s", run.verdict, run.table("outliers").head(3), sep="\n")
+    assert check.outcome == "agree", check.text
