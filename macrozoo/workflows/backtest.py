@@ -13,7 +13,7 @@ import pandas as pd
 from macrozoo import __version__
 from macrozoo.analysis.forecasts import tables
 from macrozoo.data import Panel, windows
-from macrozoo.errors import ConvergenceWarning, DataWarning, InputError, unknown
+from macrozoo.errors import ConvergenceWarning, InputError, unknown
 from macrozoo.models.spec import Option
 from macrozoo.support.display import card
 from macrozoo.workflows.cluster import Cluster
@@ -25,6 +25,7 @@ from macrozoo.workflows.variants import (
     require_no_run,
     saving,
     variants_of,
+    warn_once,
 )
 
 if TYPE_CHECKING:
@@ -219,8 +220,7 @@ def _origins(panel: Panel, count: int | None, first: object, every: int, shortes
 def _notes(jobs: Jobs) -> list[str]:
     """What the models say of the last window. The other windows' notes are in `fits`."""
     last = {name: job.fit for (name, _), job in jobs.items()}
-    for message in dict.fromkeys(note for fit in last.values() for note in fit.warnings):
-        warnings.warn(message, DataWarning, stacklevel=3)
+    warn_once(last.values())
     return list(dict.fromkeys(note for fit in last.values() for note in fit.notes))
 
 

@@ -11,13 +11,13 @@ import pandas as pd
 import xarray as xr
 
 from macrozoo.data.text import listing, write_csv
-from macrozoo.errors import ConvergenceWarning, DataWarning, InputError
+from macrozoo.errors import ConvergenceWarning, InputError
 from macrozoo.runs import storage
 from macrozoo.runs.result import Result
 from macrozoo.support.display import card
 from macrozoo.support.files import atomic
 from macrozoo.workflows.cluster import Cluster
-from macrozoo.workflows.variants import Fit, Settings, plan, require_in_zoo, saving, variants_of
+from macrozoo.workflows.variants import Fit, Settings, plan, require_in_zoo, saving, variants_of, warn_once
 
 STORE = "fits"
 
@@ -123,8 +123,7 @@ def sweep(
         memory=memory,
     )
     jobs = {name: plan(name, variant, panel, settings)[0] for name, variant in chosen.items()}
-    for message in dict.fromkeys(note for fit in jobs.values() for note in fit.warnings):
-        warnings.warn(message, DataWarning, stacklevel=2)
+    warn_once(jobs.values())
     with saving(out, STORE, overwrite) as store:
         trees = _trees(jobs, cluster, store)
         results = {name: Result(trees[name]) for name in jobs}

@@ -5,7 +5,7 @@ import json
 import math
 import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import asdict, dataclass, replace
 from importlib import import_module
@@ -188,6 +188,12 @@ def plan(label: str, variant: Variant, panel: Panel, settings: Settings) -> tupl
     warned = [note for note in notes if note not in problem.notes]
     unused = entry.require_standard(label).preparation.switched_off(problem, sampler)
     return Fit(label, request, panel, notes, warned, unused), problem
+
+
+def warn_once(fits: Iterable[Fit]) -> None:
+    """Give each warning about the data once, however many of the fits share it."""
+    for message in dict.fromkeys(note for fit in fits for note in fit.warnings):
+        warnings.warn(message, DataWarning, stacklevel=3)
 
 
 def reseeded(fit: Fit, text: str) -> Fit:
