@@ -233,7 +233,7 @@ def real_panel(model):
         return macrozoo.example("currencies").select(start="2012").take(columns=list(range(9))), {
             "blocks": "none"
         }
-    levels = macrozoo.example("oecd").select("USA,DEU,ITA,CAN", "consumption_deflator,gdp")
+    levels = macrozoo.example("oecd").select("USA,DEU,ITA,JPN", "consumption_deflator,gdp")
     options = {"inflation": "consumption_deflator", "output": "gdp", "variant": "uc-fsv"}
     return levels.transform("logdiff,percent,annualise", start="2008"), options
 
