@@ -43,7 +43,7 @@ def test_each_file_has_the_structure_that_its_folder_was_written_for(model):
     [
         TIGHT,
         {'Option("ar1"': 'Option("random-walk"'},
-        {"Stochastic volatility of one": "My", "    dates = len": "    # How long?\n\n    dates   = len"},
+        {"Stochastic volatility of one": "My", "    dates, regressors =": "    # How long?\n\n    dates,   regressors ="},
         {
             "problem: Problem[Data]) -> None:": 'problem):\n    """Mine."""',
             "import numpy as np": "import os, numpy as np",
@@ -196,11 +196,11 @@ def test_an_edited_var_has_its_responses_and_refuses_its_forecast(tmp_path):
 
 
 def test_what_is_set_and_no_longer_read_is_named(tmp_path):
-    changes = {'blocks.parameter("phi", priors)': "0.9", 'problem.options["process"] == "ar1"': "True"}
+    changes = {'blocks.parameter("phi", priors)': "0.9", 'options["process"] == "ar1"': "True"}
     entry = catalogue.find(copied("sv", tmp_path / "mine.py", changes))
     priors = {"phi": "Beta(2, 2)", "sigma": "HalfNormal(2)"}
     problem, notes = pose_with_notes(entry, PANEL, {"process": "random-walk"}, priors)
-    assert problem.unread_priors == ["phi"]
+    assert problem.unread_priors == ["phi", "nu", "beta", "rho"]
     assert notes[-1].endswith("does not read it: the prior phi, the option process.")
 
 
