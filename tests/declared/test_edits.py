@@ -43,7 +43,10 @@ def test_each_file_has_the_structure_that_its_folder_was_written_for(model):
     [
         TIGHT,
         {'Option("ar1"': 'Option("random-walk"'},
-        {"Stochastic volatility of one": "My", "    dates, regressors =": "    # How long?\n\n    dates,   regressors ="},
+        {
+            "Stochastic volatility of one": "My",
+            "    dates, regressors =": "    # How long?\n\n    dates,   regressors =",
+        },
         {
             "problem: Problem[Data]) -> None:": 'problem):\n    """Mine."""',
             "import numpy as np": "import os, numpy as np",

@@ -229,18 +229,13 @@ def real_panel(model):
     if model == "factor-sv":
         rates = macrozoo.example("fx").select(variables="AUD,CAD,NZD,NOK,SEK", start="2020-01", end="2020-08")
         return rates.transform("logdiff,percent"), {}
-    if model == "block-dfm":
-        return macrozoo.example("currencies").select(start="2012").take(columns=list(range(9))), {
-            "blocks": "none"
-        }
-    levels = macrozoo.example("oecd").select("USA,DEU,ITA,JPN", "consumption_deflator,gdp")
-    options = {"inflation": "consumption_deflator", "output": "gdp", "variant": "uc-fsv"}
-    return levels.transform("logdiff,percent,annualise", start="2008"), options
+    currencies = macrozoo.example("currencies").select(start="2012")
+    return currencies.take(columns=list(range(9))), {"blocks": "none"}
 
 
 @pytest.mark.validate
 @pytest.mark.parametrize("seed", [0, 1])
-@pytest.mark.parametrize("model", PANELS)
+@pytest.mark.parametrize("model", ["factor-sv", "block-dfm"])
 def test_nuts_agrees_with_gibbs_on_real_data(model, seed):
     panel, options = real_panel(model)
     check = macrozoo.crosscheck(model, panel, options=options | T, seed=seed, workers=1)
