@@ -225,7 +225,11 @@ def test_a_panels_outlier_is_named_scored_and_forecast_with_its_own_nu(model, sa
 
 
 def real_panel(model):
-    """Bundled data that include the spring of 2020."""
+    """Bundled data with a crisis."""
+    if model == "panel-uc":
+        levels = macrozoo.example("oecd").select("USA,DEU,JPN", "consumption_deflator,gdp", end="2019")
+        options = {"inflation": "consumption_deflator", "output": "gdp", "variant": "bi-uc-sv"}
+        return levels.transform("logdiff,percent,annualise", start="2005"), options
     if model == "factor-sv":
         rates = macrozoo.example("fx").select(variables="AUD,CAD,NZD,NOK,SEK", start="2020-01", end="2020-08")
         return rates.transform("logdiff,percent"), {}
@@ -235,7 +239,7 @@ def real_panel(model):
 
 @pytest.mark.validate
 @pytest.mark.parametrize("seed", [0, 1])
-@pytest.mark.parametrize("model", ["factor-sv", "block-dfm"])
+@pytest.mark.parametrize("model", PANELS)
 def test_nuts_agrees_with_gibbs_on_real_data(model, seed):
     panel, options = real_panel(model)
     check = macrozoo.crosscheck(model, panel, options=options | T, seed=seed, workers=1)
