@@ -21,8 +21,9 @@ def run(args: argparse.Namespace) -> int:
             print(f"  --set   {f'{name}={option.default}':44} {option.help}{choices}")
         for name, prior in entry.file.priors.items():
             print(f"  --prior {f'{name}={prior.text}':44} {prior.help}")
-        for name, preset in entry.file.presets.items():
-            settings = (f"{key}={value}" for key, value in {**preset.options, **preset.priors}.items())
+        for name in entry.file.presets:
+            preset = entry.preset({"preset": name})
+            settings = (f"{key}={value}" for key, value in [*preset.options.items(), *preset.priors.items()])
             print(f"  preset={name} sets {'; '.join(settings)}")
         print()
     print("Prior families:", ", ".join(f"{name}({', '.join(names)})" for name, names in FAMILIES.items()))

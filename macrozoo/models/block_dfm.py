@@ -6,15 +6,18 @@
 
 y holds standardised returns, and a run keeps F as `factor_changes`. Each Phi is block diagonal. F starts
 from its stationary distribution, and so does each xi, at its series' first return. The paper's
-block-diagonal Q is fixed at I, which scales the factors. It estimates by maximum likelihood, so the priors
-are ours. A Beta prior on a persistence is stretched over (-1, 1).
+block-diagonal Q is fixed at I, which scales the factors; their signs and rotations are fixed after sampling.
+It estimates by maximum likelihood, so the priors are ours. A Beta prior on a persistence is stretched
+over (-1, 1).
 
 The option volatility goes beyond the paper: exp(series_log_vol) replaces sigma^2, and the shocks of
 each group of factors have the variance exp(factor_log_vol). Both logs are AR(1), the second around zero.
-`Rounded` then allows for exact zeros and repeated values, in a series and in the factors that may follow it.
 
 errors=t is also ours. It multiplies a date's variance by tau ~ InverseGamma(nu / 2, (nu - 2) / 2).
 Each e_i is then a Student t of the same variance, and each group's eps a multivariate one.
+
+`Rounded` allows for exact zeros and repeated values: in a series whose variance may change, and in factors
+with stochastic volatility that may follow it.
 """
 
 from dataclasses import dataclass

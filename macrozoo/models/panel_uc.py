@@ -13,7 +13,7 @@ of u have a tiny floor; the first two gaps, which supply the lags, are N(0, firs
 need not be the first countries; and the loadings can be given a horseshoe in place of (14).
 
 errors=t also goes beyond the paper: each entry of f, g and u is then a Student t of the same variance, with
-its own degrees of freedom nu.
+its own degrees of freedom nu. `log_tau` is the log of the multiplier of its variance, not of a trend.
 
 puc-fsv has full matrices, and uc-fsv diagonal ones. bi-uc-sv also has loadings of no columns, and
 keeps the variance of u^y constant. The default priors suit quarterly changes in percent a year.

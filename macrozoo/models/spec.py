@@ -17,7 +17,7 @@ may have:
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
@@ -84,10 +84,6 @@ class Preset:
 
     options: Mapping[str, Any] = field(default_factory=dict)
     priors: Mapping[str, str] = field(default_factory=dict)
-
-    def without(self, names: Collection[str]) -> Preset:
-        options = {name: value for name, value in self.options.items() if name not in names}
-        return Preset(options, {name: text for name, text in self.priors.items() if name not in names})
 
 
 @dataclass(frozen=True)

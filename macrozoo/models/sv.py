@@ -5,8 +5,9 @@
 
 h is `log_vol`, the log of the variance, and starts from its stationary distribution. With
 process=random-walk, phi is 1 and h_1 ~ N(mu, sigma^2). x_t is empty unless there is a mean or regressors.
-With errors=t, e_t is multiplied by sqrt(tau_t), which makes it a Student t of unit variance. With leverage,
-e_t and u_{t+1} have the correlation rho (Omori, Chib, Shephard and Nakajima, 2007).
+With errors=t, e_t is multiplied by sqrt(tau_t), tau_t ~ InverseGamma(nu / 2, (nu - 2) / 2), which makes it
+a Student t of unit variance. With leverage, e_t and u_{t+1} have the correlation rho (Omori, Chib, Shephard
+and Nakajima, 2007). All these options extend the paper's basic model, whose beta is our exp(mu / 2).
 
 `Rounded` allows for exact zeros and repeated values. The default priors are not the paper's, and suit
 returns in percent. A Beta prior on phi or rho is stretched over (-1, 1).

@@ -6,7 +6,8 @@
 
 The series X are standardised. The world has one such VAR and so has each country; A is unit lower
 triangular. Every log lambda and log h is an autoregression (8-10). Uncertainty is lambda^(1/2).
-As in the appendix, the loadings of a group's `anchors` form a positive diagonal, which identifies B.
+The loadings of a group's `anchors` form a positive diagonal, which identifies B. anchors=first is the
+appendix's rule; by default an anchor also loads on the other group's factors.
 The first factor values are N(their principal components, I), and the first errors N(0, 1).
 
 For c, P, A, S and lambda the paper writes zeta, p, C, s and gamma in the world's VAR, and alpha, rho,
@@ -14,12 +15,14 @@ A, S and lambda in a country's. For our rho it writes mu, and for our v_t, Upsil
 Omega_t^(1/2) v_t.
 
 Unlike in the paper, log variances start from their stationary distribution, so only priors set the
-factors' scale; intercepts and lags have independent normal priors; every autoregression is truncated to
-stationarity; each series runs over its own `span`; and `Rounded` allows for exact zeros and repeated
-values, in a series and in the factors that may follow it. The paper has four factors of each kind.
+factors' scale; intercepts and lags have independent normal priors, centred on the whole sample's estimates;
+every autoregression is truncated to stationarity; each series runs over its own `span`; and `Rounded` allows
+for a tiny error in every value, and for exact zeros and repeats, in a series and in the factors that may
+follow it. The paper has four factors of each kind.
 
-The option errors=t goes beyond the paper. It multiplies each lambda and h by a tau of mean one, drawn afresh
-at each date, which makes the shocks Student t. Uncertainty and the variance shares leave tau out.
+The options errors=t, clip and preset=robust go beyond the paper. The first multiplies each lambda and h by
+a tau ~ InverseGamma(nu / 2, (nu - 2) / 2) at each date, which makes the shocks Student t, and a group's v a
+multivariate t. Uncertainty and the variance shares leave tau out.
 """
 
 from dataclasses import dataclass
@@ -34,7 +37,9 @@ from macrozoo.models.spec import ModelData, Option, Preset, Problem
 
 MODEL = "world-country-sv"  # whose data checks, reported quantities and report apply
 OPTIONS = {
-    "preset": Option("paper", "robust suits messy real panels", choices=("paper", "robust")),
+    "preset": Option(
+        "paper", "the paper's priors, or those for messy real panels", choices=("paper", "robust")
+    ),
     "world_factors": Option(1, "number of world factors", minimum=1),
     "country_factors": Option(1, "number of factors for each country", minimum=1),
     "lags": Option(2, "lags of the factors' VARs", minimum=1),

@@ -12,7 +12,7 @@ import xarray as xr
 
 from macrozoo.data import Panel
 from macrozoo.errors import ConvergenceWarning, DataWarning, InputError, SamplingError
-from macrozoo.models.spec import Option, Problem
+from macrozoo.models.spec import Option, Preset, Problem
 from macrozoo.runs import storage
 from macrozoo.runs.chains import release_workers
 from macrozoo.runs.result import Result
@@ -132,8 +132,10 @@ def resume(
     entry = _entry_of(request, model)
     if draws is not None:
         request = replace(request, draws=Option(1, "", minimum=1).parse("draws", draws))
-    priors = {name: row.text for name, row in entry.file.priors.items()} | request.priors  # some are newer
-    problem, notes = pose_with_notes(entry, panel, request.options, priors, request.sampler)
+    priors = {**entry.file.defaults.priors, **request.priors}  # some are newer than the run
+    problem, notes = pose_with_notes(
+        entry, panel, entry.saved_options(request.options), priors, request.sampler
+    )
     machine = execution.Machine(workers, device, progress, _minutes(until_converged))
     make = execution.maker(entry, problem, request, machine)
     if make is None:
@@ -195,10 +197,12 @@ def _warn_of_switched_off(
 ) -> None:
     """Of priors that were given, or changed in a copy of the file."""
     unused = definition.preparation.switched_off(problem, sampler)
-    defaults = model_file.read(definition.path).priors
+    installed = model_file.read(definition.path)
+    preset = installed.presets.get(problem.options.get("preset", ""), Preset())
+    defaults = {**installed.defaults.priors, **preset.priors}
     restated = given.keys() >= problem.priors.keys()  # as by a saved request, which lists the defaults too
     for name, prior in problem.priors.items():
-        if name in unused and ((name in given and not restated) or prior.text != defaults[name].text):
+        if name in unused and ((name in given and not restated) or prior.text != defaults[name]):
             message = f"The prior {name}={prior.text} is not used, since {unused[name]}."
             warnings.warn(message, DataWarning, stacklevel=1)
 

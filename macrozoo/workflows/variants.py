@@ -25,10 +25,8 @@ from macrozoo.workflows import execution
 from macrozoo.workflows import fit as fitting
 from macrozoo.zoo import catalogue
 from macrozoo.zoo.definition import CHAIN_SAMPLERS
-from macrozoo.zoo.entry import Entry
+from macrozoo.zoo.entry import LATER_OPTIONS, Entry
 
-# Of the options added since the first release
-_LATER_DEFAULTS = ("errors=normal", "preset=paper", "clip=0.0", "mean=false", "regressors=", "leverage=false")
 _PARTS = ("model", "options", "priors")
 
 
@@ -128,12 +126,13 @@ class Fit:
     def _as_released(self) -> storage.Request:
         """Without the later options that change nothing, or their priors, so that saved fits are found."""
         options, priors = self.request.options, self.request.priors
-        idle = {name for name, value in options.items() if f"{name}={value}".lower() in _LATER_DEFAULTS}
+        idle = {name: value for name, value in options.items() if (name, value) in LATER_OPTIONS.items()}
+        reasons = {f"{name}={value}".lower() for name, value in idle.items()}
         return replace(
             self.request,
             options={name: value for name, value in options.items() if name not in idle},
             priors={
-                n: text for n, text in priors.items() if self.unused_priors.get(n) not in _LATER_DEFAULTS
+                name: text for name, text in priors.items() if self.unused_priors.get(name) not in reasons
             },
         )
 

@@ -26,6 +26,16 @@ from macrozoo.zoo import model_file
 from macrozoo.zoo.definition import Definition
 from macrozoo.zoo.model_file import ModelFile
 
+# Options added since the first release, with the values that a run saved without them had in effect.
+LATER_OPTIONS = {
+    "errors": "normal",
+    "preset": "paper",
+    "clip": 0.0,
+    "mean": False,
+    "regressors": "",
+    "leverage": False,
+}
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -140,13 +150,27 @@ class Entry:
         preset = self.preset(resolve_options(self.options, {**defaults, **(given or {})}))
         return resolve_options(self.options, {**defaults, **preset.options, **(given or {})})
 
+    def saved_options(self, options: Options) -> dict[str, Any]:
+        """A run's options, with those that did not exist when it was saved, whatever today's defaults."""
+        later = {name: value for name, value in LATER_OPTIONS.items() if name in self.file.options}
+        return {**(later if self.standard else {}), **options}
+
     def preset(self, options: Options) -> Preset:
-        """The one that these options select, less the defaults that a copy of the file has changed."""
-        preset = self.file.presets.get(options.get("preset", ""), Preset())
+        """The one that these options select. It yields to a default that a copy of the file has changed."""
+        name = options.get("preset", "")
+        preset = self.file.presets.get(name, Preset())
         if self.definition is None or preset == Preset():
             return preset
-        defaults, usual = self.file.defaults, model_file.read(self.definition.path).defaults
-        return preset.without([name for name in usual if defaults.get(name) != usual[name]])
+        installed = model_file.read(self.definition.path)
+        own, usual, usual_preset = (
+            self.file.defaults,
+            installed.defaults,
+            installed.presets.get(name, Preset()),
+        )
+        return Preset(
+            _prevailing(preset.options, usual_preset.options, own.options, usual.options),
+            _prevailing(preset.priors, usual_preset.priors, own.priors, usual.priors),
+        )
 
     def pose(
         self, panel: Panel, options: Options | None = None, priors: Mapping[str, str] | None = None
@@ -183,7 +207,7 @@ class Entry:
     def pose_saved(self, panel: Panel, options: Options, priors: Mapping[str, str]) -> Problem:
         """The problem of a saved run, whose file may have had other options and priors than this one."""
         assert self.definition is not None
-        chosen = {name: row.default for name, row in self.file.options.items()} | dict(options)
+        chosen = {name: row.default for name, row in self.file.options.items()} | self.saved_options(options)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)  # they are among the run's notes
             setup = self.definition.preparation.prepare(panel, chosen)
@@ -193,3 +217,14 @@ class Entry:
                 row = replace(self.file.priors[name], name=name).swapped(priors[name])
                 table[name] = row.filled(setup.automatic.get(name, {}))
         return Problem.of(panel, chosen, table, setup, self._sampled_dims)
+
+
+def _prevailing(
+    preset: Options, usual_preset: Options, defaults: Options, usual_defaults: Options
+) -> Options:
+    """The entries of a copy's preset that are its own, or whose defaults it has left alone."""
+    return {
+        name: value
+        for name, value in preset.items()
+        if value != usual_preset.get(name) or defaults.get(name) == usual_defaults.get(name)
+    }

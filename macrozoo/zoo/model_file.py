@@ -51,10 +51,9 @@ class ModelFile:
         return hashlib.sha256(self.source).hexdigest()
 
     @property
-    def defaults(self) -> dict[str, Any]:
-        """Of the options and the priors."""
+    def defaults(self) -> Preset:
         options = {name: row.default for name, row in self.options.items()}
-        return options | {name: row.text for name, row in self.priors.items()}
+        return Preset(options, {name: row.text for name, row in self.priors.items()})
 
     @cached_property
     def structure(self) -> str:

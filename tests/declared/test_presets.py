@@ -9,6 +9,7 @@ import macrozoo
 from macrozoo import InputError
 from macrozoo.cli import main
 from macrozoo.inference.components import clipped
+from macrozoo.workflows.fit import pose_with_notes
 from macrozoo.zoo import catalogue
 from tests.declared.edits import copied
 from tests.helpers import pose
@@ -47,6 +48,24 @@ def test_a_default_changed_in_a_copy_prevails_and_so_does_its_own_preset(panel, 
     assert not entry.edited
     assert (found["idio_sigma"], found["idio_phi"]) == ("HalfNormal(0.2)", "Uniform(0, 0.9)")
     assert found["country_sigma"] == "HalfNormal(0.5)"
+
+
+def test_an_entry_changed_in_a_copys_preset_prevails_over_its_changed_default(panel, tmp_path):
+    changes = {'Option(0.0, "automatic': 'Option(3.0, "automatic', '"clip": 4': '"clip": 5'}
+    assert (
+        catalogue.find(copied(NAME, tmp_path / "mine.py", changes)).pose(panel, ROBUST).options["clip"] == 5
+    )
+
+
+def test_a_run_from_before_an_option_does_not_take_a_changed_default(panel, tmp_path):
+    entry = catalogue.find(copied(NAME, tmp_path / "mine.py", {'Option("paper"': 'Option("robust"'}))
+    assert entry.pose(panel).options["errors"] == "t"
+    assert entry.pose(panel, entry.saved_options({"lags": 2})).options == pose(NAME, panel).options
+
+
+def test_the_presets_own_priors_are_switched_off_without_a_warning(panel):
+    _, notes = pose_with_notes(catalogue.find(NAME), panel, ROBUST | {"errors": "normal"}, None)
+    assert not any("is not used" in note for note in notes)
 
 
 def test_an_unknown_preset_is_refused_and_the_known_are_listed(panel, capsys):

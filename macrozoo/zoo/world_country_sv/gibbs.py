@@ -119,7 +119,7 @@ class Gibbs(Sampler):
 
     def draw(self, state: State) -> Arrays:
         kept = super().draw(state)
-        if "idio_log_tau" in kept:  # as large as the log variances, and only read for the outliers
+        if "idio_log_tau" in kept:  # as large as the log variances, and in no reported quantity
             kept["idio_log_tau"] = kept["idio_log_tau"].astype(np.float32)
         return kept
 
