@@ -58,7 +58,7 @@ def test_an_entry_changed_in_a_copys_preset_prevails_over_its_changed_default(pa
 
 
 def test_a_run_from_before_an_option_does_not_take_a_changed_default(panel, tmp_path):
-    entry = catalogue.find(copied(NAME, tmp_path / "mine.py", {'Option("paper"': 'Option("robust"'}))
+    entry = catalogue.find(copied(NAME, tmp_path / "mine.py", {'"paper", "the': '"robust", "the'}))
     assert entry.pose(panel).options["errors"] == "t"
     assert entry.pose(panel, entry.saved_options({"lags": 2})).options == pose(NAME, panel).options
 
