@@ -171,6 +171,8 @@ class Gibbs(Sampler):
     def volatility_levels(self, state: State, rng: Generator) -> None:
         """Scale a group's factors by c and its loadings by 1 / c, and add 2 log c to its log variance."""
         loadings, mean, precision = self._loadings_and_prior(state)
+        weights = np.exp(-log_variance(state, "factor_")).sum(0)
+        rounding = self.problem.data.factor_rounding * np.bincount(self.layout.group_of) * weights
         for g, group in enumerate(self.layout.groups):
             h, phi, variance = (
                 state["factor_log_vol"][:, g],
@@ -180,10 +182,8 @@ class Gibbs(Sampler):
             square = (1 - phi**2 + (len(h) - 1) * (1 - phi) ** 2) / variance
             cross = ((1 - phi**2) * h[0] + (1 - phi) * (h[1:] - phi * h[:-1]).sum()) / variance
             pull, free = (precision * loadings)[:, group], self.layout.allowed[:, group].sum()
-            weight = np.exp(-log_variance(state, "factor_")[:, g]).sum()
-            rounding = self.problem.data.factor_rounding[g] * (group.stop - group.start) * weight
             inverse = (pull * mean[:, group]).sum()
-            inverse_square = -0.5 * ((pull * loadings[:, group]).sum() + rounding)
+            inverse_square = -0.5 * ((pull * loadings[:, group]).sum() + rounding[g])
             terms = np.array([-2 * cross - free, -2 * square, 0, 0, inverse, inverse_square])
             scale = kernels.draw_scale(1.0, terms, self.flat, rng)
             h += 2 * np.log(scale)
