@@ -60,7 +60,7 @@ def csv(tmp_path):
         ("factor-sv --set factor=2", "Did you mean 'factors'"),
         ("factor-sv --set factors=two", "whole number"),
         ("factor-sv --set factors", "NAME=VALUE"),
-        ("sv --prior rho=Normal(0,1)", "Unknown prior 'rho'"),
+        ("sv --prior kappa=Normal(0,1)", "Unknown prior 'kappa'"),
         ("sv --sampler em", "gibbs, nuts"),
         ("sv --draws 0", "draws must be at least 1"),
         ("sv --sampler nuts --device tpu", "no device 'tpu'"),

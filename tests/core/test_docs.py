@@ -74,6 +74,7 @@ def stand_ins(page):
             "vix_daily.csv": daily(["VIX"]),
             "oecd.csv": growth.assign(MEASURE="IDX"),
         },
+        "fat-tails": {"data.csv": changes},
         "growth-volatility": {
             "data.csv": renamed(
                 simulate("growth-volatility", series=12)[0], growth="gdp_growth", volatility="log_rv"

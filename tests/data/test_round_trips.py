@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
 quick = settings(max_examples=30, deadline=None, derandomize=True)
 
 COUNTRIES = ["NA", "USA", "Korea, Rep.", "Côte d'Ivoire", "EA19"]
-VARIABLES = ["gdp", "=SUM(A1)", "<b>$x$</b>", "a/b; c", '-"q"', "@rate", "Δy", "10y yield"]
+VARIABLES = ["gdp", "=SUM(A1)", "<b>$x$</b>", "a/b; c", '-"z"', "@rate", "Δy", "10y yield"]
 
 
 @st.composite
@@ -81,6 +81,14 @@ def test_workbooks(path, panel, name):
     )
     layout(panel, name).to_excel(path.with_suffix(".xlsx"), merge_cells=name != "stacked")
     assert read(path.with_suffix(".xlsx")) == panel
+
+
+@pytest.mark.parametrize(("name", "values"), [("q", [0, 0, 1, 2]), ("m", [11, 12, 13, 15])])
+def test_a_series_named_like_a_part_of_the_year_stays_a_series(name, values):
+    frame = pd.DataFrame({"year": range(1950, 1954), name: values, "gdp": [0.5, 1.5, 2.5, 1.0]})
+    panel = Panel.from_frame(frame)
+    assert panel.series == [name, "gdp"] and list(panel.values[:, 0]) == values
+    assert Panel.from_frame(frame.assign(year=1950, **{name: [1, 2, 3, 4]})).series == ["gdp"]
 
 
 HEADERS = "date|country|variable|value|year|quarter|freq|a\\b"

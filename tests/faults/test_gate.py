@@ -216,7 +216,10 @@ def test_a_hyperinflation_gets_advice_that_lets_the_trend_fit():
 def test_a_mean_is_removed_as_told():
     panel = changed(dollar(), np.s_[:], lambda y: y + 1)
     (message,) = warned("sv", panel)
-    assert "--transform standardise" in message and warned("sv", panel.transform("standardise")) == []
+    assert "--set mean=true" in message and warned("sv", panel, {"mean": True}) == []
+    several = changed(catalogue.find("factor-sv").data_or_example(None, None)[0], np.s_[:], lambda y: y + 1)
+    assert "--transform standardise" in only(warned("factor-sv", several), "The mean of")
+    assert warned("factor-sv", several.transform("standardise")) == []
 
 
 def test_a_warning_reaches_the_terminal_and_the_report(tmp_path, capsys, monkeypatch):

@@ -17,6 +17,8 @@ from macrozoo.errors import unknown
 SAMPLE = 200
 NUMBER = re.compile(r"\d{1,8}([.,]\d+)?")
 _PART_NUMBER = re.compile(r"0?\d|1[012]")
+# q and m also name a real exchange rate and money, so they are a calendar's only if every value can be.
+_PARTS_BY_LETTER = {"q": re.compile(r"0?[1-4]"), "m": re.compile(r"0?[1-9]|1[0-2]")}
 _MONTH_CODE = re.compile(r"m\d\d?", re.IGNORECASE)
 
 
@@ -197,6 +199,8 @@ def _part_of_year(header: str, texts: list[str], options: Options) -> str | None
         return None
     if sum(bool(seasons.season(cell) or _MONTH_CODE.fullmatch(cell)) for cell in cells) > 0.7 * len(cells):
         return " "
+    if name in _PARTS_BY_LETTER and not all(map(_PARTS_BY_LETTER[name].fullmatch, cells)):
+        return None
     numbered = sum(bool(_PART_NUMBER.fullmatch(cell)) for cell in cells) > 0.7 * len(cells)
     if numbered and name in (*vocabulary.QUARTER, *vocabulary.MONTH, "period"):
         return ":" if name == "period" else "Q" if name in vocabulary.QUARTER else "M"
