@@ -96,20 +96,37 @@ def unmet_needs(needs: Needs, given: Panel) -> list[str]:
     breaks = unit_changes(sample, deviation)
     broken = [sample.series[j] for j in breaks]
     levels = [name for name in level_series(sample) if name in needs.changes and name not in broken]
-    distance = np.nan_to_num(np.abs(deviation))
-    distance[:, list(breaks)] = 0
+    distance = _distances(deviation, breaks)
     in_pandemic = pandemic_cells(sample, deviation)
+    pegs = pegged_series(sample, deviation) if needs.pegs else []
+    seasonal = seasonal_series(sample)
+    skipped = levels + broken
     return [
         *_of_unit_changes(sample, breaks),
         *_of_outliers(sample, distance * ~in_pandemic, needs.outlier_ranges),
         *(_of_pandemic(sample, distance * in_pandemic) if needs.pandemic else []),
         *_of_flat_stretches(sample, given, needs.gaps),
-        *(_of_pegs(sample, deviation) if needs.pegs else []),
-        *(_of_identities(sample, deviation) if needs.pegs else []),
-        *_of_seasons(sample, given, needs.changes),
+        *(_of_pegs(sample, deviation, pegs) if needs.pegs else []),
+        *(_of_identities(sample, deviation, pegs) if needs.pegs else []),
+        *_of_seasons(seasonal, given, needs.changes),
         *_of_levels(levels, needs, given),
-        *(text for units in needs.units for text in unit_warnings(sample, units, given, levels + broken)),
+        *(text for units in needs.units for text in unit_warnings(sample, units, given, skipped, seasonal)),
+        *(_of_regressors(needs.regressors) if needs.regressors is not None else []),
     ]
+
+
+def _of_regressors(regressors: Panel) -> list[str]:
+    deviation = deviations(regressors)
+    breaks = unit_changes(regressors, deviation)
+    distance = _distances(deviation, breaks)
+    return [*_of_unit_changes(regressors, breaks), *_of_outliers(regressors, distance, OUTLIER_RANGES)]
+
+
+def _distances(deviation: np.ndarray, breaks: dict[int, int]) -> np.ndarray:
+    """From the median. Zero in a series with a change of units, which has its own warning."""
+    distance = np.nan_to_num(np.abs(deviation))
+    distance[:, list(breaks)] = 0
+    return distance
 
 
 def _of_unit_changes(sample: Panel, breaks: dict[int, int]) -> list[str]:
@@ -163,8 +180,7 @@ def _of_flat_stretches(sample: Panel, given: Panel, gaps: bool) -> list[str]:
     ]
 
 
-def _of_pegs(sample: Panel, deviation: np.ndarray) -> list[str]:
-    pairs = pegged_series(sample, deviation)
+def _of_pegs(sample: Panel, deviation: np.ndarray, pairs: list[tuple[str, str]]) -> list[str]:
     refused = set(duplicate_series(sample)) if pairs else set()
     found = [f"{a} and {b}" for a, b in pairs if (a, b) not in refused]
     for (a, b), (first, last) in partly_pegged_series(sample, deviation).items():
@@ -179,8 +195,8 @@ def _of_pegs(sample: Panel, deviation: np.ndarray) -> list[str]:
     ]
 
 
-def _of_identities(sample: Panel, deviation: np.ndarray) -> list[str]:
-    identities, surplus = near_identities(sample, deviation)
+def _of_identities(sample: Panel, deviation: np.ndarray, pegs: list[tuple[str, str]]) -> list[str]:
+    identities, surplus = near_identities(sample, deviation, pegs)
     if not identities:
         return []
     countries: dict[tuple[str, ...], list[str]] = {}
@@ -197,9 +213,9 @@ def _of_identities(sample: Panel, deviation: np.ndarray) -> list[str]:
     ]
 
 
-def _of_seasons(sample: Panel, given: Panel, changes: Collection[str]) -> list[str]:
+def _of_seasons(seasonal: list[str], given: Panel, changes: Collection[str]) -> list[str]:
     """deseason removes seasonal means, so it mends neither a level nor a pattern that has outlasted it."""
-    if not (seasonal := seasonal_series(sample)):
+    if not seasonal:
         return []
     stationary = set(changes) - set(level_series(given))
     mendable = np.isin(given.series, list(stationary)) & ~transformed_by(given, ("deseason",))

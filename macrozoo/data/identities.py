@@ -1,13 +1,13 @@
 """Series of one country that are nearly linear in a few others, as pay is in wages and employment."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from macrozoo.data.panel import Panel
-from macrozoo.data.patterns import pegged_series
 
 IDENTITY_R_SQUARED = 0.95
 _FEWEST_DATES = 40
@@ -20,11 +20,13 @@ class Identity:
     variables: tuple[str, ...]  # in the panel's order
 
 
-def near_identities(panel: Panel, deviation: np.ndarray) -> tuple[list[Identity], list[str]]:
+def near_identities(
+    panel: Panel, deviation: np.ndarray, pegs: Sequence[tuple[str, str]]
+) -> tuple[list[Identity], list[str]]:
     """The identities, given the panel's `deviations`, and the variables whose removal ends them all.
 
     They are sought in the changes, where an identity holds too, and a shared trend in inflation does not.
-    Of a pegged pair, which has its own warning, the second series is passed over.
+    Of each pair in `pegs`, which has its own warning, the second series is passed over.
     """
     changes = np.diff(deviation, axis=0)
     changes[np.abs(changes) > _EXTREME] = np.nan
@@ -33,7 +35,7 @@ def near_identities(panel: Panel, deviation: np.ndarray) -> tuple[list[Identity]
     countries = [country for country, count in Counter(panel.country_of).items() if country and count > 2]
     if not countries or len(changes) < _FEWEST_DATES:
         return [], []
-    frame = frame.loc[:, ~np.isin(panel.series, [second for _, second in pegged_series(panel, deviation)])]
+    frame = frame.loc[:, ~np.isin(panel.series, [second for _, second in pegs])]
     tables = {country: frame[country] for country in countries if country in frame}
     identities: list[Identity] = []
     surplus: list[str] = []

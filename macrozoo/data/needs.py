@@ -33,3 +33,4 @@ class Needs:
     outlier_ranges: float = OUTLIER_RANGES  # infinite if the model warns of outliers itself
     pandemic: bool = True  # False if it warns of that itself, or gives those dates a variance of their own
     gaps: bool = True  # whether values may be missing
+    regressors: Panel | None = None  # series that are not explained, and may be flat, seasonal or levels

@@ -10,7 +10,7 @@ import pandas as pd
 from macrozoo.data.advice import transform_arguments
 from macrozoo.data.needs import Units
 from macrozoo.data.panel import Panel
-from macrozoo.data.patterns import FEWEST, seasonal_series
+from macrozoo.data.patterns import FEWEST
 from macrozoo.data.text import listing
 from macrozoo.data.transforms import steps_applied
 
@@ -28,8 +28,13 @@ _HUNDREDS: list[Steps] = [(), *((step,) * count for count in (1, 2, 3) for step 
 _YEARS: list[Steps] = [(), ("annualise",), ("deannualise",)]
 
 
-def unit_warnings(sample: Panel, units: Units, given: Panel, skipped: Collection[str]) -> list[str]:
-    """One message at most. `given` is what a transform would apply to; `skipped` series have other faults."""
+def unit_warnings(
+    sample: Panel, units: Units, given: Panel, skipped: Collection[str], seasonal: Collection[str]
+) -> list[str]:
+    """One message at most. `given` is what a transform would apply to; `skipped` series have other faults.
+
+    The changes of the `seasonal` series are large for that reason.
+    """
     frame = pd.DataFrame(sample.values, columns=sample.series)[list(units.series)]
     judged = frame.loc[:, (frame.diff().abs() > 0).sum() >= FEWEST].drop(columns=skipped, errors="ignore")
     if judged.empty:
@@ -40,7 +45,6 @@ def unit_warnings(sample: Panel, units: Units, given: Panel, skipped: Collection
     if not reasons:
         factors, reasons = _from_sizes(judged, units, scales)
     if not reasons:
-        seasonal = seasonal_series(sample)  # whose changes are large for that reason
         suspects = [name for name in judged if recorded[name] is None and name not in seasonal]
         factors, reasons = _from_annualisation(judged, suspects, units, sample.periods_per_year)
     if not reasons:

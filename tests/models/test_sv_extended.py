@@ -94,6 +94,16 @@ def test_bad_regressors_are_named(values, regressors, message):
         pose("sv", wide_panel(values), {"regressors": regressors})
 
 
+def test_a_fault_in_a_regressor_is_named_and_a_dummy_is_none():
+    values = np.c_[np.random.default_rng(0).standard_normal((120, 3)), np.arange(120) > 60]
+    values[30, 1] = 400
+    values[70:, 2] *= 1000
+    with pytest.warns(DataWarning) as caught:
+        pose("sv", wide_panel(values), {"regressors": "y2,y3,y4"})
+    scale, outliers = (str(warning.message) for warning in caught)
+    assert "change of scale: y3 at" in scale and "from the median: y2 at" in outliers
+
+
 def test_a_backtest_refuses_regressors_and_a_mean_is_suggested():
     with pytest.raises(InputError, match="option regressors a forecast needs"):
         macrozoo.backtest("sv", wide_panel(VALUES), options={"regressors": "y2,y3"}, origins=2)

@@ -64,6 +64,9 @@ class TailedVolatility(VolatilityBlock):
     def log_variance(self, state: State) -> np.ndarray:
         return state[self.log_vol] + state[self.tails.log_tau]
 
+    def log_tau(self, state: State) -> np.ndarray:
+        return state[self.tails.log_tau].reshape(-1, len(self.priors))
+
     def update(self, state: State, squares: np.ndarray, rng: np.random.Generator) -> None:
         self._move_nu_with_paths(state, squares, rng)
         super().update(state, self.tails.update(state, squares, state[self.log_vol], rng), rng)

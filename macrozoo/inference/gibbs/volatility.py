@@ -1,6 +1,7 @@
 """The Gibbs block for a group of log-variance paths."""
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,11 @@ class Paths(NamedTuple):
     sigma: np.ndarray
     priors: np.ndarray
     level: np.ndarray
+
+
+@cache
+def _zeros(dates: int, paths: int) -> np.ndarray:
+    return np.zeros((dates, paths))
 
 
 class VolatilityBlock:
@@ -70,6 +76,10 @@ class VolatilityBlock:
     def log_variance(self, state: State) -> np.ndarray:
         """(date, *shape): given this, the shocks are normal. With fat tails it is h + log tau."""
         return state[self.log_vol]
+
+    def log_tau(self, state: State) -> np.ndarray:
+        """(date, path), to be read. It is zero with normal errors."""
+        return _zeros(len(state[self.log_vol]), len(self.priors))
 
     def view(self, state: State) -> Paths:
         return Paths(*self.arrays(state), self.priors, self.level)  # type: ignore[call-arg]

@@ -41,9 +41,10 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
 
 def needs(problem: Problem) -> Needs:
     """The prior on mu is so wide that units do not matter. A level may be regressed on other levels."""
-    explained = problem.data.explained
-    changes = () if problem.options.get("regressors") else explained.series
-    return Needs(explained, changes=changes, pandemic=False)
+    panel, explained = problem.panel, problem.data.explained
+    if others := [j for j, name in enumerate(panel.series) if name not in explained.series]:
+        return Needs(explained, pandemic=False, regressors=panel.take(columns=others))
+    return Needs(explained, changes=explained.series, pandemic=False)
 
 
 def volatility(problem: Problem) -> Volatility:

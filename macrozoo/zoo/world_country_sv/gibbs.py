@@ -24,12 +24,6 @@ def _normal(prior: Prior, shape: tuple[int, ...]) -> np.ndarray:
     return np.stack([np.broadcast_to(value, shape) for value in (prior.args[0], prior.args[1] ** -2.0)])
 
 
-def _log_tau(state: State, group: str) -> np.ndarray:
-    """(date, path). It is zero with normal errors."""
-    log_vol = state[f"{group}_log_vol"]
-    return state.get(f"{group}_log_tau", np.zeros(log_vol.shape)).reshape(len(log_vol), -1)
-
-
 class _Kind:
     """The world's group, or all the countries' groups."""
 
@@ -74,7 +68,7 @@ class _Kind:
 
     def view(self, state: State) -> Groups:
         own = (state[f"{self.name}_{part}"][self.each] for part in _PARAMETERS)
-        return Groups._make([*own, self.volatility.view(state), _log_tau(state, self.name), *self.fixed])
+        return Groups._make([*own, self.volatility.view(state), self.volatility.log_tau(state), *self.fixed])
 
     def update(self, state: State, rng: np.random.Generator) -> None:
         self.volatility.update(state, update_dynamics(self.view(state), rng), rng)
@@ -143,7 +137,7 @@ class Gibbs(Sampler):
         )
         world, countries = self.world.view(state), self.countries.view(state)
         kernels.fill_gaps(series, world, countries, rng)
-        shocks = Shocks(self.idio.view(state), _log_tau(state, "idio"), self.regular, self.rounding)
+        shocks = Shocks(self.idio.view(state), self.idio.log_tau(state), self.regular, self.rounding)
         for groups, others, exposure in zip(
             (countries, world), (world, countries), state["exposure"], strict=True
         ):

@@ -22,7 +22,7 @@ from macrozoo.inference.nuts.geometry import (
 )
 from macrozoo.inference.nuts.paths import from_cosines
 from macrozoo.inference.nuts.terms import Terms, by_group, log_integral
-from macrozoo.inference.tails import has_tails
+from macrozoo.inference.tails import log_variance
 from macrozoo.models.blocks import VAR, ARErrors
 from macrozoo.zoo.world_country_sv.prepare import Inputs, Problem, RoughVar
 
@@ -106,25 +106,21 @@ def _place_world(rough: RoughVar, information: np.ndarray, raw: Array, point: Po
     return {"world_F": factors}, jnp.log(size * step).sum()
 
 
-def _log_variance(problem: Problem, point: Point, group: str) -> Array:
-    log_vol = point[f"{group}_log_vol"]
-    return log_vol + point[f"{group}_log_tau"] if has_tails(problem.options) else log_vol
-
-
 def _log_likelihood(problem: Problem, point: Point) -> Array:
     data = problem.data
-    errors, log_h = point.law("X"), _log_variance(problem, point, "idio")
+    values = point.outputs()
+    errors, log_h = point.law("X"), log_variance(values, "idio_")
     weights = errors.regular * jnp.exp(-log_h)
     loadings = point["loadings"][:, len(data.world.scale) :]
     series = (
         by_group(terms, data.country_of) for terms in _series_terms(errors, point["X"], loadings, weights)
     )
-    log_variance = jnp.log(point["country_scale"]) + _log_variance(problem, point, "country")[..., None]
+    log_lambda_S = jnp.log(point["country_scale"]) + log_variance(values, "country_")[..., None]
     factors = point.law("country_F")
     of_series = errors.regular * log_h + data.rounding * weights
-    of_factors = log_variance + data.country_rounding * jnp.exp(-log_variance)
+    of_factors = log_lambda_S + data.country_rounding * jnp.exp(-log_lambda_S)
     constant = of_series.sum() + of_factors[factors.order :].sum()
-    return log_integral(*series, *_factor_terms(factors, log_variance, data.country.factors)) - constant / 2
+    return log_integral(*series, *_factor_terms(factors, log_lambda_S, data.country.factors)) - constant / 2
 
 
 def _series_terms(errors: ARErrors, values: Array, loadings: Array, weights: Array) -> tuple[Terms, Terms]:
@@ -136,7 +132,7 @@ def _series_terms(errors: ARErrors, values: Array, loadings: Array, weights: Arr
     )
 
 
-def _factor_terms(var: VAR, log_variance: Array, components: np.ndarray) -> tuple[Terms, Terms]:
+def _factor_terms(var: VAR, log_lambda_S: Array, components: np.ndarray) -> tuple[Terms, Terms]:
     """Equation 3 for each country, and the prior of its first factor values."""
     countries, size, dates = components.shape
     impact, later = var.impact[:, None], np.arange(dates) >= var.order
@@ -144,6 +140,6 @@ def _factor_terms(var: VAR, log_variance: Array, components: np.ndarray) -> tupl
     constant = var.impact @ var.intercept[..., None]
     themselves = np.tile(np.eye(size)[:, None], (countries, 1, 1, 1))
     return (
-        Terms(effects, constant * np.ones(dates), later * jnp.exp(-jnp.moveaxis(log_variance, 0, -1))),
+        Terms(effects, constant * np.ones(dates), later * jnp.exp(-jnp.moveaxis(log_lambda_S, 0, -1))),
         Terms(themselves, components, ~later * np.ones(components.shape)),
     )
