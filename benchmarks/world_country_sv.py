@@ -1,6 +1,7 @@
-"""The measured results of docs/world-country-sv.md."""
+"""The measured results of docs/world-country-sv.md. The variable SEEDS chooses the seeds, as in 0,1."""
 
 import gc
+import os
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,8 @@ from macrozoo.zoo.world_country_sv.outputs import variances
 from macrozoo.zoo.world_country_sv.simulator import redraw_series
 
 NAME = "world-country-sv"
+SEEDS = [int(seed) for seed in os.environ.get("SEEDS", "0,1").split(",")]
+FOUR_FACTORS = {"world_factors": 4, "country_factors": 4}
 CORE = (
     "gdp,consumption,investment,gov_consumption,exports,imports,employees,labour_force,real_income,cpi,"
     "gdp_deflator,wage_rate,share_price,house_price,credit,reer,short_rate,long_rate"
@@ -49,14 +52,16 @@ def monte_carlo(shared: Path, out: Path) -> None:
     print(f"correlation of the mean estimate: {np.corrcoef(mean.ravel(), true.ravel())[0, 1]:.3f}")
 
 
-def _eleven(shared: Path, out: Path, variables: str, factors: int, thin: int) -> None:
-    panel = eleven_countries(shared, variables)
-    with measured(f"{len(panel.series)} series"):
-        length = {"thin": thin, "warmup": 10, "draws": 300, "until_converged": 4.6}
-        result = macrozoo.fit(
-            NAME, panel, options={"world_factors": factors}, out=out, overwrite=True, **length
-        )
-    _describe(result, shared)
+def _fit_seeds(shared: Path, out: Path, panel: macrozoo.Panel, options: dict, **length: int) -> None:
+    for seed in SEEDS:
+        folder = out.with_name(f"{out.name}_{seed}")
+        with measured(f"{len(panel.series)} series, seed {seed}"):
+            result = macrozoo.fit(
+                NAME, panel, options=options, out=folder, overwrite=True, seed=seed, **length
+            )
+        _describe(result, shared)
+        del result
+        gc.collect()
 
 
 def _describe(result: macrozoo.Result, shared: Path) -> None:
@@ -69,26 +74,28 @@ def _describe(result: macrozoo.Result, shared: Path) -> None:
 
 
 def eleven(shared: Path, out: Path) -> None:
-    """Output growth, inflation and stock returns, with two world factors."""
-    _eleven(shared, out / "eleven", "y,Dp,eq", 2, thin=250)
+    """Output growth, inflation and stock returns in the GVAR data, under the paper's priors."""
+    panel, options = eleven_countries(shared, "y,Dp,eq"), {"world_factors": 2, "jumps": True}
+    _fit_seeds(shared, out / "eleven", panel, options, draws=320, warmup=80, thin=100)
 
 
-def eleven_all(shared: Path, out: Path) -> None:
-    """All 65 series, with interest rates in differences and one world factor."""
-    _eleven(shared, out / "eleven_all", "y,Dp,eq,ep,r,lr", 1, thin=150)
+def eleven_robust(shared: Path, out: Path) -> None:
+    panel, options = eleven_countries(shared, "y,Dp,eq"), {"world_factors": 2, "preset": "robust"}
+    _fit_seeds(shared, out / "eleven_robust", panel, options, draws=300, warmup=20, thin=80)
+
+
+def _core(shared: Path) -> macrozoo.Panel:
+    """192 series of the paper's 11 countries, 1960-2019."""
+    return macrozoo.read(shared / "data/tidy/mt_panel.csv").select(variables=CORE).transform("deseason")
 
 
 def core_robust(shared: Path, out: Path) -> None:
-    """192 series of the paper's 11 countries, 1960-2019, with its numbers of factors."""
-    panel = macrozoo.read(shared / "data/tidy/mt_panel.csv").select(variables=CORE).transform("deseason")
-    options = {"preset": "robust", "world_factors": 4, "country_factors": 4}
-    for seed in (0, 1):
-        with measured(f"seed {seed}"):
-            settings = {"draws": 240, "warmup": 25, "thin": 60, "seed": seed, "overwrite": True}
-            result = macrozoo.fit(NAME, panel, options=options, out=out / f"core_robust_{seed}", **settings)
-        _describe(result, shared)
-        del result
-        gc.collect()
+    options = FOUR_FACTORS | {"preset": "robust"}
+    _fit_seeds(shared, out / "core_robust", _core(shared), options, draws=240, warmup=25, thin=60)
+
+
+def core_paper(shared: Path, out: Path) -> None:
+    _fit_seeds(shared, out / "core_paper", _core(shared), FOUR_FACTORS, draws=200, warmup=70, thin=60)
 
 
 def crosscheck(shared: Path, out: Path) -> None:
@@ -101,4 +108,4 @@ def crosscheck(shared: Path, out: Path) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, monte_carlo, eleven, eleven_all, core_robust, crosscheck)
+    run_parts(__doc__, monte_carlo, eleven, eleven_robust, core_robust, core_paper, crosscheck)

@@ -50,6 +50,7 @@ OPTIONS = {
     ),
     "tightness": Option(0.1, "prior standard deviation of a first own lag", minimum=1e-4),
     "clip": Option(0.0, "automatic priors see values cut at this many robust sd; 0: as they are", minimum=0),
+    "jumps": Option(False, "Gibbs learns each country's modes in warm-up, and jumps between them"),
     "break_date": Option(
         "", "first date of the later period in the change of shares (default: 1990 or mid-sample)"
     ),

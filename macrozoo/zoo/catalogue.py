@@ -15,7 +15,7 @@ ZOO = {
         Definition("bvar", "b04f90972c9f6f1a", ("mode",)),
         Definition("factor-sv", "96176a6322ec24e4"),
         Definition("panel-uc", "5935d1558faadd75"),
-        Definition("world-country-sv", "444f6803d4b3b3b6"),
+        Definition("world-country-sv", "37bb22fb2f4ecab3"),
         Definition("growth-volatility", "4769aaf5109fcaf7", ("ols",)),
     )
 }

@@ -31,6 +31,7 @@ LATER_OPTIONS = {
     "errors": "normal",
     "preset": "paper",
     "clip": 0.0,
+    "jumps": False,
     "mean": False,
     "regressors": "",
     "leverage": False,

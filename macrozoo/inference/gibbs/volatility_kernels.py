@@ -65,8 +65,8 @@ def walk_density(priors: np.ndarray, phi: float, sigma: float, first: float) -> 
 
 
 @kernel
-def _standardised(h: np.ndarray, theta: np.ndarray, factor: np.ndarray) -> np.ndarray:
-    """The normals from which `_propose` would build h, given theta and the `factor` of `integrate`."""
+def normals_of_path(h: np.ndarray, theta: np.ndarray, factor: np.ndarray) -> np.ndarray:
+    """The normals from which `path_of_normals` would build h, given theta and the `factor` of `integrate`."""
     mu, phi, sigma, dates = theta[MU], theta[PHI], theta[SIGMA], len(h)
     noise, later = np.zeros(dates), h[1:]
     for t in range(dates - 1):
@@ -75,6 +75,19 @@ def _standardised(h: np.ndarray, theta: np.ndarray, factor: np.ndarray) -> np.nd
         mean = factor[0, t] * (noise[t] + sigma * (factor[2, t] - mu * factor[1, t]))
         noise[t] = ((h[t] - mu) / sigma - mean) / math.sqrt(factor[0, t])
     return noise
+
+
+@kernel
+def path_of_normals(noise: np.ndarray, mu: float, phi: float, sigma: float, factor: np.ndarray) -> np.ndarray:
+    """A draw of h given theta if `noise` is standard normal, and its mean if that is zero."""
+    path, gap = np.empty(len(noise)), 0.0
+    for t in range(len(noise)):
+        shock = math.sqrt(factor[0, t]) * noise[t]
+        path[t] = factor[0, t] * sigma * (factor[2, t] - mu * factor[1, t]) + shock
+    for t in range(len(noise) - 1, -1, -1):
+        gap = path[t] + phi * factor[0, t] * gap
+        path[t] = mu + sigma * gap
+    return path
 
 
 @kernel
@@ -100,7 +113,7 @@ def _propose(
     factor, spare = np.empty((3, dates)), np.empty((3, dates))
     density, mean, spread = integrate(phi, sigma, first, level, data, factor)
     density += walk_density(priors, phi, sigma, first)
-    path, old = _standardised(h, theta, factor), (theta[MU] - mean) / math.sqrt(spread + 1e-300)
+    path, old = normals_of_path(h, theta, factor), (theta[MU] - mean) / math.sqrt(spread + 1e-300)
     sd = math.sqrt(walk[2] + 1e-3)
     slope, rest = walk[3] / sd, math.sqrt(walk[4] + 1e-3 - walk[3] ** 2 / sd**2)
     for _ in range(moves):
@@ -112,15 +125,11 @@ def _propose(
         if accept(new - density, rng):
             phi, sigma, density, mean, spread = new_phi, new_sigma, new, new_mean, new_spread
             factor, spare = spare, factor
-    fresh, noise, gap = math.sqrt(1 - swing**2), normals(dates, rng), 0.0
+    fresh, noise = math.sqrt(1 - swing**2), normals(dates, rng)
     mu = mean + math.sqrt(spread) * (swing * old + fresh * rng.standard_normal())
     for t in range(dates):
-        shock = math.sqrt(factor[0, t]) * (swing * path[t] + fresh * noise[t])
-        path[t] = factor[0, t] * sigma * (factor[2, t] - mu * factor[1, t]) + shock
-    for t in range(dates - 1, -1, -1):
-        gap = path[t] + phi * factor[0, t] * gap
-        path[t] = mu + sigma * gap
-    return mu, phi, sigma, path
+        noise[t] = swing * path[t] + fresh * noise[t]
+    return mu, phi, sigma, path_of_normals(noise, mu, phi, sigma, factor)
 
 
 @kernel

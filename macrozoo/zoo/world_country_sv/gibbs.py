@@ -12,6 +12,8 @@ from macrozoo.models.priors import Prior
 from macrozoo.models.spec import Arrays
 from macrozoo.zoo.world_country_sv import gibbs_kernels as kernels
 from macrozoo.zoo.world_country_sv.gibbs_collapsed import Shocks, update_collapsed
+from macrozoo.zoo.world_country_sv.gibbs_country import Views
+from macrozoo.zoo.world_country_sv.gibbs_jumps import Jumps
 from macrozoo.zoo.world_country_sv.gibbs_low_variance import update_low_variance
 from macrozoo.zoo.world_country_sv.prepare import Problem, volatility
 
@@ -76,7 +78,7 @@ class _Kind:
 
 class Gibbs(Sampler):
     problem: Problem
-    stats = ("world_path_acceptance", "country_path_acceptance", "idio_path_acceptance")
+    stats: tuple[str, ...] = ("world_path_acceptance", "country_path_acceptance", "idio_path_acceptance")
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -93,6 +95,9 @@ class Gibbs(Sampler):
         )
         self.rounding = np.ascontiguousarray(data.rounding.T * self.regular)
         self.extra = np.where(data.spans.regular, data.rounding, np.nan)  # NaN marks a missing square
+        self.jumps = Jumps(problem) if problem.options["jumps"] else None
+        if self.jumps:
+            self.stats = (*self.stats, "jumps")
 
     def observe(self, y: np.ndarray) -> None:
         self.y = np.nan_to_num(y.T).copy()
@@ -106,6 +111,8 @@ class Gibbs(Sampler):
         self.countries.start(state, rng)
         self.idio.start(state, data.idio_guess, rng)
         self.prior.start(state)
+        if self.jumps:
+            self.jumps.start(state, rng)
         return state
 
     def blocks(self) -> list[Block]:
@@ -117,9 +124,8 @@ class Gibbs(Sampler):
             kept["idio_log_tau"] = kept["idio_log_tau"].astype(np.float32)
         return kept
 
-    def factors_and_series(self, state: State, rng: np.random.Generator) -> None:
+    def views(self, state: State) -> Views:
         data = self.problem.data
-        self.prior.update(state, state["loadings"], rng)
         weights = precisions(self.idio.log_variance(state)) * self.regular + self.initial
         series = kernels.Series(
             y=self.y,
@@ -135,9 +141,15 @@ class Gibbs(Sampler):
             mean=self.prior.mean,
             precision=self.prior.precision(state),
         )
-        world, countries = self.world.view(state), self.countries.view(state)
-        kernels.fill_gaps(series, world, countries, rng)
         shocks = Shocks(self.idio.view(state), self.idio.log_tau(state), self.regular, self.rounding)
+        return Views(series, shocks, self.world.view(state), self.countries.view(state))
+
+    def factors_and_series(self, state: State, rng: np.random.Generator) -> None:
+        self.prior.update(state, state["loadings"], rng)
+        series, shocks, world, countries = views = self.views(state)
+        kernels.fill_gaps(series, world, countries, rng)
+        if self.jumps:
+            self.jumps.update(state, views, rng)
         for groups, others, exposure in zip(
             (countries, world), (world, countries), state["exposure"], strict=True
         ):

@@ -31,6 +31,7 @@ from macrozoo.models.world_country_sv import Data
 # Identities, such as those between the real exchange rates of countries that share a currency, let
 # factors fit some series exactly. Every value is read as rounded to 0.1% of its series' spread.
 _FLOOR = 1e-6
+_MOST_FOR_JUMPS = 8  # series in a country. Warm-up has a spell for each
 
 
 @dataclass(frozen=True)
@@ -148,6 +149,8 @@ def _check(panel: Panel, options: Options) -> None:
         raise InputError(
             f"{len(panel.series)} series are too few for world_factors={options['world_factors']}."
         )
+    if options["jumps"] and (obstacle := why_no_jumps(panel, options)):
+        raise InputError(f"Option jumps needs {obstacle}.")
     regressors = max(options["world_factors"], options["country_factors"]) * options["lags"]
     dates = max(20, 3 * regressors + 5, 4 * options["idio_lags"])
     require_usable(panel, min_dates=dates, min_series=2)
@@ -164,6 +167,14 @@ def _check(panel: Panel, options: Options) -> None:
     for country in panel.countries:
         if (count := seen[:, np.array(panel.country_of) == country].any(1).sum()) < dates:
             raise InputError(f"{country} has data on {count} dates, and the model needs {dates}.")
+
+
+def why_no_jumps(panel: Panel, options: Options) -> str:
+    """Empty if Gibbs can jump between each country's modes."""
+    if options["country_factors"] > 1:
+        return "country_factors=1"
+    large = [name for name in panel.countries if panel.country_of.count(name) > _MOST_FOR_JUMPS]
+    return f"at most {_MOST_FOR_JUMPS} series a country, unlike {listing(large)}" if large else ""
 
 
 def needs(problem: Problem) -> Needs:

@@ -1,0 +1,177 @@
+"""The jumps of world-country-sv's Gibbs sampler between a country's modes."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special, stats
+
+import macrozoo
+from macrozoo import InputError, Panel
+from macrozoo.inference import chain_statistics
+from macrozoo.inference.segment import Plan, Position, advance
+from macrozoo.zoo.world_country_sv import gibbs_country, gibbs_jumps, gibbs_kernels, simulator
+from macrozoo.zoo.world_country_sv.gibbs import Gibbs
+from tests.helpers import geweke_excess, pose, small_problem
+from tests.models.test_world_country_sv import GAPS, NAME, SWAPPED, TAME
+
+pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
+
+WEAK = TAME | {
+    "loadings": "Normal(0, 0.5)",
+    "country_sigma": "HalfNormal(0.3)",
+}  # so jumps are often accepted
+CASES = {
+    "default": ({}, WEAK),
+    "anchored, t": ({"anchors": "first", "errors": "t", "lags": 1, "idio_lags": 2}, WEAK | SWAPPED),
+}
+
+
+class JumpsAlone(Gibbs):
+    """No other move hides an error. Its modes are learnt from the prior."""
+
+    accepted = 0
+
+    def start(self, rng):
+        state = super().start(rng)
+        for _ in range(400):
+            drawn = simulator.SIMULATOR.draw_prior(self.problem, rng)
+            views = self.views(state | {name: np.array(value, order="C") for name, value in drawn.items()})
+            for g, members in enumerate(self.jumps.members):
+                gibbs_jumps.learn(state, gibbs_country.Country(views, g, members))
+        return state
+
+    def blocks(self):
+        return [self.jump]
+
+    def jump(self, state, rng):
+        views = self.views(state)
+        gibbs_kernels.fill_gaps(views.series, views.world, views.countries, rng)
+        for _ in range(3):
+            self.accepted += gibbs_jumps.jump(
+                state, gibbs_country.Country(views, 0, self.jumps.members[0]), rng
+            )
+        gibbs_kernels.draw_factors(views.series, views.countries, views.world, rng)
+
+
+def excess_of_jumps(case, replications):
+    options, priors = CASES[case]
+    problem = small_problem(NAME, options | {"jumps": True}, priors, GAPS, dates=22, series=12)
+    sweep = JumpsAlone(problem)
+    excess = geweke_excess(NAME, problem, replications, steps=8, sweep=sweep)
+    assert sweep.accepted > replications / 2
+    return excess
+
+
+@pytest.mark.parametrize(
+    ("case", "replications"),
+    [("default", 60), *(pytest.param(case, 1000, marks=pytest.mark.validate) for case in CASES)],
+)
+def test_geweke(case, replications):
+    assert excess_of_jumps(case, replications).empty
+
+
+@pytest.mark.validate
+def test_geweke_catches_a_missing_jacobian(monkeypatch):
+    monkeypatch.setattr(gibbs_country.Parameters, "log_jacobian", lambda values, lead: 0.0)
+    assert not excess_of_jumps("default", 500).empty
+
+
+DATES, LOADING_SD, LEVEL = 150, 1.0, (-1.0, 0.4)
+CORRELATIONS = {"A": (0.700, 0.710), "B": (0.705, 0.690)}  # within each of a country's two pairs of series
+STATIC = {  # one static factor of variance one in each country, and no world
+    **{f"{group}_sigma": "Uniform(0.0005, 0.001)" for group in ("country", "idio")},
+    **{f"{group}_phi": "Uniform(-0.1, 0.1)" for group in ("country", "idio")},
+    **dict.fromkeys(("country_mu", "country_intercept", "country_lags", "idio_lags"), "Normal(0, 0.001)"),
+    "country_scale": "Uniform(0.999, 1.001)",
+    "idio_mu": "Normal({}, {})".format(*LEVEL),
+    "loadings": f"Normal(0, {LOADING_SD})",
+}
+
+
+def two_pairs(jumps):
+    """A country's factor can follow either of two uncorrelated pairs of series, and not both."""
+    rng, columns = np.random.default_rng(0), {}
+    for country, pairs in CORRELATIONS.items():
+        noise = rng.standard_normal((DATES - 1, 4))
+        white = np.linalg.qr(noise - noise.mean(0))[0] * np.sqrt(DATES)
+        for k, rho in enumerate(pairs):
+            columns[f"{country}:x{k}"] = white[:, 2 * k]
+            columns[f"{country}:z{k}"] = rho * white[:, 2 * k] + np.sqrt(1 - rho**2) * white[:, 2 * k + 1]
+    frame = pd.DataFrame(columns, pd.period_range("1980Q2", periods=DATES - 1, freq="Q"))
+    frame.loc[pd.Period("1980Q1")] = 0.0
+    problem = pose(NAME, Panel.from_frame(frame.sort_index()), {"jumps": jumps, "lags": 1}, STATIC)
+    sd = np.tile([1e-5, LOADING_SD], (8, 1))
+    loadings = replace(problem.priors["loadings"], args=(0.0, sd))
+    return replace(problem, priors={**problem.priors, "loadings": loadings})
+
+
+def mass_of_first_pair(problem, g):
+    """By importance sampling, from the likelihood of a static factor model. With its standard error.
+
+    The first date has its own variances, and its series are zero. The loadings' sign is the anchor's.
+    """
+    members, rng = problem.data.country_of == g, np.random.default_rng(0)
+    y, start = problem.data.y[1:, members], problem.data.country_components[0, g, 0]
+
+    def log_density(x):
+        b, log_variance = x[:, :4], x[:, 4:]
+        covariance = b[:, :, None] * b[:, None] + np.exp(log_variance)[..., None] * np.eye(4)
+        later = len(y) * np.linalg.slogdet(covariance)[1] + (np.linalg.inv(covariance) * (y.T @ y)).sum(
+            (1, 2)
+        )
+        strength = (b**2).sum(1)
+        first = np.log1p(strength) + start**2 * strength / (1 + strength)
+        prior = stats.norm.logpdf(b, 0, LOADING_SD).sum(1) + stats.norm.logpdf(log_variance, *LEVEL).sum(1)
+        return prior - (later + first) / 2
+
+    masses, errors = [], []
+    for pair in np.eye(2).repeat(2, axis=1):
+        mean, covariance = np.r_[0.84 * pair, -1.2 * pair], np.diag(np.repeat([0.1, 0.3], 4) ** 2)
+        for _ in range(3):
+            proposal = stats.multivariate_t(mean, covariance, df=10)
+            x = proposal.rvs(20_000, rng)
+            log_weights = log_density(x) - proposal.logpdf(x)
+            weights = special.softmax(log_weights)
+            mean, covariance = weights @ x, np.cov(x.T, aweights=weights)
+        masses.append(special.logsumexp(log_weights))
+        errors.append(np.sqrt((weights**2).sum()))
+    mass = special.expit(masses[0] - masses[1])
+    return mass, mass * (1 - mass) * np.hypot(*errors)
+
+
+def on_first_pair(problem, draws, warmup):
+    """(country, chain, draw)."""
+    plan = Plan(draws=draws, warmup=warmup, thin=5, chains=2, seed=0)
+    chains = [advance(lambda: Gibbs(problem), plan, Position(chain), np.inf) for chain in range(2)]
+    squares = np.array([chain.draws["loadings"][..., 1] for chain in chains]).reshape(2, draws, 2, 2, 2) ** 2
+    return np.ascontiguousarray(np.moveaxis(squares.sum(-1).argmin(-1), -1, 0), float)
+
+
+@pytest.mark.validate
+def test_two_modes_get_their_unequal_masses():
+    problem = two_pairs(jumps=True)
+    visits = on_first_pair(problem, draws=3000, warmup=1000)
+    for g, ess in enumerate(chain_statistics.diagnose(visits)[2]):
+        mass, error = mass_of_first_pair(problem, g)
+        tolerance = 4 * np.hypot(error, np.sqrt(mass * (1 - mass) / ess))
+        print(f"mass {mass:.3f} ({error:.3f}), visits {visits[g].mean():.3f}, ESS {ess:.0f}")
+        assert abs(visits[g].mean() - mass) < tolerance < abs(mass - 0.5)
+
+
+@pytest.mark.validate
+def test_without_jumps_no_chain_leaves_its_mode():
+    assert not np.ptp(on_first_pair(two_pairs(jumps=False), 200, 50), axis=-1).any()
+
+
+@pytest.mark.parametrize(
+    ("options", "series", "message"),
+    [
+        ({"country_factors": 2}, 16, "needs country_factors=1"),
+        ({}, 36, "at most 8 series a country, unlike C1"),
+    ],
+)
+def test_jumps_are_refused_where_they_cannot_work(options, series, message):
+    with pytest.raises(InputError, match=message):
+        pose(NAME, macrozoo.simulate(NAME, dates=40, series=series)[0], options | {"jumps": True})
