@@ -5,16 +5,24 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special, stats
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import optimize, special, stats
 
 import macrozoo
 from macrozoo import InputError, Panel
 from macrozoo.inference import chain_statistics
 from macrozoo.inference.segment import Plan, Position, advance
-from macrozoo.zoo.world_country_sv import gibbs_country, gibbs_jumps, gibbs_kernels, simulator
+from macrozoo.zoo.world_country_sv import (
+    gibbs_country,
+    gibbs_country_kernels,
+    gibbs_jumps,
+    gibbs_kernels,
+    simulator,
+)
 from macrozoo.zoo.world_country_sv.gibbs import Gibbs
 from tests.helpers import geweke_excess, pose, small_problem
-from tests.models.test_world_country_sv import GAPS, NAME, SWAPPED, TAME
+from tests.models.test_world_country_sv import GAPS, NAME, SWAPPED, TAME, dense_log_density
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
 
@@ -34,13 +42,20 @@ class JumpsAlone(Gibbs):
     accepted = 0
 
     def start(self, rng):
-        state = super().start(rng)
+        state = self.blank = super().start(rng)
         for _ in range(400):
-            drawn = simulator.SIMULATOR.draw_prior(self.problem, rng)
-            views = self.views(state | {name: np.array(value, order="C") for name, value in drawn.items()})
-            for g, members in enumerate(self.jumps.members):
-                gibbs_jumps.learn(state, gibbs_country.Country(views, g, members))
+            gibbs_jumps.learn(
+                state, self.country(state | simulator.SIMULATOR.draw_prior(self.problem, rng), 0)
+            )
         return state
+
+    def mode(self, values):
+        lead, strong = divmod(self.country(self.blank | values, 0).read().mode(), 2)
+        return {"lead": np.array(lead), "strong": np.array(strong)}
+
+    def country(self, state, g):
+        views = self.views({name: np.array(value, order="C") for name, value in state.items()})
+        return gibbs_country.Country(views, g, self.jumps.members[g])
 
     def blocks(self):
         return [self.jump]
@@ -55,27 +70,96 @@ class JumpsAlone(Gibbs):
         gibbs_kernels.draw_factors(views.series, views.countries, views.world, rng)
 
 
-def excess_of_jumps(case, replications):
+def problem_for(case):
     options, priors = CASES[case]
-    problem = small_problem(NAME, options | {"jumps": True}, priors, GAPS, dates=22, series=12)
-    sweep = JumpsAlone(problem)
-    excess = geweke_excess(NAME, problem, replications, steps=8, sweep=sweep)
+    return small_problem(NAME, options | {"jumps": True}, priors, GAPS, dates=22, series=12)
+
+
+def excess_of_jumps(case, replications=1500):
+    sweep = JumpsAlone(problem_for(case))
+    excess = geweke_excess(NAME, sweep.problem, replications, steps=12, sweep=sweep, extra=sweep.mode)
     assert sweep.accepted > replications / 2
     return excess
 
 
-@pytest.mark.parametrize(
-    ("case", "replications"),
-    [("default", 60), *(pytest.param(case, 1000, marks=pytest.mark.validate) for case in CASES)],
-)
-def test_geweke(case, replications):
-    assert excess_of_jumps(case, replications).empty
+@pytest.mark.validate
+@pytest.mark.parametrize("case", CASES)
+def test_geweke(case):
+    assert excess_of_jumps(case).empty
 
 
 @pytest.mark.validate
-def test_geweke_catches_a_missing_jacobian(monkeypatch):
-    monkeypatch.setattr(gibbs_country.Parameters, "log_jacobian", lambda values, lead: 0.0)
-    assert not excess_of_jumps("default", 500).empty
+def test_geweke_catches_a_mode_that_is_favoured(monkeypatch):
+    right = gibbs_country.Parameters.log_jacobian
+    monkeypatch.setattr(gibbs_country.Parameters, "log_jacobian", lambda self, lead: right(self, lead) + lead)
+    assert not excess_of_jumps("default").empty
+
+
+def test_the_integrated_likelihood_matches_dense_linear_algebra():
+    problem = small_problem(NAME, {"jumps": True, "idio_lags": 2}, WEAK, GAPS[:2], dates=22, series=12)
+    sweep, rng = JumpsAlone(problem), np.random.default_rng(0)
+    values = Gibbs.start(sweep, rng) | simulator.SIMULATOR.draw_prior(problem, rng)
+
+    def dense(coefficients):
+        values["country_intercept"][0], values["loadings"][:3, 0] = coefficients[0], coefficients[1:]
+        prior = stats.norm.logpdf(coefficients, 0, [1, 0.5, 0.5, 0.5]).sum()
+        return dense_log_density(problem, values, problem.data.y) + prior
+
+    gaps = []
+    for _ in range(3):
+        other = simulator.SIMULATOR.draw_prior(problem, rng)
+        for name in ("country_lags", "country_scale"):
+            values[name][0] = other[name][0]
+        values["loadings"][:3], values["idio_lags"][:3] = other["loadings"][:3], other["idio_lags"][:3]
+        values["country_log_vol"][:, 0] = other["country_log_vol"][:, 0]
+        values["idio_log_vol"][:, :3] = other["idio_log_vol"][:, :3]
+        country = sweep.country(values, 0)
+        own = country.read()
+        ours, mean = gibbs_country_kernels.log_likelihood(country.equations(own), own.log_vol, np.zeros(4))
+        mean, steps = mean[:, 0], np.eye(4)
+        top = dense(mean)
+        falls = np.array([[top - dense(mean + a + b) for a in steps] for b in steps])
+        precision = falls - (falls.diagonal()[:, None] + falls.diagonal()) / 4  # exact for a quadratic
+        gaps.append(ours - top + np.linalg.slogdet(precision)[1] / 2)
+    assert np.ptp(gaps) < 1e-6
+
+
+def test_a_jump_back_undoes_a_jump_and_inverts_its_ratio(monkeypatch):
+    sweep, rng, ratios = JumpsAlone(problem_for("default")), np.random.default_rng(0), []
+    state = sweep.start(rng)
+    country = sweep.country(state, 0)
+    first = country.read()
+    here, there = first.mode(), (first.mode() + 3) % 6
+    state["jump_counts"][0, ~np.isin(range(6), [here, there])] = 0
+    modes = iter([here, there, there, here])  # so that neither jump is refused for where it lands
+    monkeypatch.setattr(gibbs_jumps, "accept", lambda ratio, rng: not ratios.append(ratio))
+    monkeypatch.setattr(gibbs_country.Country, "allows", lambda *args: True)
+    monkeypatch.setattr(gibbs_country.Parameters, "mode", lambda self: next(modes))
+    assert gibbs_jumps.jump(state, country, rng)
+    assert np.abs(country.read().loadings - first.loadings).max() > 0.1
+    assert gibbs_jumps.jump(state, country, rng)
+    for name, value in vars(country.read()).items():
+        assert value == pytest.approx(getattr(first, name), abs=1e-8)
+    assert ratios[0] == pytest.approx(-ratios[1])
+
+
+@given(seed=st.integers(0, 1000), lead=st.integers(0, 2), anchor=st.integers(0, 2))
+@settings(max_examples=20, deadline=None, derandomize=True)
+def test_coordinates_have_their_inverse_and_their_jacobian(seed, lead, anchor):
+    blank = gibbs_country.Parameters(
+        np.ones(3), np.ones((3, 2)), np.ones(1), 1.0, np.ones((4, 3)), np.ones(0)
+    )
+    point = np.random.default_rng(seed).normal(0, 0.7, 19)
+    values = blank.at(point, lead, anchor)
+    assert values.loadings[anchor] > 0 and values.coordinates(lead) == pytest.approx(point)
+
+    def scored(coordinates):
+        """What `log_prior` is a density of."""
+        at = blank.at(coordinates, lead, anchor)
+        return np.r_[at.loadings, at.idio_lags.ravel(), at.lags, at.scale, at.coordinates(lead)[-8:]]
+
+    jacobian = optimize.approx_fprime(point, scored, 1e-7)
+    assert values.log_jacobian(lead) == pytest.approx(np.linalg.slogdet(jacobian)[1], abs=1e-4)
 
 
 DATES, LOADING_SD, LEVEL = 150, 1.0, (-1.0, 0.4)
