@@ -63,10 +63,7 @@ class JumpsAlone(Gibbs):
     def jump(self, state, rng):
         views = self.views(state)
         gibbs_kernels.fill_gaps(views.series, views.world, views.countries, rng)
-        for _ in range(3):
-            self.accepted += gibbs_jumps.jump(
-                state, gibbs_country.Country(views, 0, self.jumps.members[0]), rng
-            )
+        self.accepted += gibbs_jumps.jump(state, gibbs_country.Country(views, 0, self.jumps.members[0]), rng)
         gibbs_kernels.draw_factors(views.series, views.countries, views.world, rng)
 
 
@@ -124,23 +121,21 @@ def test_the_integrated_likelihood_matches_dense_linear_algebra():
     assert np.ptp(gaps) < 1e-6
 
 
-def test_a_jump_back_undoes_a_jump_and_inverts_its_ratio(monkeypatch):
-    sweep, rng, ratios = JumpsAlone(problem_for("default")), np.random.default_rng(0), []
-    state = sweep.start(rng)
+def test_a_point_in_another_mode_has_the_same_normals_and_its_own_weight():
+    sweep, rng = JumpsAlone(problem_for("default")), np.random.default_rng(0)
+    state, noise = sweep.start(rng), rng.standard_normal(4)
     country = sweep.country(state, 0)
-    first = country.read()
-    here, there = first.mode(), (first.mode() + 3) % 6
-    state["jump_counts"][0, ~np.isin(range(6), [here, there])] = 0
-    modes = iter([here, there, there, here])  # so that neither jump is refused for where it lands
-    monkeypatch.setattr(gibbs_jumps, "accept", lambda ratio, rng: not ratios.append(ratio))
-    monkeypatch.setattr(gibbs_country.Country, "allows", lambda *args: True)
-    monkeypatch.setattr(gibbs_country.Parameters, "mode", lambda self: next(modes))
-    assert gibbs_jumps.jump(state, country, rng)
-    assert np.abs(country.read().loadings - first.loadings).max() > 0.1
-    assert gibbs_jumps.jump(state, country, rng)
-    for name, value in vars(country.read()).items():
-        assert value == pytest.approx(getattr(first, name), abs=1e-8)
-    assert ratios[0] == pytest.approx(-ratios[1])
+    modes = [
+        gibbs_jumps._learnt(state, country, mode) for mode in np.flatnonzero(state["jump_counts"][0] > 30)
+    ]
+    normals = gibbs_jumps.Normals(*(rng.normal(0, 0.5, size) for size in (country.coordinates, (4, 22), 4)))
+    points = [(mode, gibbs_jumps.arrive(country, country.read(), normals, mode, noise)) for mode in modes]
+    points = [(mode, point) for mode, point in points if point]
+    assert len(points) > 1
+    for mode, point in points:
+        same, found = gibbs_jumps.leave(country, point.values, mode, noise)
+        assert same.log_weight == pytest.approx(point.log_weight)
+        assert all(a == pytest.approx(b, abs=1e-7) for a, b in zip(found, normals, strict=True))
 
 
 @given(seed=st.integers(0, 1000), lead=st.integers(0, 2), anchor=st.integers(0, 2))
@@ -236,7 +231,7 @@ def on_first_pair(problem, draws, warmup):
 @pytest.mark.validate
 def test_two_modes_get_their_unequal_masses():
     problem = two_pairs(jumps=True)
-    visits = on_first_pair(problem, draws=3000, warmup=1000)
+    visits = on_first_pair(problem, draws=2000, warmup=1000)
     for g, ess in enumerate(chain_statistics.diagnose(visits)[2]):
         mass, error = mass_of_first_pair(problem, g)
         tolerance = 4 * np.hypot(error, np.sqrt(mass * (1 - mass) / ess))

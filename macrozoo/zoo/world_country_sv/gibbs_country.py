@@ -1,6 +1,7 @@
 """The posterior of one country with one factor, given the world's factors, and its modes."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -70,6 +71,11 @@ class Parameters:
         return all(is_stable(lags.reshape(-1, 1, 1)) for lags in (self.lags, *self.idio_lags))
 
 
+def count_coordinates(series: int, lags: int, idio_lags: int) -> int:
+    """A series has a loading and lags, the factor has a scale and lags, and each has a phi and a sigma."""
+    return series * (idio_lags + 3) + lags + 3
+
+
 class Views(NamedTuple):
     """The whole model's state and priors."""
 
@@ -89,6 +95,8 @@ class Country:
         self._paths = (views.countries.volatility, np.array([g])), (views.shocks.volatility, members)
         self.path_priors = np.concatenate([paths.priors[own] for paths, own in self._paths])
         self.levels = np.concatenate([paths.level[own] for paths, own in self._paths])
+        orders = views.countries.lags.shape[1], views.series.lags.shape[1]
+        self.coordinates = count_coordinates(len(members), *orders)
 
     def read(self) -> Parameters:
         series, countries = self.views.series, self.views.countries
@@ -125,33 +133,37 @@ class Country:
         free = series.mask[self.members, : self.column]
         series.loadings[self.members, : self.column] = coefficients[1:] * free
 
-    def equations(self, values: Parameters) -> kernels.Equations:
-        (series, shocks, world, countries), g, members = self.views, self.g, self.members
-        shape, order = values.log_vol.shape, len(values.lags)
-        later = np.arange(shape[1]) >= order
+    @cached_property
+    def blank(self) -> kernels.Equations:
+        """The equations as far as they depend on no `Parameters`, and zero elsewhere."""
+        (series, shocks, _, countries), g, members = self.views, self.g, self.members
+        count, dates, order = len(members) + 1, series.y.shape[1], countries.lags.shape[1]
+        later, world = np.arange(dates) >= order, (members, slice(self.column))
         regular = np.vstack([later, shocks.regular[members]])
-        mean, precision = np.zeros((shape[0], self.column)), np.ones((shape[0], self.column))
+        mean, precision = np.zeros((count, self.column)), np.ones((count, self.column))
         mean[0, 0], precision[0, 0] = countries.var_prior[g, :, 0, 0]
-        mean[1:], precision[1:] = (
-            series.mean[members, : self.column],
-            series.precision[members, : self.column],
-        )
-        equations = kernels.Equations(
-            target=np.zeros(shape),
-            design=np.zeros((shape[0], max(order, values.idio_lags.shape[1]) + 1, shape[1])),
-            regressors=np.zeros((shape[0], self.column, shape[1])),
+        mean[1:], precision[1:] = series.mean[world], series.precision[world]
+        target, regressors = np.zeros((count, dates)), np.zeros((count, self.column, dates))
+        target[0, :order], regressors[0, 0, order:] = countries.start[g, :, 0], -1.0
+        return kernels.Equations(
+            target=target,
+            design=np.zeros((count, max(order, series.lags.shape[1]) + 1, dates)),
+            regressors=regressors,
             prior_mean=mean,
             prior_precision=precision,
             regular=regular,
             initial=~regular & np.vstack([~later, series.weights[members] > 0]),
-            offset=np.vstack([countries.log_tau[:, g] + np.log(values.scale), shocks.log_tau.T[members]]),
+            offset=np.vstack([countries.log_tau[:, g], shocks.log_tau.T[members]]),
             rounding=np.vstack([later * countries.rounding[g], shocks.rounding[members]]),
         )
+
+    def equations(self, values: Parameters) -> kernels.Equations:
+        series, members = self.views.series, self.members
+        equations = kernels.Equations._make([part.copy() for part in self.blank])
+        equations.offset[0] += np.log(values.scale)
         kernels.set_dynamics(equations, 0, 1.0, values.lags, 0)
-        equations.target[0, :order] = countries.start[g, :, 0]
-        equations.regressors[0, 0, order:] = -1.0
         kernels.set_series(
-            *(equations, series.y[members], world.paths[0], series.mask[members]),
+            *(equations, series.y[members], self.views.world.paths[0], series.mask[members]),
             *(values.loadings, values.idio_lags, series.first[members]),
         )
         return equations

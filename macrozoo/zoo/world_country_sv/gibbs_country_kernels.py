@@ -13,7 +13,7 @@ import numpy as np
 
 from macrozoo.inference.gibbs.autoregression import add_scaled, whiten
 from macrozoo.inference.gibbs.gaussian import factor_banded, solve_factored, weighted_dot
-from macrozoo.inference.gibbs.numerics import exp, kernel
+from macrozoo.inference.gibbs.numerics import exp, kernel, log
 from macrozoo.inference.gibbs.priors import log_prior
 from macrozoo.inference.gibbs.volatility_kernels import (
     MU,
@@ -254,3 +254,15 @@ def place(fit: PathFit, of_paths: np.ndarray, of_mu: np.ndarray, theta: np.ndarr
             h[e], 1.0, path_of_normals(of_paths[e], mu, theta[e, PHI], theta[e, SIGMA], fit.factors[e])
         )
     return h
+
+
+@kernel
+def log_jacobian(fit: PathFit, theta: np.ndarray) -> float:
+    """Of `place`."""
+    total = 0.0
+    for e in range(len(theta)):
+        inverse_pivots = fit.factors[e, 0]
+        total += math.log(fit.mu_sd[e]) + len(inverse_pivots) * math.log(theta[e, SIGMA])
+        for t in range(len(inverse_pivots)):
+            total += log(inverse_pivots[t]) / 2
+    return total
