@@ -63,18 +63,27 @@ class Backtest:
         """Scores by variant and horizon: in total, or by date, country, variable or series, or several."""
         return tables.against(self.scores, self.baseline if baseline is None else baseline, by)
 
-    def figure(self, by: str = "date", variable: str | None = None, score: str = "gain") -> Figure:
+    def figure(
+        self,
+        by: str = "date",
+        variable: str | None = None,
+        score: str = "gain",
+        date: object = None,
+        variants: Sequence[str] | None = None,
+    ) -> Figure:
         """The gain in log score over the baseline, by date or by country, for all variables or one.
 
-        `score` is a column of `table`: gain, country_gain or joint_gain.
+        `score` is a column of `table`: gain, country_gain or joint_gain. `date` keeps the forecasts of that
+        date alone, and `variants` names those to draw.
         """
         from macrozoo.report import backtest, figures
 
         if by not in ("date", "country"):
             raise unknown("figure", by, ("date", "country"))
-        return figures.styled(
-            getattr(backtest, f"gains_by_{by}"), self.scores, self.baseline, variable, score
-        )
+        scores = self.scores if date is None else tables.of_date(self.scores, date)
+        if variants is not None:
+            scores = tables.of_variants(scores, variants, self.baseline)
+        return figures.styled(getattr(backtest, f"gains_by_{by}"), scores, self.baseline, variable, score)
 
     def report(self, folder: str | Path, *, pdf: bool = False, latex: bool = False) -> Path:
         """Write report.html and tables/. Returns the report's path."""

@@ -20,6 +20,7 @@ from macrozoo.cli.shared import problem_settings
 from macrozoo.data.downloads.catalogue import DATA_SETS
 from macrozoo.data.downloads.files import cache_folder
 from macrozoo.zoo import catalogue
+from macrozoo.zoo.growth_volatility.inputs import read_weights
 
 OWN_CACHE = cache_folder()  # before any fixture moves it
 PAGE = (Path(__file__).parents[2] / "docs/download.md").read_text(encoding="utf-8")
@@ -83,6 +84,26 @@ def test_cesa_bianchi_factors(real, tidy):
         ["real_factor", "financial_factor", "average_growth", "average_volatility"]
     ]
     assert_same(found.set_axis(["fn", "gn", "ywbar", "vwbar"], axis=1), tidy("cpr_published_factors"))
+
+
+def test_cesa_bianchi_us(real, tidy):
+    """The workbook's vintages are older than those of the tidy files."""
+    found = real("cesa-bianchi-us")
+    vix, uncertainty = (
+        tidy("vix_daily").iloc[:, 0],
+        tidy("jln_uncertainty").filter(like="financial").iloc[:, 0],
+    )
+    for name, theirs in (("vix", vix), ("financial_uncertainty", uncertainty)):
+        quarterly = theirs.groupby(pd.PeriodIndex(theirs.index, freq="Q").astype(str)).mean()
+        assert found[name].corr(quarterly) > 0.98
+    assert (found["ebp"].idxmax(), found["ebp"].last_valid_index()) == ("2008Q4", "2016Q2")
+
+
+def test_cesa_bianchi_weights_are_written_as_the_model_reads_them(offer, shared):
+    offer("cesa-bianchi-weights")
+    assert main(["download", "cesa-bianchi-weights"]) == 0
+    expected = read_weights(shared / "data/tidy/cpr_ppp_weights.csv")
+    assert read_weights("cesa-bianchi-weights.csv") == pytest.approx(expected, rel=ROUNDING)
 
 
 def test_miranda_agrippino(real, tidy):

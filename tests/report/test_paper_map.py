@@ -14,9 +14,12 @@ PAGE = (Path(__file__).parents[2] / "docs/figures.md").read_text()
 SECTIONS = dict(re.findall(r"^### `?(.+?)`?\n(.*?)(?=^##)", PAGE, re.S | re.M))
 
 
-def make_all(section, swap=("", ""), **names):
-    """`swap` replaces a date or name of the paper's that the example lacks."""
-    calls = set(re.findall(r"`((?:result|test|dsge)\.\w+\(.*?)`", SECTIONS[section].replace(*swap)))
+def make_all(section, *swaps, **names):
+    """Each of `swaps` replaces a date or name of the paper's that the example lacks."""
+    text = SECTIONS[section]
+    for swap in swaps:
+        text = text.replace(*swap)
+    calls = set(re.findall(r"`((?:result|test|dsge)\.\w+\(.*?)`", text))
     assert len(calls) >= 3
     for call in sorted(calls):
         made = eval(call, names)
@@ -37,6 +40,7 @@ def test_panel_uc_calls(fitted, backtested):
     make_all(
         "panel-uc",
         ('variable="inflation"', 'variable="gdp"'),
+        ("2008Q4", backtested.scores["date"].iloc[0]),
         result=fitted("panel-uc"),
         uc=uc,
         bi=bi,
@@ -61,7 +65,8 @@ def test_growth_volatility_calls():
     data = macrozoo.simulate("growth-volatility")[0]
     countries = ["USA" if name == data.countries[0] else name for name in data.country_of]
     data = macrozoo.Panel.from_arrays(data.values, countries, data.variable_of)
-    make_all("growth-volatility", result=macrozoo.fit("growth-volatility", data, sampler="ols", draws=5))
+    result = macrozoo.fit("growth-volatility", data, sampler="ols", draws=5)
+    make_all("growth-volatility", result=result, other=result, vix=data.take(columns=[3]))
 
 
 def test_economy_calls(monkeypatch):

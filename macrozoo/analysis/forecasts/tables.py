@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from macrozoo.errors import unknown
+from macrozoo.data.text import listing
+from macrozoo.errors import InputError, unknown
 
 GROUPS = ("date", "country", "variable", "series")
 # Each joint gain, its column among the scores, and the groupings that keep its values together.
@@ -54,6 +55,25 @@ def against(scores: pd.DataFrame, baseline: str, by: str | Sequence[str] = ()) -
         table[gain] = grouped[gain].sum().where(grouped[gain].count() == table["forecasts"])
     order = pd.Index(names).get_indexer(table.index.get_level_values("variant"))
     return table.iloc[np.lexsort((table.index.get_level_values("horizon"), order))]
+
+
+def of_date(scores: pd.DataFrame, date: object) -> pd.DataFrame:
+    """The forecasts of one date, from every origin that reaches it."""
+    chosen = scores[scores["date"] == str(date)]
+    if chosen.empty:
+        dates = listing(scores["date"].unique())
+        raise InputError(f"The backtest has no forecast of {date}. Its dates are {dates}.")
+    return chosen
+
+
+def of_variants(scores: pd.DataFrame, variants: Sequence[str], baseline: str) -> pd.DataFrame:
+    """The forecasts of some rivals of the baseline, and its own."""
+    names = [variants] if isinstance(variants, str) else list(variants)
+    rivals = [name for name in scores["variant"].unique() if name != baseline]
+    for name in names or [""]:
+        if name not in rivals:
+            raise unknown("rival of the baseline:", str(name), rivals)
+    return scores[scores["variant"].isin([*names, baseline])]
 
 
 def standard_error(gains: np.ndarray, horizon: int) -> float:

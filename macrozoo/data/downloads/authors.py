@@ -14,6 +14,7 @@ _CESA_BIANCHI_FACTORS = {
     "ywbar": "average_growth",
     "vwbar": "average_volatility",
 }
+_CESA_BIANCHI_US = {"VIX": "vix", "EBP": "ebp", "LMN": "financial_uncertainty"}
 _GLOBAL_FACTORS = {
     "GLOBAL FACTOR 1975-2010": "factor_1975_2010",
     "GLOBAL FACTOR 1990-2012": "factor_1990_2012",
@@ -41,6 +42,17 @@ def cesa_bianchi(path: Path) -> pd.DataFrame:
 def cesa_bianchi_factors(path: Path) -> pd.DataFrame:
     factors = dated(sheet(path, "Factors", index_col=0), "Q")
     return factors[list(_CESA_BIANCHI_FACTORS)].rename(columns=_CESA_BIANCHI_FACTORS)
+
+
+def cesa_bianchi_us(path: Path) -> pd.DataFrame:
+    table = dated(sheet(path, "MACRO", index_col=0), "Q")
+    return table[list(_CESA_BIANCHI_US)].rename(columns=_CESA_BIANCHI_US)
+
+
+def cesa_bianchi_weights(path: Path) -> pd.DataFrame:
+    """The sample's averages, dated at its end."""
+    gdp = sheet(path, "weights", index_col="Code").iloc[:, -1]
+    return by_country({"ppp_gdp": dated(gdp.to_frame("2016Q4").T, "Q")})
 
 
 def miranda_agrippino(path: Path) -> pd.DataFrame:

@@ -154,6 +154,23 @@ DATA_SETS = {
         files=(_CESA_BIANCHI_RESULTS,),
         build=authors.cesa_bianchi_factors,
     ),
+    "cesa-bianchi-us": DataSet(
+        about="the VIX and two other US measures of financial stress, from the same workbook",
+        credit=f"{_CESA_BIANCHI_CREDIT}; after the CBOE, Gilchrist and Zakrajsek, and Ludvigson, Ma and Ng",
+        terms=_GVOL_TERMS,
+        notes="ebp is the excess bond premium, which ends in 2016Q2. financial_uncertainty is the workbook's "
+        "LMN. Its column R is left out.",
+        files=(_CESA_BIANCHI,),
+        build=authors.cesa_bianchi_us,
+    ),
+    "cesa-bianchi-weights": DataSet(
+        about="the 32 countries' GDP at purchasing power parity, for weighted averages",
+        credit=_CESA_BIANCHI_CREDIT,
+        terms=_GVOL_TERMS,
+        notes="Each value is the average over 1993-2016, in international dollars, and is dated 2016Q4.",
+        files=(_CESA_BIANCHI,),
+        build=authors.cesa_bianchi_weights,
+    ),
     "miranda-agrippino": DataSet(
         about="67 monthly series and two policy instruments for a VAR, 1980-2012",
         credit=_MIRANDA_AGRIPPINO_CREDIT,

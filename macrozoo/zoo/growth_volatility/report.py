@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from macrozoo.analysis.posterior import Posterior
 from macrozoo.errors import unknown
 from macrozoo.report import figures, units
-from macrozoo.report.common import Report, band_table, centre
-from macrozoo.zoo.growth_volatility import outputs
+from macrozoo.report.common import Report, band_table
+from macrozoo.zoo.growth_volatility import outputs, report_paths
 from macrozoo.zoo.growth_volatility import report_evidence as evidence
 from macrozoo.zoo.growth_volatility.design import SHOCKS, observed_factors
 from macrozoo.zoo.growth_volatility.system import System, weighted_average
@@ -80,23 +80,6 @@ def _response_grid(posterior: Posterior, shocks: list[str]) -> tuple[Figure, lis
         panel.set_ylabel(f"units of {data.variable_of[index % 2]}" if unit == units.UNKNOWN else unit)
     figure.supxlabel(f"{units.period(data)}s after the shock")
     return figure, [(panel, *divmod(index, 2)) for index, panel in enumerate(axes)]
-
-
-def factors(posterior: Posterior) -> Figure:
-    """The real and the financial factor.
-
-    Both are shocks: what could not be foreseen from earlier cross-country averages. A positive real
-    shock raises growth. A positive financial shock raises volatility, and cannot move growth on impact.
-    """
-    data = posterior.problem.data
-    times = data.panel.times[data.design.rows]
-    figure, axes = figures.grid(["Real factor", "Financial factor"], columns=1, height=2.2)
-    for panel, shock, least_squares in zip(axes, SHOCKS, _least_squares(posterior).T, strict=True):
-        figures.zero_line(panel)
-        figures.fan(panel, times, posterior.bands(f"{shock}_factor"), centre=centre(posterior))
-        if posterior.sampler != "ols":
-            figures.rival(panel, times, least_squares, "least squares")
-    return figures.finish(figure, y="standard deviations")
 
 
 def responses(posterior: Posterior, country: str | None = None) -> Figure:
@@ -240,12 +223,13 @@ def factor_paths(posterior: Posterior) -> pd.DataFrame:
 
 
 ITEMS = {
-    "factors": factors,
+    "factors": report_paths.factors,
     "responses": responses,
     "decomposition": decomposition,
     "average_shares": average_shares,
     "country_decomposition": country_decomposition,
     "own_responses": own_responses,
+    "series": report_paths.series,
     "dependence": evidence.dependence,
     "comovement": evidence.comovement,
     "countercyclicality": evidence.countercyclicality,
