@@ -2,6 +2,7 @@ import ast
 import base64
 import io
 import re
+import socket
 from pathlib import Path
 
 import nbformat
@@ -13,10 +14,10 @@ import macrozoo
 from notebooks.execute import METADATA, NOTEBOOKS, execute, tidy
 
 ROOT = Path(__file__).parents[1]
-LARGEST = 400_000  # bytes
+LARGEST = 700_000  # bytes. A figure with a panel for each of 34 countries takes up to 150,000
 FEW_DRAWS = {"draws": 50, "warmup": 20, "thin": 1, "chains": 2, "workers": 1}
 QUICK = {"5-two-country-economy": {"periods": 8000}}
-OTHER_PACKAGES = {"IPython", "jax", "matplotlib", "numpy", "numpyro", "pandas", "pymc"}
+OTHER_PACKAGES = {"IPython", "jax", "matplotlib", "numpy", "numpyro", "pandas", "pymc", "warnings"}
 MANUAL = "\n".join(path.read_text() for path in [*ROOT.glob("docs/*.md"), *ROOT.glob("examples/*.py")])
 
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
@@ -41,6 +42,11 @@ def outputs(notebook):
 
 def figures(notebook):
     return [output.data["image/png"] for output in outputs(notebook) if "image/png" in output.get("data", {})]
+
+
+def falls_back(notebook):
+    """Whether the cell of the data says that the download failed."""
+    return any("bundled example" in output.get("text", "") for output in tagged(notebook, "data").outputs)
 
 
 def is_documented(module, name):
@@ -72,13 +78,27 @@ def test_the_readme_lists_every_notebook():
     assert listed and listed == [path.name for path in NOTEBOOKS]
 
 
+@pytest.fixture
+def offline(monkeypatch, tmp_path):
+    """An empty cache, and as the mirror a port that the test holds and does not listen on."""
+    with socket.socket() as port:
+        port.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("MACROZOO_MIRROR", f"http://127.0.0.1:{port.getsockname()[1]}")
+        monkeypatch.setenv("MACROZOO_CACHE", str(tmp_path / "cache"))
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        yield
+
+
 @each_notebook
-def test_it_runs_with_few_draws(path):
+def test_it_runs_offline_with_few_draws(path, offline):
     notebook = read(path)
     committed = figures(notebook)
+    downloads = "macrozoo.download(" in tagged(notebook, "data").source
+    assert not falls_back(notebook)
     tagged(notebook, "parameters").source = f"SETTINGS = {QUICK.get(path.stem, FEW_DRAWS)}"
     execute(notebook)
     assert len(figures(notebook)) == len(committed)
+    assert falls_back(notebook) == downloads
 
 
 @each_notebook
