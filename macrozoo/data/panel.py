@@ -17,6 +17,7 @@ from macrozoo.data.coverage import coverage
 from macrozoo.data.dates import parse_dates, span
 from macrozoo.data.names import rank_by_name, series_name
 from macrozoo.data.text import listing
+from macrozoo.data.trail import Trail
 from macrozoo.errors import InputError
 from macrozoo.support.display import card
 
@@ -50,6 +51,7 @@ class Panel:
         self._keys = tuple((str(country), str(variable)) for country, variable in keys)
         self._transforms = tuple(transforms)
         self._source = source
+        self._trail: Trail | None = None  # which only `transform` starts
         shape = (len(self._ordinals), len(self._keys))
         if self._values.shape != shape:
             raise InputError(f"Expected values for (dates, series) = {shape}, not {self._values.shape}.")
@@ -104,7 +106,11 @@ class Panel:
         keys = zip(dataset["country_of"].values, dataset["variable_of"].values, strict=True)
         values = dataset["value"].transpose("date", "series").values
         record = json.loads(dataset.attrs["transforms"])
-        return cls(values, numbers, frequency, keys, record, str(dataset.attrs["source"]))
+        panel = cls(values, numbers, frequency, keys, record, str(dataset.attrs["source"]))
+        if "untransformed" in dataset.coords:
+            untransformed = dataset["untransformed"].transpose("date", "series").values
+            panel._trail = Trail.from_json(untransformed, dataset["steps_of"].values.tolist())
+        return panel
 
     @property
     def values(self) -> np.ndarray:
@@ -185,7 +191,9 @@ class Panel:
         """The same dates and series with other values (T, N)."""
         record = self._transforms if transforms is None else transforms
         credit = self._source if source is None else source
-        return Panel(values, self._ordinals, self._frequency, self._keys, record, credit)
+        panel = Panel(values, self._ordinals, self._frequency, self._keys, record, credit)
+        panel._trail = self._trail if transforms is None else None
+        return panel
 
     def take(self, rows: slice = slice(None), columns: Sequence[int] | None = None) -> Panel:
         """A run of rows and a list of columns, by position."""
@@ -249,12 +257,15 @@ class Panel:
         """`value[date, series]` with text coordinates, ready for netCDF."""
         import xarray as xr
 
-        coords = {
+        coords: dict[str, Any] = {
             "date": self.dates,
             "series": self.series,
             "country_of": ("series", self.country_of),
             "variable_of": ("series", self.variable_of),
         }
+        if self._trail is not None:
+            coords["untransformed"] = ("date", "series"), self._trail.untransformed.copy()
+            coords["steps_of"] = "series", self._trail.steps_as_json()
         attrs = {
             "frequency": self._frequency,
             "transforms": json.dumps(self._transforms),
@@ -290,7 +301,9 @@ class Panel:
     def _part(self, rows: slice | np.ndarray, columns: Sequence[int]) -> Panel:
         keys = [self._keys[column] for column in columns]
         values = self._values[rows][:, list(columns)]
-        return Panel(values, self._ordinals[rows], self._frequency, keys, self._transforms, self._source)
+        panel = Panel(values, self._ordinals[rows], self._frequency, keys, self._transforms, self._source)
+        panel._trail = None if self._trail is None else self._trail.part(rows, columns)
+        return panel
 
     def _choose(self, countries: Names, variables: Names) -> Panel:
         # Plain headers may be country codes, so a series without a country answers to its own name.

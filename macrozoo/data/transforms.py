@@ -13,6 +13,7 @@ from macrozoo.data import periods
 from macrozoo.data.flat import flat_cells
 from macrozoo.data.names import matching, rank_by_name, split_names
 from macrozoo.data.text import listing
+from macrozoo.data.trail import Trail, measured
 from macrozoo.errors import DataWarning, InputError, unknown
 
 if TYPE_CHECKING:
@@ -226,18 +227,27 @@ def apply(
     ahead = np.zeros(values.shape[1], dtype=int)  # differences that each series still awaits
     for _, columns, steps in rules:
         ahead[columns] += sum(step in DIFFERENCES for step in steps)
+    trail = panel._trail or Trail(panel.values, [()] * len(ahead))
+    taken, ordinals = [list(own) for own in trail.steps], periods.index_ordinals(panel.frame.index)
     for names, columns, steps in rules:
         part = panel.take(columns=columns)
         for step in steps:
             _blank_unneeded(values, first, ahead, panel.frequency)
-            values[:, columns] = table[step](part.with_values(values[:, columns]))
+            before = values[:, columns]
+            values[:, columns] = after = table[step](part.with_values(before))
+            for column, each in zip(
+                columns, measured(step, before, after, ordinals, panel.periods_per_year), strict=True
+            ):
+                taken[column].append(each)
             ahead[columns] -= step in DIFFERENCES
         record.append(f"{names}={','.join(steps)}" if names else ",".join(steps))
     if lags >= len(values) and np.isnan(values).all():
         raise InputError(f"Differencing leaves nothing of {len(values)} date(s). Use a longer sample.")
     while first < lags and np.isnan(values[first]).all():
         first += 1
-    return panel.with_values(values, transforms=record).take(rows=slice(first, None))
+    transformed = panel.with_values(values, transforms=record)
+    transformed._trail = trail._replace(steps=taken)
+    return transformed.take(rows=slice(first, None))
 
 
 def _blank_unneeded(values: np.ndarray, first: int, ahead: np.ndarray, frequency: str) -> None:

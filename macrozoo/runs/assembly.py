@@ -13,6 +13,7 @@ from macrozoo.inference.sampler import Estimate
 from macrozoo.inference.usable import assess, describe, flaw_of
 from macrozoo.models.spec import Arrays, Problem
 from macrozoo.runs import storage
+from macrozoo.runs.assessment import as_attributes, divergent_share, stored
 from macrozoo.zoo.entry import Entry
 
 _WORKING_COPIES = 2.0  # peak memory over the size of the draws, reached while they are saved
@@ -54,12 +55,12 @@ def from_chains(
             f"The quantities of {request.base} cannot be computed from this file's draws "
             f"({type(error).__name__}: {error}), so the verdict is on its sites as they were sampled.",
         ]
-    divergent = float(stats["diverging"].mean()) if "diverging" in stats else None
-    advice, modes = "", {}
+    divergent = divergent_share(stats)
+    advice, assessed = "", {}
     if shortfalls(summary.dropna(subset="rhat")):
         flaw = flaw_of(request.chains, divergent, bool(problem.doubts))
         assessment = assess(posterior, summary, problem.panel, request.draws, flaw)
-        advice, modes = describe(assessment, summary, request.draws), assessment.modes
+        advice, assessed = describe(assessment, summary, request.draws), as_attributes(assessment)
     verdict = judge(summary, request.chains, divergent, advice)
     groups = {"posterior": posterior, "summary": summary.to_xarray()}
     if stats:
@@ -70,8 +71,7 @@ def from_chains(
             f"NUTS refused {refused:.0%} of its proposals as unstable, so it moves slowly. Use Gibbs.",
         ]
     tree = _tree(groups, problem, request, verdict, seconds, notes)
-    if modes:
-        tree.attrs["modes"] = json.dumps({subject: str(each) for subject, each in modes.items()})
+    tree.attrs |= assessed
     return tree
 
 
@@ -141,4 +141,5 @@ def converged_alone(tree: xr.DataTree) -> bool:
 
 def modes_of(tree: xr.DataTree) -> dict[str, str]:
     """The chains that sit together, for each country or quantity that has separate modes."""
-    return json.loads(tree.attrs.get("modes", "{}"))
+    assessment = stored(tree.attrs)
+    return {subject: str(each) for subject, each in assessment.modes.items()} if assessment else {}

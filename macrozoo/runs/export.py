@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from macrozoo.runs.result import Result
 
 _RENAMED = {"variable": "variable_name"}  # ArviZ's summary table takes the first name for itself
+_TRAIL = ["untransformed", "steps_of"]  # coordinates that only forecasts read
 _SAMPLE = ("chain", "draw")
 
 
@@ -30,7 +31,7 @@ def to_arviz(result: Result, groups: list[str], draws: int | None, seed: int) ->
         posterior = posterior.isel(draw=spaced(posterior, draws))
     found = {
         "posterior": posterior.rename({old: new for old, new in _RENAMED.items() if old in posterior.dims}),
-        "observed_data": result.tree["observed_data"].to_dataset(),
+        "observed_data": result.tree["observed_data"].to_dataset().drop_vars(_TRAIL, errors="ignore"),
     }
     if "sample_stats" in result.tree.children:
         found["sample_stats"] = result.tree["sample_stats"].to_dataset().sel(draw=posterior["draw"])

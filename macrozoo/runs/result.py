@@ -21,7 +21,7 @@ from macrozoo.errors import MISFITS, DataWarning, InputError, edited_error, unkn
 from macrozoo.inference.diagnostics import COLUMNS, ESS_ALL, Verdict
 from macrozoo.inference.usable import Assessment, assess, flaw_of
 from macrozoo.models.spec import Problem, stored_name
-from macrozoo.runs import storage
+from macrozoo.runs import assessment, storage
 from macrozoo.runs.corrections import corrected_groups
 from macrozoo.runs.every_draw import at_every_draw
 from macrozoo.support.display import card
@@ -31,6 +31,8 @@ from macrozoo.zoo.definition import CHAIN_SAMPLERS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from macrozoo.runs.forecast import Forecaster
 
 _ARVIZ_GROUPS = ("log_likelihood", "posterior_predictive", "log_prior")
 
@@ -118,6 +120,17 @@ class Result:
             **options: Those that this table takes, such as a country or a date.
         """
         return self._item("table", name, options)
+
+    @property
+    def forecast(self) -> Callable[..., xr.Dataset]:
+        """`forecast(horizon=8, units="fitted", seed=0)` gives simulated paths: see docs/forecasts.md."""
+
+        def refuse(*args: Any, **named: Any) -> xr.Dataset:
+            raise self._no_forecast()
+
+        if self._definition is None:
+            return refuse
+        return self._forecaster.method(self.folder, self._methods().get("forecast"))
 
     def log_likelihood(self, draws: int | None = None, *, progress: bool | None = None) -> xr.DataArray:
         """Each date's log density given the dates before, with the states integrated out.
@@ -209,7 +222,7 @@ class Result:
         return update_wrapper(partial(self._methods()[name], self._draws), self._methods()[name])
 
     def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self._methods()]
+        return list({*super().__dir__(), *self._methods()})
 
     def __repr__(self) -> str:
         return f"<Result of {self.model} by {self.sampler}. {self.verdict}>"
@@ -224,7 +237,7 @@ class Result:
                 f".{k}(name)": ", ".join(name for name in kinds if kinds[name] == k)
                 for k in ("figure", "table")
             },
-            "Methods": ", ".join(self._methods()),
+            "Methods": ", ".join({**self._methods(), "forecast": None} if self._definition else ()),
             "Draws": ", ".join(map(str, self.posterior)),
         }
         title = f"{self._title()} ({self.model} by {self.sampler})"
@@ -297,9 +310,22 @@ class Result:
         )
 
     @cached_property
+    def _forecaster(self) -> Forecaster:
+        from macrozoo.runs.forecast import Forecaster
+
+        if self._definition is None:
+            raise self._no_forecast()
+        return Forecaster(self._definition.forecasts, self._draws, self.verdict)
+
+    def _no_forecast(self) -> InputError:
+        return InputError(f"Forecasts are for the models of the zoo, not for the model file {self.model}.")
+
+    @cached_property
     def _assessment(self) -> Assessment:
-        stats = self.tree.children.get("sample_stats")
-        divergent = float(stats["diverging"].mean()) if stats and "diverging" in stats else None
+        """The run's own, if it fell short and this release saved it."""
+        if (found := assessment.stored(self.tree.attrs)) is not None:
+            return found
+        divergent = assessment.divergent_share(self.tree.children.get("sample_stats"))
         flaw = flaw_of(self._request.chains, divergent, inherited="converged_alone" in self.tree.attrs)
         return assess(self.posterior, self.summary, self.panel, self._request.draws, flaw)
 
@@ -347,7 +373,12 @@ class Result:
         from macrozoo.report.page import pick
 
         try:
-            return pick(self._items(checks=name not in self._items()), kind, name, options)
+            items = self._items()
+            if name not in items and self._definition is not None:
+                items |= self._forecaster.items()
+            if name not in items:
+                items |= self._items(checks=True)
+            return pick(items, kind, name, options)
         except MISFITS as error:
             if isinstance(error, InputError) or not self._request.base:
                 raise

@@ -21,6 +21,7 @@ from macrozoo.inference.sampler import Sampler
 from macrozoo.inference.usable import together
 from macrozoo.models.spec import Option, Problem
 from macrozoo.runs import assembly, storage
+from macrozoo.runs.assessment import divergent_share
 from macrozoo.runs.chains import Maker, check, cores, run_chains
 from macrozoo.runs.checkpoint import Checkpoint
 from macrozoo.zoo.definition import CHAIN_SAMPLERS, Definition
@@ -118,8 +119,8 @@ def estimate(entry: Entry, problem: Problem, request: storage.Request, notes: li
 
 def _diverges(tree: xr.DataTree) -> bool:
     """Whether so many transitions diverge that more draws cannot bring their share under the limit."""
-    diverging = tree["sample_stats"].get("diverging") if "sample_stats" in tree else None
-    return diverging is not None and diverging.size >= 1000 and float(diverging.mean()) > 2 * DIVERGENT_SHARE
+    share, sizes = divergent_share(tree.children.get("sample_stats")), tree["posterior"].sizes
+    return share is not None and sizes["chain"] * sizes["draw"] >= 1000 and share > 2 * DIVERGENT_SHARE
 
 
 def _lasting_modes(rounds: list[dict[str, str]]) -> list[str]:

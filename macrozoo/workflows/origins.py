@@ -1,7 +1,7 @@
 """One origin of a backtest as a job: fit the window, forecast, score. And the saved results of many."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,22 +9,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from macrozoo.analysis.forecasts import autoregression
 from macrozoo.analysis.forecasts.mixture import Mixture, joint_densities, score, shares
 from macrozoo.data import Panel
 from macrozoo.data.text import listing
 from macrozoo.errors import InputError, SamplingError
-from macrozoo.models.spec import Arrays, Problem
+from macrozoo.models.spec import Arrays
 from macrozoo.support.files import write_text
 from macrozoo.workflows.cluster import Cluster
 from macrozoo.workflows.variants import Fit, Settings, Variant, labelled, plan, reseeded
 from macrozoo.zoo import catalogue
 
 PLAIN = "AR(1)"
-_MOST_DRAWS, _BATCH = 2000, 50
-_MOST_ENTRIES = 10**7  # of the covariances in a batch
 
 
 @dataclass(frozen=True)
@@ -76,7 +73,8 @@ class Origin:
     def __call__(self) -> dict[str, Any]:
         problem, request = self.fit.problem(), self.fit.request
         tree, rng = self.fit.sample(problem), np.random.default_rng(request.seed)
-        batches = forecast(request.model, problem, tree["posterior"].to_dataset(), self.horizons[-1], rng)
+        forecasts = catalogue.ZOO[request.model].forecasts
+        batches = forecasts.batches(problem, tree["posterior"].to_dataset(), self.horizons[-1], rng)
         scores = self.scored(map(self._finite, batches))
         fit = {
             "converged": bool(tree.attrs["converged"]),
@@ -89,21 +87,6 @@ class Origin:
 
 Jobs = dict[tuple[str, str], Origin]  # by variant and origin
 Found = dict[tuple[str, str], dict[str, Any]]
-
-
-def forecast(
-    model: str, problem: Problem, posterior: xr.Dataset, horizon: int, rng: np.random.Generator
-) -> Iterator[Mixture]:
-    """From evenly spaced draws, in batches to bound the memory."""
-    count, moments = (
-        posterior.sizes["chain"] * posterior.sizes["draw"],
-        catalogue.ZOO[model].forecasts.moments,
-    )
-    draws = {str(name): part.values.reshape(count, *part.shape[2:]) for name, part in posterior.items()}
-    chosen = np.linspace(0, count - 1, min(count, _MOST_DRAWS)).round().astype(int)
-    size = min(max(_MOST_ENTRIES // (horizon * len(problem.coords["series"]) ** 2), 1), _BATCH)
-    for batch in np.split(chosen, range(size, len(chosen), size)):
-        yield moments(problem, {name: values[batch] for name, values in draws.items()}, horizon, rng)
 
 
 def plan_origin(

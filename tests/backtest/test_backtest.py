@@ -208,9 +208,12 @@ def test_refusals_come_before_anything_is_written(settings, message, tmp_path):
 
 
 @pytest.mark.parametrize("model", ["bvar", "growth-volatility"])
-def test_a_var_refuses_an_origin_with_a_missing_value(model):
-    with pytest.raises(InputError, match="latest values of every series"):
-        macrozoo.backtest(model, with_gaps(simulated(model), [(-2, 0)]), origins=1, **QUICK)
+def test_a_var_is_scored_on_the_forecast_that_its_ragged_origin_gives(model):
+    panel = with_gaps(simulated(model), [(-2, 0)])
+    scores = macrozoo.backtest(model, panel, origins=1, horizons=1, **QUICK).scores.query("variant == @model")
+    seed = int(np.random.SeedSequence([0, *panel.dates[-2].encode()]).generate_state(1)[0])
+    table = macrozoo.fit(model, panel.take(slice(-1)), seed=seed, **QUICK).table("forecast_bands", horizon=1)
+    assert scores["mean"].to_numpy() == pytest.approx(table.loc[panel.dates[-1], "mean"].to_numpy())
 
 
 @pytest.mark.parametrize(("file", "message"), [("notes.txt", "not empty"), ("posterior.nc", "holds a run")])

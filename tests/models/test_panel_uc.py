@@ -195,7 +195,7 @@ def test_forecast_mean_follows_the_equations(result):
 def test_forecast_paths_have_the_stated_moments(run, request, panel):
     result, size = request.getfixturevalue(run), 4000
     draws = {name: np.repeat(value.values[None], size, axis=0) for name, value in one_draw(result).items()}
-    paths, mean, covariance = predictive(
+    paths, mean, covariance, _ = predictive(
         pose("panel-uc", panel, result.options), draws, 5, np.random.default_rng(0)
     )
     white = np.linalg.solve(np.linalg.cholesky(covariance), (paths - mean)[..., None])

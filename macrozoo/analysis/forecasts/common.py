@@ -1,23 +1,24 @@
 """Forecasts that several models share: of variances, of a VAR, and of a System with hidden states."""
 
-from collections.abc import Callable, Sequence
-from copy import copy
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from macrozoo.analysis.forecasts.mixture import Mixture
-from macrozoo.analysis.var.forecasts import forecast
+from macrozoo.analysis.forecasts.mixture import Mixture, Simulated
+from macrozoo.analysis.forecasts.systems import Filtered, continued, var_system
 from macrozoo.data import Panel
-from macrozoo.data.text import listing
 from macrozoo.errors import InputError
-from macrozoo.inference.scores import kalman
 from macrozoo.inference.scores.state_space import StateSpace
-from macrozoo.inference.scores.system import UNDRAWN, System
 from macrozoo.inference.simulation.volatility import draw_log_tau
 from macrozoo.inference.tails import log_variance
 from macrozoo.models.spec import Arrays, Problem
+
+MOST_DRAWS = 2000
+_BATCH = 50
+_MOST_ENTRIES = 10**7  # of the covariances in a batch
 
 
 def named(problem: Problem, panel: Panel) -> Panel:
@@ -28,24 +29,40 @@ def named(problem: Problem, panel: Panel) -> Panel:
 
 @dataclass(frozen=True)
 class Forecasts:
-    """What a backtest needs from a model."""
+    """What forecasts and backtests need from a model. Horizons count from the last date of its panel."""
 
     # From draws (draw, ...) and a horizon, in the units of `target`
     moments: Callable[[Problem, Arrays, int, np.random.Generator], Mixture]
-    target: Callable[[Problem, Panel], Panel] = (
-        named  # what is forecast, from the panel with later dates added
-    )
-    check: Callable[[Problem], None] = lambda problem: (
-        None
-    )  # refuses what cannot be forecast, before sampling
+    # What is forecast, from the problem's panel or from that with later dates added
+    target: Callable[[Problem, Panel], Panel] = named
+    # Refuses what a backtest cannot score, before sampling
+    check: Callable[[Problem], None] = lambda problem: None
+    # What a user should know of a forecast, if anything
+    caution: Callable[[Problem], str] = lambda problem: ""
+
+    def batches(
+        self,
+        problem: Problem,
+        posterior: xr.Dataset,
+        horizon: int,
+        rng: np.random.Generator,
+        most: int = MOST_DRAWS,
+    ) -> Iterator[Mixture]:
+        """From up to `most` evenly spaced draws, in batches to bound the memory."""
+        count = posterior.sizes["chain"] * posterior.sizes["draw"]
+        draws = {str(name): part.values.reshape(count, *part.shape[2:]) for name, part in posterior.items()}
+        chosen = np.linspace(0, count - 1, min(count, most)).round().astype(int)
+        size = min(max(_MOST_ENTRIES // (horizon * len(problem.coords["series"]) ** 2), 1), _BATCH)
+        for batch in np.split(chosen, range(size, len(chosen), size)):
+            yield self.moments(problem, {name: values[batch] for name, values in draws.items()}, horizon, rng)
 
 
-def future_log_variance(
+def future_log_vol(
     draws: Arrays, prefix: str, horizon: int, rng: np.random.Generator, first_shock: np.ndarray | None = None
-) -> np.ndarray:
-    """(draw, horizon, path): a group of log variances, simulated on from its last date, plus any log tau."""
+) -> Any:
+    """(draw, horizon, path): a group of log variances simulated on from its last date, or else zero."""
     if f"{prefix}log_vol" not in draws:
-        return future_log_tau(draws, prefix, horizon, rng)
+        return 0.0
     now = draws[f"{prefix}log_vol"][:, -1]
     mu, phi, sigma = draws.get(f"{prefix}mu", 0.0), draws.get(f"{prefix}phi", 1.0), draws[f"{prefix}sigma"]
     steps = []
@@ -53,7 +70,7 @@ def future_log_variance(
         shock = rng.standard_normal(now.shape) if step or first_shock is None else first_shock
         now = mu + phi * (now - mu) + sigma * shock
         steps.append(now.reshape(len(now), -1))
-    return np.stack(steps, axis=1) + future_log_tau(draws, prefix, horizon, rng)
+    return np.stack(steps, axis=1)
 
 
 def future_log_tau(draws: Arrays, prefix: str, horizon: int, rng: np.random.Generator) -> Any:
@@ -63,26 +80,30 @@ def future_log_tau(draws: Arrays, prefix: str, horizon: int, rng: np.random.Gene
     return draw_log_tau(nu.reshape(len(nu), 1, -1), (len(nu), horizon, nu[0].size), rng)
 
 
-def require_last_values(problem: Problem, lags: int) -> None:
-    last = named(problem, problem.panel).take(slice(-lags, None))
-    if len(gaps := np.argwhere(np.isnan(last.values))):
+def latest_start(panel: Panel, lags: int) -> int:
+    """The first row of the last `lags` successive dates that have every value."""
+    complete = np.convolve(~np.isnan(panel.values).any(1), np.ones(lags, int), "valid") == lags
+    if not complete.any():
+        latest = panel.series[np.isnan(panel.values).argmin(0).argmax()]
         raise InputError(
-            "This model forecasts from the latest values of every series, and these are missing: "
-            f"{listing((f'{last.series[j]} at {last.dates[t]}' for t, j in gaps), 4)}. "
-            "Leave those series out, or choose other origins."
+            f"A forecast starts from {lags} date(s) in a row with every series, and the data have none. "
+            f"The series that starts last is {latest}. Choose others with --countries or --variables."
         )
+    return int(np.flatnonzero(complete)[-1])
 
 
 def of_var(
-    y: np.ndarray,
-    intercept: np.ndarray,
-    lags: np.ndarray,
-    covariance: np.ndarray,
-    scale: np.ndarray,
-    rng: np.random.Generator,
+    y: np.ndarray, intercept: np.ndarray, lags: np.ndarray, covariance: np.ndarray, scale: np.ndarray
 ) -> Mixture:
-    found = forecast(y, intercept, lags, covariance, scale, rng)
-    return Mixture.of(found.expected, found.covariance)
+    """y (date, series) has a complete row for each lag, and then any ragged edge.
+
+    `scale` (draw, date) multiplies the shocks of that edge and of the dates to come.
+    """
+    dates = lags.shape[1] + scale.shape[1]
+    horizon, no_paths = dates - len(y), np.zeros((dates, 0))
+    longer = np.vstack([y, np.full((horizon, y.shape[1]), np.nan)])
+    systems = (var_system(longer, *draw) for draw in zip(intercept, lags, covariance, scale, strict=True))
+    return _of_filters([Filtered(system, no_paths, horizon) for system in systems])
 
 
 def of_states(
@@ -95,48 +116,30 @@ def of_states(
 ) -> Mixture:
     """From a model's state-space form. `prefixes` name its System's volatility blocks."""
     count, dates = len(next(iter(draws.values()))), len(problem.y)
-    paths = [np.zeros((count, dates + horizon, 0))]
+    log_vol = with_tau = np.zeros((count, dates + horizon, 0))
     for prefix in prefixes:
         past = log_variance(draws, prefix).reshape(count, dates, -1)
-        paths.append(np.hstack([past, future_log_variance(draws, prefix, horizon, rng)]))
-    found = [
-        of_system(
-            state_space.system(problem, {name: values[i] for name, values in draws.items()}), path, horizon
-        )
-        for i, path in enumerate(np.concatenate(paths, axis=2))
-    ]
-    (mean, covariance), units = map(np.array, zip(*found, strict=True)), state_space.outcome(problem)
-    return Mixture.of(units.centre + units.unit * mean, np.outer(units.unit, units.unit) * covariance)
+        ahead = future_log_vol(draws, prefix, horizon, rng) + np.zeros((count, horizon, past.shape[2]))
+        log_tau = future_log_tau(draws, prefix, horizon, rng)
+        log_vol = np.dstack([log_vol, np.hstack([past, ahead])])
+        with_tau = np.dstack([with_tau, np.hstack([past, ahead + log_tau])])
+    filters = []
+    for index, path in enumerate(with_tau):
+        system = state_space.system(problem, {name: values[index] for name, values in draws.items()})
+        filters.append(Filtered(continued(system, horizon), path, horizon))
+    units, varies = state_space.outcome(problem), any(f"{prefix}log_vol" in draws for prefix in prefixes)
+    return _of_filters(filters, units.centre, units.unit, log_vol if varies else None)
 
 
-def of_system(system: System, log_vol: np.ndarray, horizon: int) -> tuple[np.ndarray, np.ndarray]:
-    """Means (horizon, series) and covariances given `log_vol` (date + horizon, path), by the Kalman filter.
+def _of_filters(
+    filters: list[Filtered], centre: Any = 0.0, unit: Any = 1.0, log_vol: np.ndarray | None = None
+) -> Mixture:
+    def simulate(count: int, rng: np.random.Generator) -> Simulated:
+        paths = centre + unit * np.array([each.paths(count, rng) for each in filters])
+        if log_vol is None:
+            return Simulated(paths[:, 0], paths[:, 1:])
+        volatility = np.array([each.volatility(path) for each, path in zip(filters, log_vol, strict=True)])
+        return Simulated(paths[:, 0], paths[:, 1:], unit * volatility[:, None])
 
-    The states are integrated out, so a run need not hold them, and series may end before the last date.
-    """
-    longer = _continued(system, horizon)
-    rows, dates = kalman.arrange(longer), len(longer.values)
-    levels = np.c_[np.exp(log_vol), np.zeros(dates)]
-    variances = (
-        rows.variance + rows.scale * levels[np.repeat(np.arange(dates), np.diff(rows.first)), rows.path]
-    )
-    mean, covariance, link = np.zeros(rows.size), np.zeros((rows.size, rows.size)), np.zeros(rows.size)
-    means, spreads, no_floors = [], [], np.zeros(0)
-    for t in range(dates):
-        kalman.step(rows, t, variances, no_floors, mean, covariance, link)
-        if t >= dates - horizon:
-            slots = rows.own[rows.first[t] : rows.first[t + 1]][system.series]
-            means.append(mean[slots])
-            spreads.append(covariance[np.ix_(slots, slots)])
-    return np.array(means), np.array(spreads)
-
-
-def _continued(system: System, horizon: int) -> System:
-    """With `horizon` more dates, all missing. Each variable goes on by its latest equation."""
-    longer, (dates, size) = copy(system), system.values.shape
-    latest = dates - 1 - (system.regime != UNDRAWN)[::-1].argmax(0)
-    cells = np.minimum(np.arange(dates + horizon)[:, None], latest), np.arange(size)
-    for name in ("regime", "constant", "variance", "scale", "rounding"):
-        setattr(longer, name, np.ascontiguousarray(getattr(system, name)[cells]))
-    longer.values = np.vstack([system.values, np.full((horizon, size), np.nan)])
-    return longer
+    mean, covariance = map(np.array, zip(*(each.moments() for each in filters), strict=True))
+    return Mixture.of(centre + unit * mean, np.outer(unit, unit) * covariance, simulate)

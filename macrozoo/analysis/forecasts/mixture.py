@@ -1,6 +1,6 @@
 """Scores of an equally weighted mixture of normals."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,16 +13,30 @@ _TAIL = 7.0  # standard deviations, beyond which a component adds nothing to the
 _RIDGE = 1e-10  # added to a correlation matrix, which rounding can leave singular
 
 
+class Simulated(NamedTuple):
+    """Over the ragged edge and then the horizon. Each path is as likely as its image about the mean."""
+
+    mean: np.ndarray  # (draw, date, series)
+    paths: np.ndarray  # (draw, path, date, series)
+    volatility: np.ndarray | None = (
+        None  # (draw, path or 1, horizon, series): of each date's shocks, less tau
+    )
+
+
+Simulate = Callable[[int, np.random.Generator], Simulated]  # that many paths for each draw
+
+
 class Mixture(NamedTuple):
     """Given a draw and its simulated volatilities, each future value is normal."""
 
     mean: np.ndarray  # (draw, horizon, series)
     variance: np.ndarray
     covariance: np.ndarray | None = None  # (draw, horizon, series, series), or None if that is diagonal
+    simulate: Simulate | None = None  # whole paths, which every model of the zoo offers
 
     @classmethod
-    def of(cls, mean: np.ndarray, covariance: np.ndarray) -> "Mixture":
-        return cls(mean, np.einsum("dhii->dhi", covariance).copy(), covariance)
+    def of(cls, mean: np.ndarray, covariance: np.ndarray, simulate: Simulate | None = None) -> "Mixture":
+        return cls(mean, np.einsum("dhii->dhi", covariance).copy(), covariance, simulate)
 
     def at(self, steps: np.ndarray) -> "Mixture":
         """At these positions among the horizons."""

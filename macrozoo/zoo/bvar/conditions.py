@@ -115,6 +115,20 @@ def condition_table(conditions: Any, sample: Panel, steps: int) -> np.ndarray:
     return table[:steps]
 
 
+def with_edge(table: np.ndarray, edge: np.ndarray, sample: Panel) -> np.ndarray:
+    """The conditions, and on their dates the values at the data's ragged edge. A condition prevails."""
+    known = np.full(table.shape, np.nan)
+    known[: len(edge)] = edge[: len(table)]
+    for row, column in np.argwhere(~np.isnan(table + known) & ~np.isclose(table, known)):
+        warnings.warn(
+            f"The condition {sample.series[column]}={table[row, column]:g} at "
+            f"{sample.future_dates(row + 1)[-1]} takes the place of the data's {known[row, column]:g}.",
+            DataWarning,
+            stacklevel=3,
+        )
+    return np.where(np.isnan(table), known, table)
+
+
 def warn_of_far_conditions(table: np.ndarray, sample: Panel, data: Panel) -> None:
     """Name each series' first condition that its history makes implausible. `data` has the transforms."""
     for name, history, path in zip(sample.series, sample.values.T, table.T, strict=True):

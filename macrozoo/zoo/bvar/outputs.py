@@ -21,7 +21,7 @@ from macrozoo.models.bvar import OPTIONS, PRIORS
 from macrozoo.models.spec import Arrays, Dims, Option
 from macrozoo.zoo.bvar import inputs, schemes, structure
 from macrozoo.zoo.bvar import prepare as bvar_sample
-from macrozoo.zoo.bvar.conditions import condition_table, read_conditions, warn_of_far_conditions
+from macrozoo.zoo.bvar.conditions import condition_table, read_conditions, warn_of_far_conditions, with_edge
 from macrozoo.zoo.bvar.conjugate import Conjugate
 from macrozoo.zoo.bvar.prepare import READERS, Problem
 from macrozoo.zoo.bvar.schemes import Scheme
@@ -304,7 +304,9 @@ def forecast(
 ) -> xr.Dataset:
     """For each draw and future date: a simulated `path`, and the normal's `expected` and `covariance`.
 
-    `conditions` are as in the option of that name. Without them the forecast is unconditional.
+    `conditions` are as in the option of that name. The dates follow the last that all series share, and
+    the data's values on them are taken as given. With the keyword `horizon` or `units`, the call is the one
+    that all models share: see docs/forecasts.md.
     """
     posterior.require_unedited("The forecast")
     problem, rng = posterior.problem, _generator(seed)
@@ -312,6 +314,7 @@ def forecast(
     sample = problem.data.sample
     table = condition_table(read_conditions(conditions), sample, steps)
     warn_of_far_conditions(table, sample, problem.panel)
+    table = with_edge(table, problem.data.edge, sample)
     since = problem.data.since[-1] + 1 + np.arange(len(table))
 
     def compute(batch: Arrays) -> Arrays:

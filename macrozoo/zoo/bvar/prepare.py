@@ -33,6 +33,7 @@ _STEADY_TREND = 0.95  # its correlation with time
 @dataclass(frozen=True)
 class Inputs(Data):
     sample: Panel  # the variables and dates of the VAR
+    edge: np.ndarray  # (date, series): the data's later dates, which some series lack
     start: dict[str, float]  # a usual value of each hyperparameter in use
     scheme: schemes.Scheme
 
@@ -42,7 +43,8 @@ Problem = spec.Problem[Inputs]
 
 def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
     notes: list[str] = []
-    sample, lags = _balanced(_variables(panel, options, notes)), options["lags"]
+    ragged = variables(panel, options, notes)
+    sample, lags = _balanced(ragged), options["lags"]
     require_usable(sample, min_dates=2 * lags + 1 + _SPARE_DATES)
     _warn_of_unlogged(sample)
     y, first = sample.values, first_outlier(sample, options, notes)
@@ -59,6 +61,7 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
         free=[name for name in start if name not in fixed],
         fixed=fixed,
         sample=sample,
+        edge=ragged.values[ragged.dates.index(sample.dates[-1]) + 1 :],
         start=start,
         scheme=schemes.resolve(options, sample, panel),
     )
@@ -141,7 +144,7 @@ def _uses(name: str, options: Options, delta: np.ndarray, notes: list[str]) -> b
     return wanted
 
 
-def _variables(panel: Panel, options: Options, notes: list[str]) -> Panel:
+def variables(panel: Panel, options: Options, notes: list[str]) -> Panel:
     """The data without the instrument, and with the factor."""
     if options["instrument"] and isinstance(options["instrument"], str):
         column = inputs.column_of(panel, options["instrument"], "instrument (a series or a file)")
@@ -183,7 +186,9 @@ def _balanced(panel: Panel) -> Panel:
         short = [name for name, whole in zip(names, seen.all(0), strict=True) if not whole]
         warnings.warn(
             f"The VAR uses {dates[first]} to {dates[end - 1]}, which all series cover, and leaves out "
-            f"{len(dates) - end + first} dates. The shorter series: {listing(short)}.",
+            f"{len(dates) - end + first} dates. The shorter series: {listing(short)}."
+            + " Forecasts take the later values of the others as given."
+            * bool(seen[end:].any()),
             DataWarning,
             stacklevel=2,
         )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from macrozoo.analysis.forecasts.common import Forecasts, of_var, require_last_values
+from macrozoo.analysis.forecasts.common import Forecasts, latest_start, named, of_var
 from macrozoo.analysis.forecasts.mixture import Mixture
 from macrozoo.models.spec import Arrays
 from macrozoo.zoo.growth_volatility.prepare import Problem
@@ -12,12 +12,21 @@ from macrozoo.zoo.growth_volatility.system import System
 def moments(problem: Problem, draws: Arrays, horizon: int, rng: np.random.Generator) -> Mixture:
     system, count = System.of(problem.data.design, draws), len(draws["coefficients"])
     intercept = draws["coefficients"][..., 0].reshape(count, -1)
-    covariance = system.covariance + system.loading @ system.loading.mT
-    return of_var(problem.data.y, intercept, system.lags, covariance, np.ones((count, horizon)), rng)
+    errors = system.covariance
+    if "error_covariance" in draws:  # least squares' correlations across countries are mostly chance
+        errors = errors * np.kron(np.eye(len(problem.coords["country"])), np.ones((2, 2)))
+    covariance = errors + system.loading @ system.loading.mT
+    y = named(problem, problem.panel).values[_start(problem) :]
+    scale = np.ones((count, len(y) - system.lags.shape[1] + horizon))
+    return of_var(y, intercept, system.lags, covariance, scale)
+
+
+def _start(problem: Problem) -> int:
+    return latest_start(named(problem, problem.panel), max(problem.options["lags"], 1))
 
 
 def check(problem: Problem) -> None:
-    require_last_values(problem, max(problem.options["lags"], 1))
+    _start(problem)
 
 
 FORECASTS = Forecasts(moments, check=check)

@@ -28,6 +28,7 @@ class Predictive(NamedTuple):
     paths: np.ndarray  # (draw, horizon, series)
     mean: np.ndarray  # (draw, horizon, series)
     covariance: np.ndarray | None  # (draw, horizon, series, series)
+    volatility: np.ndarray  # (draw, horizon, series): the standard deviation of that date's shocks, less tau
 
 
 def _transition(draws: Arrays) -> np.ndarray:
@@ -58,12 +59,19 @@ def _sd(problem: Problem, log_vol: np.ndarray) -> np.ndarray:
     return np.sqrt(np.exp(log_vol) + problem.data.floor)
 
 
-def _last_values(problem: Problem, draws: Arrays) -> tuple[np.ndarray, np.ndarray]:
-    """The trends (draw, series) and the state (draw, 3N) at the last date."""
-    trend = np.concatenate([draws[f"trend_{block}"][:, -LAGS:] for block in BLOCKS], axis=2)
-    gap, missing = problem.data.y[-LAGS:, problem.data.columns] - trend, problem.data.missing[-LAGS:]
+def recent(problem: Problem, draws: Arrays, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The trends and the gaps (draw, date, series) at the last `count` dates, missing or not."""
+    rows = slice(len(problem.data.y) - count, None)
+    trend = np.concatenate([draws[f"trend_{block}"][:, rows] for block in BLOCKS], axis=2)
+    gap, missing = problem.data.y[rows, problem.data.columns] - trend, problem.data.missing[rows]
     if missing.any():
         gap[:, missing] = draws["missing_gap"][:, -missing.sum() :]
+    return trend, gap
+
+
+def _last_values(problem: Problem, draws: Arrays) -> tuple[np.ndarray, np.ndarray]:
+    """The trends (draw, series) and the state (draw, 3N) at the last date."""
+    trend, gap = recent(problem, draws, LAGS)
     return trend[:, -1], np.hstack([gap[:, -1], gap[:, -2, gap.shape[2] // 2 :]])
 
 
@@ -78,7 +86,7 @@ def predictive(
     trend, expected = _last_values(problem, draws)
     variance = np.hstack([draws[f"{block}_trend_variance"] for block in BLOCKS])
     (size, series), scale = trend.shape, draws["vol_scale"]
-    paths, mean = np.empty((2, size, horizon, series))
+    paths, mean, volatility = np.empty((3, size, horizon, series))
     covariances = np.empty((size, horizon, series, series)) if covariance else None
     state, walk, spread = expected, trend, np.zeros(transition.shape)
     for step in range(horizon):
@@ -90,12 +98,13 @@ def predictive(
         state = _times(transition, state) + _times(root, rng.standard_normal(log_vol.shape))
         walk, expected = walk + variance**0.5 * rng.standard_normal(trend.shape), _times(transition, expected)
         paths[:, step], mean[:, step] = walk + state[:, :series], trend + expected[:, :series]
+        volatility[:, step] = np.sqrt(_times(impact[:, :series] ** 2, _sd(problem, log_vol) ** 2) + variance)
         if covariances is not None:
             spread = transition @ spread @ transition.mT + root @ root.mT
             covariances[:, step] = spread[:, :series, :series] + (step + 1) * variance[:, None] * np.eye(
                 series
             )
-    return Predictive(paths, mean, covariances)
+    return Predictive(paths, mean, covariances, volatility)
 
 
 def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
@@ -118,6 +127,7 @@ def forecast(posterior: Posterior, horizon: int = 8, seed: int = 0, covariance: 
     """Density forecasts: for each draw a simulated `path`, and its conditional `mean`.
 
     With `covariance`, also the covariance of all series given that draw's simulated volatilities.
+    With the keyword `units`, the call is the one that all models share: see docs/forecasts.md.
     """
     posterior.require_unedited("The forecast")
     problem, horizon = posterior.problem, Option(1, "", minimum=1).parse("horizon", horizon)
@@ -126,7 +136,7 @@ def forecast(posterior: Posterior, horizon: int = 8, seed: int = 0, covariance: 
     dims = {"path": ("date", "series"), "mean": ("date", "series"), "covariance": ("date", "series", "other")}
     values = {
         name: _by_chain(posterior, list(batches))
-        for name, batches in zip(dims, zip(*parts, strict=True), strict=True)
+        for name, batches in zip(dims, zip(*parts, strict=True), strict=False)
         if batches[0] is not None
     }
     series = [problem.panel.series[j] for j in problem.data.columns]

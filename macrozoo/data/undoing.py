@@ -1,0 +1,104 @@
+"""Undo a series' transforms on simulated futures of it, path by path."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from macrozoo.data.panel import Panel
+from macrozoo.data.text import listing
+from macrozoo.data.trail import AFFINE, Step
+from macrozoo.data.transforms import steps_applied
+from macrozoo.errors import InputError
+
+_OWN_STEPS = ("none", "diff", "logdiff")  # one of which a model may take, beyond the user's transforms
+_BY_THE_READER = "FRED codes"  # in a panel's record
+_AGREEMENT = 1e-7  # of a series' largest value
+
+
+class Source(NamedTuple):
+    """A series as it was read, and the steps to what was modelled."""
+
+    values: np.ndarray  # (date,)
+    steps: Sequence[Step]
+
+    @property
+    def is_relative(self) -> bool:
+        """Whether it was modelled in logs or growth rates."""
+        return any(part in ("log", "growth") for step in self.steps for part in step.parts)
+
+
+def own_step(before: np.ndarray, after: np.ndarray, rows: np.ndarray) -> str | None:
+    """What a model did to a series (date,) of its data, judged on `rows`. None if it is no known step."""
+    for name in _OWN_STEPS:
+        if _agree(_stages(before[rows], [Step(name)], rows)[-1], after[rows]):
+            return name
+    return None
+
+
+def sources(panel: Panel, names: Sequence[str]) -> dict[str, Source]:
+    """Those of `names` that are in the panel."""
+    trail, found, lost = panel._trail, {}, []
+    values = panel.values if trail is None else trail.untransformed
+    for column, (name, recorded) in enumerate(zip(panel.series, steps_applied(panel), strict=True)):
+        steps = () if trail is None else trail.steps[column]
+        if name in names:
+            found[name] = Source(values[:, column], steps)
+            lost += [name] * (len(recorded) > len(steps) or _BY_THE_READER in panel.transforms)
+    if lost:
+        raise InputError(
+            f"The run does not hold {listing(lost)} as before the transforms ({listing(panel.transforms)}). "
+            "That is so of runs from earlier releases, and of transforms by --fred-codes or before an "
+            "aggregation. Fit again from the levels, with --transform."
+        )
+    return found
+
+
+def undone(
+    name: str, source: Source, past: np.ndarray, paths: np.ndarray, rows: np.ndarray, ordinals: np.ndarray
+) -> np.ndarray:
+    """`paths` (path, step) in the units that the series was read in.
+
+    `past` (date,) is the series as modelled, and `rows` are its successive dates up to its last value.
+    `ordinals` number those dates and then the steps.
+    """
+    known, ahead = ordinals[: len(rows)], ordinals[len(rows) :]
+    stages = _stages(source.values[rows], source.steps, known)
+    if not _agree(stages[-1], past[rows]):
+        raise InputError(f"{name} was changed after its transforms, so they cannot be undone.")
+    for (step, part), stage in zip(reversed(_parts(source.steps)), reversed(stages[:-1]), strict=True):
+        if part == AFFINE:
+            paths = (paths + step.shift_at(ahead)) / step.scale
+        elif part == "log":
+            paths = np.exp(paths)
+        elif part == "diff":
+            paths = stage[-1] + paths.cumsum(1)
+        else:
+            paths = stage[-1] * (1 + paths).cumprod(1)
+    return paths
+
+
+def _parts(steps: Sequence[Step]) -> list[tuple[Step, str]]:
+    return [(step, part) for step in steps for part in step.parts]
+
+
+def _stages(values: np.ndarray, steps: Sequence[Step], ordinals: np.ndarray) -> list[np.ndarray]:
+    """The series before each part of each step, and after the last."""
+    stages = [values]
+    for step, part in _parts(steps):
+        now = stages[-1]
+        before = np.r_[np.nan, now[:-1]]
+        with np.errstate(all="ignore"):
+            if part == AFFINE:
+                stages.append(step.scale * now - step.shift_at(ordinals))
+            elif part == "log":
+                stages.append(np.log(now))
+            else:
+                stages.append(now - before if part == "diff" else now / before - 1)
+    return stages
+
+
+def _agree(replayed: np.ndarray, values: np.ndarray) -> bool:
+    """At the last date, and wherever else both are known."""
+    gaps = np.abs(replayed - values)
+    return bool(np.isfinite(gaps[-1]) and np.nanmax(gaps) <= _AGREEMENT * np.nanmax(np.abs(values)))
