@@ -51,7 +51,7 @@ def measured(
     """The step that took each column of `before` (date, series) to `after`, with its constants."""
     if name not in (*_RESCALING, *_CENTRING):
         return [Step(name)] * before.shape[1]
-    old, new = pd.DataFrame(before), pd.DataFrame(after)
+    old, new = pd.DataFrame(np.where(np.isnan(after), np.nan, before)), pd.DataFrame(after)
     if name in _RESCALING:
         return [Step(name, scale) for scale in (new.abs().max() / old.abs().max()).fillna(1.0)]
     scales = new.std() / old.std() if name == "standardise" else pd.Series(1.0, old.columns)

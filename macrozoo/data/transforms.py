@@ -230,16 +230,15 @@ def apply(
     trail = panel._trail or Trail(panel.values, [()] * len(ahead))
     taken, ordinals = [list(own) for own in trail.steps], periods.index_ordinals(panel.frame.index)
     for names, columns, steps in rules:
-        part = panel.take(columns=columns)
+        part, before = panel.take(columns=columns), values[:, columns]
         for step in steps:
             _blank_unneeded(values, first, ahead, panel.frequency)
-            before = values[:, columns]
-            values[:, columns] = after = table[step](part.with_values(before))
-            for column, each in zip(
-                columns, measured(step, before, after, ordinals, panel.periods_per_year), strict=True
-            ):
-                taken[column].append(each)
+            values[:, columns] = table[step](part.with_values(values[:, columns]))
             ahead[columns] -= step in DIFFERENCES
+            constants = measured(step, before, values[:, columns], ordinals, panel.periods_per_year)
+            for column, each in zip(columns, constants, strict=True):
+                taken[column].append(each)
+            before = values[:, columns]
         record.append(f"{names}={','.join(steps)}" if names else ",".join(steps))
     if lags >= len(values) and np.isnan(values).all():
         raise InputError(f"Differencing leaves nothing of {len(values)} date(s). Use a longer sample.")

@@ -15,7 +15,6 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from macrozoo.analysis.forecasts import conversion, paths
-from macrozoo.analysis.forecasts.common import Forecasts
 from macrozoo.analysis.forecasts.paths import Forecast
 from macrozoo.analysis.posterior import Posterior
 from macrozoo.data import Panel
@@ -28,6 +27,7 @@ from macrozoo.report import figures
 from macrozoo.report import forecasts as drawing
 from macrozoo.report import units as labels
 from macrozoo.support.files import atomic
+from macrozoo.zoo.definition import Definition
 
 HORIZON = 8
 _UNIT_NAMES = {"levels": "units of the data as read", "year-on-year": "percent on the year before"}
@@ -36,17 +36,17 @@ _UNIT_NAMES = {"levels": "units of the data as read", "year-on-year": "percent o
 class Forecaster:
     """It keeps its latest paths, so that the tables and figures of one horizon and seed agree."""
 
-    def __init__(self, forecasts: Forecasts, posterior: Posterior, verdict: Verdict) -> None:
-        self._forecasts, self._posterior, self._verdict = forecasts, posterior, verdict
+    def __init__(self, definition: Definition, posterior: Posterior, verdict: Verdict) -> None:
+        self._definition, self._posterior, self._verdict = definition, posterior, verdict
         self._latest: dict[tuple[int, int], Forecast] = {}
 
     def simulated(self, horizon: int, units: str, seed: int) -> Forecast:
         conversion.require_units(units)
         key = Option(1, "", minimum=1).parse("horizon", horizon), Option(0, "", minimum=0).parse("seed", seed)
         if key not in self._latest:
-            rng = np.random.default_rng(key[1])
-            self._latest = {key: paths.simulate(self._forecasts, self._posterior, key[0], rng)}
-            if caution := self._forecasts.caution(self._posterior.problem):
+            forecasts, rng = self._definition.forecasts, np.random.default_rng(key[1])
+            self._latest = {key: paths.simulate(forecasts, self._posterior, key[0], rng)}
+            if caution := forecasts.caution(self._posterior.problem):
                 warnings.warn(caution, DataWarning, stacklevel=2)
         return conversion.converted(self._latest[key], self._posterior.problem.panel, units)
 

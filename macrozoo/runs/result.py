@@ -315,7 +315,7 @@ class Result:
 
         if self._definition is None:
             raise self._no_forecast()
-        return Forecaster(self._definition.forecasts, self._draws, self.verdict)
+        return Forecaster(self._definition, self._draws, self.verdict)
 
     def _no_forecast(self) -> InputError:
         return InputError(f"Forecasts are for the models of the zoo, not for the model file {self.model}.")

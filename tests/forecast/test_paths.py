@@ -181,6 +181,7 @@ def test_panel_uc_takes_the_edge_from_each_draw_and_gives_the_volatility_of_one_
     assert found.volatility[0, 0, 0] ** 2 == pytest.approx(mixture.variance[0, 0])
 
 
+@pytest.mark.validate
 def test_the_tails_of_sv_are_those_of_its_mixture():
     with pytest.warns(macrozoo.ConvergenceWarning):
         result = macrozoo.fit(
