@@ -2,6 +2,7 @@
 
 import json
 import re
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pytest
 
 import macrozoo
 from macrozoo import DataWarning, InputError, SamplingError
-from macrozoo.analysis.var import forecasts, identification
+from macrozoo.analysis.var import forecasts, identification, importance
 from macrozoo.runs import storage
 from tests.helpers import pose
 
@@ -103,14 +104,13 @@ def test_random_restrictions_hold_after_any_scaling_or_are_refused(result):
 
 
 def test_responses_that_break_a_restriction_are_never_shown(result, monkeypatch):
-    search = identification.by_signs
-
-    def tilted(*args):
+    def tilted(search, *args):
         found = search(*args)
-        found.impact[3, 1] += 1e3
+        found.impact[:, 1] += 1e3
         return found
 
-    monkeypatch.setattr(identification, "by_signs", tilted)
+    monkeypatch.setattr(identification, "by_signs", partial(tilted, identification.by_signs))
+    monkeypatch.setattr(importance, "by_weights", partial(tilted, importance.by_weights))
     for signs in ("a: rate>0, prices<0", "a: rate>0, prices=0"):
         with pytest.raises(SamplingError, match="shock a break its restrictions"):
             result.responses(signs=signs)

@@ -9,7 +9,7 @@ import macrozoo
 from macrozoo import DataWarning, InputError
 from macrozoo.cli import main
 from macrozoo.zoo import catalogue
-from tests.helpers import pose, with_gaps
+from tests.helpers import leave_out_figures, pose, with_gaps
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.ConvergenceWarning")
 SHORT = {"draws": 60, "warmup": 30, "chains": 2, "workers": 1}
@@ -71,15 +71,25 @@ def test_a_failed_sign_search_names_what_binds(result):
         result.responses(signs="a: y1>0, y2>0@0-2, y2>0@2-4, y2<0@3", tries=200)
 
 
-def test_a_fit_whose_sign_search_fails_says_how_to_retry(tmp_path):
-    with pytest.raises(InputError, match=r"binds most.*--overwrite"):
+def test_a_failed_sign_search_keeps_the_fit(tmp_path, monkeypatch):
+    leave_out_figures(monkeypatch)
+    with pytest.warns(macrozoo.DataWarning, match=r"binds most.*The fit is kept"):
         macrozoo.fit("bvar", PANEL, options={"signs": "a: y1>0, y1<0", "tries": 5}, out=tmp_path, **SHORT)
+    kept = macrozoo.load(tmp_path)
+    assert kept.finding.startswith("The sign search failed") and "response" not in kept.posterior
+    assert {"sign_search.csv", "forecast_table.csv"} < {path.name for path in tmp_path.glob("tables/*")}
+    assert (kept.responses(signs="a: y1>0")[:, :, 0, 0] > 0).all()
+    with pytest.raises(InputError, match="The sign search failed"):
+        kept.responses()
+    with pytest.raises(InputError, match="does not apply"):
+        kept.figure("responses")
 
 
 def test_draws_without_a_rotation_are_reported_and_passed_over(result):
+    signs = SIGNS.replace(", y1=0", "")
     with pytest.warns(DataWarning, match="found no rotation in 1 tries"):
-        impact = result.responses(signs=SIGNS, tries=1).sel(horizon=0, shock="tight")
-    assert (np.sign(impact) == [0, -1, 1]).all()
+        impact = result.responses(signs=signs, tries=1).sel(horizon=0, shock="tight")
+    assert (np.sign(impact.sel(series=["y2", "y3"])) == [-1, 1]).all()
 
 
 def test_an_instrument_finds_its_shock_from_a_series_a_file_or_the_data(result, surprise, tmp_path):

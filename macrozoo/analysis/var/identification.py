@@ -8,7 +8,8 @@ import numpy as np
 from macrozoo.analysis.var.responses import impulse_responses
 
 Restriction = tuple[int, int, int, int, int]  # shock, variable, sign or zero, first and last horizon
-_AT_ONCE = 200  # rotations per draw
+LONG_RUN = -1  # the horizon of the responses summed over all horizons
+AT_ONCE = 200  # rotations per draw
 _ROUNDING = 1e-10
 
 
@@ -68,18 +69,17 @@ def by_signs(
 ) -> Search:
     """For each draw, the first of up to `tries` random rotations whose responses have the signs.
 
-    Rotations are uniform, or with zeros built shock by shock within the space that the zeros leave
-    (Arias, Rubio-Ramirez and Waggoner, 2018, without their importance weights).
+    Rotations are uniform, or with zeros built shock by shock within the space that the zeros leave.
+    Those are not uniform, and need the weights of `importance.by_weights`.
     """
     root = np.linalg.cholesky(covariance)
-    rows = impulse_responses(lags, root, max(rule[4] for rule in restrictions))
-    rows /= np.maximum(np.linalg.norm(rows, axis=-1, keepdims=True), np.finfo(float).tiny)
+    rows = unit_rows(restricted_responses(lags, root, restrictions))
     rotation = np.full((*root.shape[:2], 1 + max(rule[0] for rule in restrictions)), np.nan)
     pending = np.arange(len(root))
     rates: list[np.ndarray] = []
-    for done in range(0, tries, _AT_ONCE):
-        candidates = _rotations(rows[pending], restrictions, min(_AT_ONCE, tries - done), rng)
-        accepted, met, without = _orient(candidates, rows[pending], restrictions)
+    for done in range(0, tries, AT_ONCE):
+        candidates = rotations(rows[pending], restrictions, min(AT_ONCE, tries - done), rng)
+        accepted, met, without = orient(candidates, rows[pending], restrictions)
         rates = rates or [accepted.mean(1), met.mean(1), without.mean(1)]
         found = accepted.any(1)
         rotation[pending[found]] = candidates[found, accepted[found].argmax(1)]
@@ -89,17 +89,37 @@ def by_signs(
     return Search(root @ rotation, *rates)
 
 
-def _rotations(
-    rows: np.ndarray, restrictions: Sequence[Restriction], count: int, rng: np.random.Generator
+def restricted_responses(
+    lags: np.ndarray, root: np.ndarray, restrictions: Sequence[Restriction], horizon: int = 0
 ) -> np.ndarray:
-    """(draw, try, variable, shock): orthonormal columns that meet the zeros, most restricted first."""
+    """(draw, horizon, variable, shock), to `horizon` at least. If any is restricted, LONG_RUN comes last."""
+    responses = impulse_responses(lags, root, max(horizon, *(rule[4] for rule in restrictions)))
+    if all(rule[3] != LONG_RUN for rule in restrictions):
+        return responses
+    long_run = np.linalg.solve(np.eye(root.shape[-1]) - lags.sum(1), root)
+    return np.hstack([responses, long_run[:, None]])
+
+
+def unit_rows(responses: np.ndarray) -> np.ndarray:
+    return responses / np.maximum(np.linalg.norm(responses, axis=-1, keepdims=True), np.finfo(float).tiny)
+
+
+def zeros_by_shock(restrictions: Sequence[Restriction]) -> dict[int, list[tuple[int, int]]]:
+    """Each shock's zeros as (horizon, variable), the shock with most first."""
     zeros: dict[int, set[tuple[int, int]]] = {rule[0]: set() for rule in restrictions}
     for shock, variable, sign, first, last in restrictions:
         zeros[shock] |= set() if sign else {(horizon, variable) for horizon in range(first, last + 1)}
+    return {shock: sorted(zeros[shock]) for shock in sorted(zeros, key=lambda shock: -len(zeros[shock]))}
+
+
+def rotations(
+    rows: np.ndarray, restrictions: Sequence[Restriction], count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """(draw, try, variable, shock): orthonormal columns that meet the zeros, most restricted first."""
     columns: dict[int, np.ndarray] = {}
-    for shock in sorted(zeros, key=lambda shock: -len(zeros[shock])):
+    for shock, zeros in zeros_by_shock(restrictions).items():
         basis = list(columns.values())
-        for horizon, variable in sorted(zeros[shock]):
+        for horizon, variable in zeros:
             basis.append(_orthogonal(rows[:, None, horizon, variable], basis))
         columns[shock] = _orthogonal(rng.standard_normal((len(rows), count, rows.shape[-1])), basis)
     return np.stack([columns[shock] for shock in sorted(columns)], axis=-1)
@@ -113,7 +133,7 @@ def _orthogonal(vector: np.ndarray, basis: Sequence[np.ndarray]) -> np.ndarray:
     return vector / np.where(length > _ROUNDING, length, np.inf)
 
 
-def _orient(
+def orient(
     candidates: np.ndarray, rows: np.ndarray, restrictions: Sequence[Restriction]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Turn each shock, in place, the way that meets more of its signs.
@@ -123,7 +143,7 @@ def _orient(
     signs = [rule for rule in restrictions if rule[2]]
     broken = np.empty((2, *candidates.shape[:2], len(signs)), dtype=bool)  # as drawn, and turned
     for index, (shock, variable, sign, first, last) in enumerate(signs):
-        values = sign * rows[:, first : last + 1, variable] @ np.swapaxes(candidates[..., shock], 1, 2)
+        values = sign * rows[:, range(first, last + 1), variable] @ np.swapaxes(candidates[..., shock], 1, 2)
         broken[..., index] = values.min(1) <= _ROUNDING, values.max(1) >= -_ROUNDING
     owner = np.array([rule[0] for rule in signs])
     faults = np.stack([broken[..., owner == shock].sum(-1) for shock in range(candidates.shape[-1])], -1)

@@ -14,6 +14,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from macrozoo.analysis.var.identification import LONG_RUN
+from macrozoo.analysis.var.narratives import CONTRIBUTIONS, SIGNS
 from macrozoo.data import Panel, as_panel, periods, read
 from macrozoo.data.names import matching, rank_by_name
 from macrozoo.data.text import listing
@@ -22,11 +24,16 @@ from macrozoo.errors import DataWarning, InputError, unknown
 from macrozoo.zoo.bvar import events
 
 _RESTRICTION = re.compile(
-    r"(?P<name>.+?)\s*(?P<sign>>\s*0|<\s*0|=\s*[0+-])\s*(?:@\s*(?P<first>\d+)\s*(?:-\s*(?P<last>\d+))?)?"
+    r"(?P<name>.+?)\s*(?P<sign>>\s*0|<\s*0|=\s*[0+-])\s*"
+    r"(?:@\s*(?:(?P<long>long)|(?P<first>\d+)\s*(?:-\s*(?P<last>\d+))?))?"
+)
+_NARRATIVE = re.compile(
+    rf"(?:(?P<sign>{'|'.join(SIGNS)})|(?P<size>{'|'.join(CONTRIBUTIONS)})\s+for\s+(?P<name>.+))"
+    r"\s+in\s+(?P<first>\S+)(?:\s+to\s+(?P<last>\S+))?"
 )
 _SIGNS = {">0": 1, "=+": 1, "<0": -1, "=-": -1, "=0": 0}
 _SIGN_WORDS = {"+": ">0", "1": ">0", "+1": ">0", "-": "<0", "-1": "<0", "0": "=0"}
-_SIGNS_EXAMPLE = "'policy: rate>0@0-3, prices<0@0-3, output=0; demand: ...'"
+_SIGNS_EXAMPLE = "'policy: rate>0@0-3, prices<0@0-3, output=0@long, positive in 1979Q4; demand: ...'"
 _SIGN_COLUMNS = ("shock", "variable", "sign", "horizons")
 _STORED = {"name", "frequency", "periods", "values"}  # and "doubt", for a path of an unconverged run
 
@@ -263,18 +270,30 @@ def _signs_of_table(table: pd.DataFrame) -> str:
 
 
 def parse_signs(text: str) -> list[tuple[str, str, int, int, int]]:
-    """Each restriction as (shock, variable, sign, first horizon, last horizon)."""
+    """Each restriction on a response as (shock, variable, sign, first horizon, last horizon)."""
     found = []
     for clause in filter(str.strip, text.split(";")):
         shock, _, rules = clause.partition(":")
         for rule in rules.split(","):
             match = _RESTRICTION.fullmatch(rule.strip())
+            if not match and shock.strip() and _NARRATIVE.fullmatch(rule.strip()):
+                continue
             if not (match and shock.strip()):
                 raise InputError(f"Option signs: cannot read {clause.strip()!r}. Write {_SIGNS_EXAMPLE}.")
-            first = int(match["first"] or 0)
+            first = LONG_RUN if match["long"] else int(match["first"] or 0)
             if (last := int(match["last"] or first)) < first:
                 raise InputError(f"Option signs: the horizons of {rule.strip()!r} run backwards.")
             found.append((shock.strip(), match["name"], _SIGNS["".join(match["sign"].split())], first, last))
     if not found:
-        raise InputError(f"Option signs holds no restriction. Write {_SIGNS_EXAMPLE}.")
+        raise InputError(f"Option signs holds no restriction on a response. Write {_SIGNS_EXAMPLE}.")
     return found
+
+
+def parse_narratives(text: str) -> list[tuple[str, re.Match[str]]]:
+    """With its shock, each as a `sign`, or a `size` and a variable's `name`, from `first` to `last`."""
+    clauses = [clause.partition(":") for clause in text.split(";")]
+    rules = [(shock.strip(), rule.strip()) for shock, _, listed in clauses for rule in listed.split(",")]
+    matches = [
+        (shock, _NARRATIVE.fullmatch(rule)) for shock, rule in rules if not _RESTRICTION.fullmatch(rule)
+    ]
+    return [(shock, match) for shock, match in matches if match]

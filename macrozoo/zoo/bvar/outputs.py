@@ -14,7 +14,8 @@ import pandas as pd
 import xarray as xr
 
 from macrozoo.analysis.posterior import Correction, Outputs, Posterior, label
-from macrozoo.analysis.var import forecasts, history, identification
+from macrozoo.analysis.var import forecasts, history, identification, importance, scenarios
+from macrozoo.data.text import listing
 from macrozoo.errors import DataWarning, InputError, unknown
 from macrozoo.inference.dynamics import spectral_radius
 from macrozoo.models.bvar import OPTIONS, PRIORS
@@ -32,9 +33,12 @@ DIMS: Dims = {
     "variance_share": ("horizon", "series", "shock"),
     "sign_met": ("restriction",),
     "sign_acceptance_without": ("restriction",),
+    "narrative_met": ("narrative",),
 }
 REPORTED = (*PRIORS, "log_ml", "response", "variance_share", "intercept", "coefficients", "covariance")
 OTHER_SHOCKS, BASELINE = "other shocks", "baseline"
+FIT_IS_KEPT = "The fit is kept, without shocks: try other restrictions on it with responses(signs=...)."
+FEW_EFFECTIVE = 0.1  # of the draws
 WEAK_INSTRUMENT = 10.0  # first-stage F
 CLEARLY_EXPLOSIVE = 1.01  # a root. Series in levels put many draws just above 1
 _NOTABLE_SHARE = 0.1  # of the draws
@@ -43,25 +47,46 @@ _ROOT_WORK, _ROOT_DRAWS = (
     (50, 400),
 )  # draws x the companion matrix's size cubed; the fewest and most draws
 _IDENTIFYING = ("identification", "shock", "order", "signs", "tries", "instrument")
-_IDENTIFIED = ("impact", "sign_acceptance", "sign_met", "sign_acceptance_without")
+_IDENTIFIED = (
+    "impact",
+    "sign_acceptance",
+    "sign_met",
+    "sign_acceptance_without",
+    "log_weight",
+    "narrative_met",
+)
+_OF_SHOCKS = ("response", "variance_share")
 _BATCH = 100
 
 
 def derive(problem: Problem, draws: Arrays, rng: np.random.Generator) -> Arrays:
     scheme, horizon = problem.data.scheme, problem.options["horizon"]
     added = {name: np.full(len(draws["intercept"]), value) for name, value in problem.data.fixed.items()}
-    try:
-        added |= structure.identify(problem, scheme, draws | added, rng)
-    except InputError as error:  # a failed sign search
-        raise InputError(
-            f"{error} To fit again into the same folder, pass --overwrite: this run cannot be resumed. "
-            "Or fit without signs, and try them on the result with .responses(signs=...)."
-        ) from None
-    usable = structure.with_rotations(draws | added)
+    added |= structure.identify(problem, scheme, draws | added, rng)
+    found = structure.has_impact(added)
+    if not found.any():
+        shape = len(found), horizon + 1, *added["impact"].shape[1:]
+        return added | dict.fromkeys(_OF_SHOCKS, np.full(shape, np.nan))
+    usable = structure.taken(draws | added, structure.latest(found))
     return added | {
         "response": structure.responses(scheme, usable, horizon),
         "variance_share": structure.variance_shares(usable, horizon),
     }
+
+
+def pool(problem: Problem, draws: Arrays) -> Arrays:
+    """Resample what rests on a sign search over the whole run, or drop it if the search failed."""
+    if "sign_acceptance" not in draws:
+        return draws
+    flat = {name: values.reshape(-1, *values.shape[2:]) for name, values in draws.items()}
+    if message := structure.failure(problem.data.scheme, flat):
+        warnings.warn(f"{message} {FIT_IS_KEPT}", DataWarning, stacklevel=2)
+        return {name: values for name, values in draws.items() if name not in _OF_SHOCKS}
+    if "log_weight" in flat:
+        source = importance.resampled(flat["log_weight"])
+    else:
+        source = structure.latest(np.isfinite(flat["response"][:, 0, 0, 0]))
+    return draws | {name: flat[name][source].reshape(draws[name].shape) for name in _OF_SHOCKS}
 
 
 def _reduced_form(posterior: Posterior) -> Arrays:
@@ -118,18 +143,40 @@ def _identified(posterior: Posterior, scheme: Scheme, settings: Mapping[str, Any
     if not seed and not settings.keys() & set(_IDENTIFYING):
         return draws | {name: posterior.samples(name) for name in _IDENTIFIED if name in posterior.draws}
     draws |= _in_batches(lambda batch: structure.identify(posterior.problem, scheme, batch, rng), draws)
-    if warning := caution(posterior, scheme, draws):
+    doubt = bvar_sample.long_run_doubt(scheme, posterior.problem.data.sample, posterior.problem.data.delta)
+    for warning in filter(None, (doubt, caution(posterior, scheme, draws))):
         warnings.warn(warning, DataWarning, stacklevel=3)
     return draws
 
 
+def _usable(posterior: Posterior, scheme: Scheme, settings: Mapping[str, Any], seed: int) -> Arrays:
+    return structure.with_rotations(scheme, _identified(posterior, scheme, settings, seed))
+
+
+def failure(posterior: Posterior) -> str:
+    """Why the run has no shocks of its own, if it has none."""
+    scheme = posterior.problem.data.scheme
+    return structure.failure(scheme, _identified(posterior, scheme, {}, 0)) if scheme.method == "sign" else ""
+
+
+def _weights_note(draws: Arrays) -> str:
+    size, count = importance.effective_size(draws["log_weight"]), len(draws["log_weight"])
+    advice = " Fit with more draws, or raise tries." * (size < FEW_EFFECTIVE * count)
+    return f"The importance weights leave an effective sample of {size:,.0f} of {count:,} draws.{advice}"
+
+
 def caution(posterior: Posterior, scheme: Scheme, draws: Arrays | None = None) -> str:
-    """What is wrong with an identification, if anything: a weak instrument, or draws without a rotation."""
+    """What is wrong with an identification, if anything: a weak instrument, or too few rotations."""
     if scheme.method == "instrument":
         return _instrument_caution(posterior, scheme)
     if scheme.method == "sign":
-        table = structure.search_table(scheme, draws or _identified(posterior, scheme, {}, 0))
-        if (share := table["draws_with_a_rotation"].iloc[0]) < 1:
+        found = draws or _identified(posterior, scheme, {}, 0)
+        table = structure.search_table(scheme, found)
+        share = table["draws_with_a_rotation"].iloc[0]
+        if share and "log_weight" in found:
+            few = table["effective_draws"].iloc[0] < FEW_EFFECTIVE * len(found["impact"])
+            return _weights_note(found) if few or draws is None else ""
+        if 0 < share < 1:
             return (
                 f"{1 - share:.2%} of the draws found no rotation in {scheme.tries:,} tries and are passed "
                 f"over; the acceptance rate is {100 * table['acceptance'].iloc[0]:.3g}%. "
@@ -158,6 +205,8 @@ def _instrument_caution(posterior: Posterior, scheme: Scheme) -> str:
 def correction(posterior: Posterior) -> Correction | None:
     """A run that an earlier release saved may hold responses whose scaling reversed their signs."""
     scheme, horizon = posterior.problem.data.scheme, posterior.problem.options["horizon"]
+    if "response" not in posterior.draws:
+        return None
     shock = structure.broken_shock(scheme, posterior.samples("response"), posterior.samples("covariance"))
     if scheme.scaling.refusal:
         note = f"{scheme.scaling.refusal} The shocks shown are of one standard deviation."
@@ -166,7 +215,9 @@ def correction(posterior: Posterior) -> Correction | None:
     else:
         return None
     return Correction(
-        "response", note, lambda draws: structure.responses(scheme, structure.with_rotations(draws), horizon)
+        "response",
+        note,
+        lambda draws: structure.responses(scheme, structure.with_rotations(scheme, draws), horizon),
     )
 
 
@@ -182,7 +233,7 @@ def _check_scaling(posterior: Posterior, scheme: Scheme, settings: Mapping[str, 
 
 
 def _by_horizon(posterior: Posterior, name: str, seed: int, settings: Mapping[str, Any]) -> xr.DataArray:
-    if not settings and not seed:
+    if not settings and not seed and name in posterior.draws:
         return posterior.spread(name)
     scheme, horizon = settle(posterior, settings)
     if name == "response":
@@ -193,7 +244,7 @@ def _by_horizon(posterior: Posterior, name: str, seed: int, settings: Mapping[st
             return {name: structure.responses(scheme, batch, horizon)}
         return {name: structure.variance_shares(batch, horizon)}
 
-    values = _in_batches(compute, structure.with_rotations(_identified(posterior, scheme, settings, seed)))
+    values = _in_batches(compute, _usable(posterior, scheme, settings, seed))
     return _labelled(posterior, values, DIMS, horizon=range(horizon + 1), shock=scheme.names)[name]
 
 
@@ -215,7 +266,7 @@ def historical_decomposition(
     It is the posterior mean, or with `draws` every draw.
     """
     problem, (scheme, _) = posterior.problem, settle(posterior, settings)
-    usable = structure.with_rotations(_identified(posterior, scheme, settings, seed))
+    usable = _usable(posterior, scheme, settings, seed)
     dims = {"contribution": ("date", "series", "part")}
     coords = {
         "date": problem.coords["date"][problem.options["lags"] :],
@@ -236,7 +287,7 @@ def historical_decomposition(
 def shocks(posterior: Posterior, *, seed: int = 0, **settings: Any) -> xr.DataArray:
     """Draws of the structural shocks by date, in ordinary standard deviations."""
     problem, (scheme, _) = posterior.problem, settle(posterior, settings)
-    usable = structure.with_rotations(_identified(posterior, scheme, settings, seed))
+    usable = _usable(posterior, scheme, settings, seed)
 
     def compute(batch: Arrays) -> Arrays:
         errors = history.residuals(problem.data.y, batch["intercept"], batch["coefficients"])
@@ -310,11 +361,8 @@ def forecast(
     """
     posterior.require_unedited("The forecast")
     problem, rng = posterior.problem, _generator(seed)
-    steps = problem.options["forecast"] if steps is None else OPTIONS["forecast"].parse("steps", steps)
     sample = problem.data.sample
-    table = condition_table(read_conditions(conditions), sample, steps)
-    warn_of_far_conditions(table, sample, problem.panel)
-    table = with_edge(table, problem.data.edge, sample)
+    table = with_edge(_condition_table(posterior, steps, conditions), problem.data.edge, sample)
     since = problem.data.since[-1] + 1 + np.arange(len(table))
 
     def compute(batch: Arrays) -> Arrays:
@@ -329,6 +377,53 @@ def forecast(
     }
     arrays = _in_batches(compute, _reduced_form(posterior))
     return _labelled(posterior, arrays, dims, date=sample.future_dates(len(table)))
+
+
+def scenario(
+    posterior: Posterior, conditions: Any, steps: int | None = None, *, seed: int = 0, **settings: Any
+) -> xr.Dataset:
+    """A forecast in which the identified shocks alone meet the `conditions`. `shock=` chooses among them.
+
+    For each draw: a simulated `path`, the `expected` one, the `shocks` that it takes, and how unusual those
+    are, as a `divergence` and as a `coin_bias`.
+    """
+    posterior.require_unedited("The scenario")
+    problem, (scheme, _), rng = posterior.problem, settle(posterior, settings), _generator(seed)
+    data, table = problem.data, _condition_table(posterior, steps, conditions)
+    dates = data.sample.future_dates(len(table))
+    if np.isnan(table).all():
+        raise InputError("A scenario needs conditions, as in 'rate=4,4,3.5'.")
+    if not np.isnan(table[: len(data.edge)]).all():
+        raise InputError(
+            f"The data reach {problem.panel.dates[-1]}, and a scenario starts after that. Give its "
+            f"conditions by date, from {problem.panel.future_dates(1)[0]} on."
+        )
+    draws = _usable(posterior, scheme, settings, seed)
+    scale = structure.scales(problem, draws, data.since[-1] + 1 + np.arange(len(table)))
+    parameters = [draws[name] for name in ("intercept", "coefficients", "covariance", "impact")]
+    try:
+        found = [
+            scenarios.scenario(data.y, intercept, lags, covariance, impact, own_scale, table, data.edge, rng)
+            for intercept, lags, covariance, impact, own_scale in zip(*parameters, scale, strict=True)
+        ]
+    except scenarios.Unreachable as error:
+        cell = f"{data.sample.series[error.variable]} at {dates[error.date]}"
+        raise InputError(
+            f"The shocks {listing(scheme.names)} cannot meet the condition on {cell}: they do not move it by "
+            "then, or other conditions have used them up. "
+            "Add shocks with shock=, or drop that condition."
+        ) from None
+    arrays = dict(zip(scenarios.Scenario._fields, map(np.array, zip(*found, strict=True)), strict=True))
+    dims = {"path": ("date", "series"), "expected": ("date", "series"), "shocks": ("date", "shock")}
+    return _labelled(posterior, arrays, dims, date=dates, shock=scheme.names)
+
+
+def _condition_table(posterior: Posterior, steps: int | None, conditions: Any) -> np.ndarray:
+    problem = posterior.problem
+    steps = problem.options["forecast"] if steps is None else OPTIONS["forecast"].parse("steps", steps)
+    table = condition_table(read_conditions(conditions), problem.data.sample, steps)
+    warn_of_far_conditions(table, problem.data.sample, problem.panel)
+    return table
 
 
 def log_marginal_likelihood(posterior: Posterior, at: Mapping[str, float] | str | None = None) -> float:
@@ -352,6 +447,7 @@ METHODS: dict[str, Callable[..., Any]] = {
     "first_stage": first_stage,
     "stability": stability,
     "forecast": forecast,
+    "scenario": scenario,
     "log_marginal_likelihood": log_marginal_likelihood,
 }
-OUTPUTS = Outputs(derive, DIMS, lambda problem: REPORTED, METHODS, correction)
+OUTPUTS = Outputs(derive, DIMS, lambda problem: REPORTED, METHODS, correction, pool)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from macrozoo.analysis.var.identification import LONG_RUN
 from macrozoo.data import Panel, example
 from macrozoo.data.checks import require_usable, unusable
 from macrozoo.data.dates import span
@@ -70,7 +71,9 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
     if "soc" in start:
         _warn_of_rebased(sample, delta)
     doubts = _inherited_doubts(options["factor"])
-    for message in filter(None, (data.scheme.scaling.doubt, *doubts)):
+    for message in filter(
+        None, (data.scheme.scaling.doubt, long_run_doubt(data.scheme, sample, delta), *doubts)
+    ):
         warnings.warn(message, DataWarning, stacklevel=2)
     coords: dict[str, Any] = {
         **dict.fromkeys(("series", "regressor", "other"), sample.series),
@@ -79,9 +82,20 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
         "horizon": range(options["horizon"] + 1),
         "shock": data.scheme.names,
         "restriction": data.scheme.restriction_names,
+        "narrative": list(data.scheme.narratives),
     }
     notes += data.scheme.notes
     return Setup(data, coords, notes=notes, doubts=doubts, refusal=data.scheme.scaling.refusal)
+
+
+def long_run_doubt(scheme: schemes.Scheme, sample: Panel, delta: np.ndarray) -> str:
+    restricted = {rule[1] for rule in scheme.restrictions if rule[3] == LONG_RUN}
+    if not (names := [sample.series[j] for j in sorted(restricted) if delta[j]]):
+        return ""
+    return (
+        f"@long restricts the sum of a response over all horizons, yet the prior of {listing(names)} is a "
+        "random walk, whose sum has no limit. Give it in differences, and name it in --set white_noise."
+    )
 
 
 def _inherited_doubts(factor: Any) -> list[str]:

@@ -1,6 +1,7 @@
 """Report of the Bayesian VAR: forecasts and hyperparameters. The shocks are in `bvar_shocks`."""
 
 from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from macrozoo.analysis.posterior import QUANTILES, Posterior, quantiles
+from macrozoo.data.text import listing
 from macrozoo.report import figures, units
 from macrozoo.report.common import Report, band_table, forecast_figure, parameter_table
 from macrozoo.zoo.bvar import outputs as analysis
@@ -60,6 +62,35 @@ def forecast_table(
     return pd.concat(tables, names=["forecast"])
 
 
+def scenario(
+    posterior: Posterior,
+    conditions: Any = None,
+    series: Any = None,
+    steps: int | None = None,
+    **settings: Any,
+) -> Figure | None:
+    """A scenario.
+
+    Chosen shocks alone meet the conditions. The dashed line is the median without them.
+    """
+    if conditions is None:
+        return None
+    history, found = (
+        shocks.chosen(posterior, series),
+        analysis.scenario(posterior, conditions, steps, **settings),
+    )
+    plain = analysis.forecast(posterior, found.sizes["date"], seed=settings.get("seed", 0))
+    bands, baseline = (quantiles(each["path"].sel(series=history.series)) for each in (found, plain))
+    titles, unit = units.titles(history, history.series), units.shared(history, history.series)
+    figure = forecast_figure(history, bands, titles, unit, baseline)
+    largest = float(abs(found["shocks"]).max(("date", "shock")).median())
+    figure.supxlabel(
+        f"Driven by {listing(found['shock'].values)}. At the median, the largest shock is {largest:.1f} "
+        f"standard deviations, and the coin's bias {float(found['coin_bias'].median()):.2f}."
+    )
+    return figure
+
+
 def hyperparameters(posterior: Posterior) -> pd.DataFrame:
     """Hyperparameters.
 
@@ -97,19 +128,30 @@ def outlier_scale(posterior: Posterior) -> Figure | None:
     return figures.finish(figure)
 
 
+def _of_shocks(make: Callable[..., Any]) -> Callable[..., Any]:
+    """The item, which the report of a run without shocks leaves out."""
+
+    @wraps(make)
+    def item(posterior: Posterior, *args: Any, **settings: Any) -> Any:
+        return None if not settings and analysis.failure(posterior) else make(posterior, *args, **settings)
+
+    return item
+
+
 ITEMS: dict[str, Callable[..., Any]] = {
-    "responses": shocks.responses,
+    "responses": _of_shocks(shocks.responses),
     "sign_search": shocks.sign_search,
     "first_stage": shocks.first_stage,
-    "variance_decomposition": shocks.variance_decomposition,
-    "historical_decomposition": shocks.historical_decomposition,
+    "variance_decomposition": _of_shocks(shocks.variance_decomposition),
+    "historical_decomposition": _of_shocks(shocks.historical_decomposition),
     "forecast": forecast,
+    "scenario": scenario,
     "outlier_scale": outlier_scale,
     "hyperparameters": hyperparameters,
     "stability": stability,
-    "variance_table": shocks.variance_table,
-    "response_table": shocks.response_table,
+    "variance_table": _of_shocks(shocks.variance_table),
+    "response_table": _of_shocks(shocks.response_table),
     "forecast_table": forecast_table,
-    "contribution_table": shocks.contribution_table,
+    "contribution_table": _of_shocks(shocks.contribution_table),
 }
 REPORT = Report(TITLE, finding, ITEMS)

@@ -58,6 +58,8 @@ def _describe(posterior: Posterior, scheme: Scheme, index: int | None) -> str:
 
 def finding(posterior: Posterior) -> str:
     """The clearest responses to one shock: the first, or in a recursive order the policy rate's or last."""
+    if failure := analysis.failure(posterior):
+        return f"{failure} {analysis.FIT_IS_KEPT}"
     scheme, sample = posterior.problem.data.scheme, _sample(posterior)
     index = 0
     if scheme.method == "recursive":
@@ -225,7 +227,8 @@ def sign_search(posterior: Posterior, **settings: Any) -> pd.DataFrame | None:
     """The sign search.
 
     For each restriction, the share of random rotations that meet it and the acceptance rate if it were
-    dropped. The one that binds most comes first.
+    dropped. The one that binds most comes first. Narratives follow, with their shares among the rotations
+    that meet the signs. With them or with zeros, the draws are weighted, and are worth the effective draws.
     """
     if _scheme(posterior, settings).method != "sign":
         return None

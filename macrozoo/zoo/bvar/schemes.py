@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from macrozoo.analysis.var.identification import LONG_RUN, zeros_by_shock
+from macrozoo.analysis.var.narratives import Narrative
 from macrozoo.data import Panel
 from macrozoo.data.names import rank_by_name
 from macrozoo.errors import InputError
-from macrozoo.zoo.bvar import events, inputs, sizes
+from macrozoo.zoo.bvar import events, inputs, narratives, sizes
 from macrozoo.zoo.bvar.sizes import Scaling, Size, policy_rate
 
 _MOST_SHOWN = 6  # variables up to which every recursive shock is shown by default
@@ -28,10 +30,16 @@ class Scheme:
     order: list[int] = field(default_factory=list)
     restrictions: list[tuple[int, int, int, int, int]] = field(default_factory=list)
     restriction_names: list[str] = field(default_factory=list)  # of the signs; zeros are never searched for
+    narratives: dict[str, Narrative] = field(default_factory=dict)
     tries: int = 0
     instrument: np.ndarray = field(default_factory=lambda: np.empty(0))  # by residual, NaN where missing
     instrument_name: str = ""
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def weighted(self) -> bool:
+        """Whether the draws need importance weights."""
+        return bool(self.narratives) or any(not rule[2] for rule in self.restrictions)
 
 
 def resolve(options: Mapping[str, Any], sample: Panel, data: Panel) -> Scheme:
@@ -117,9 +125,10 @@ def _by_signs(scheme: Scheme, options: Mapping[str, Any], sample: Panel) -> None
         variable = inputs.column_of(sample, name, "variable in option signs")
         scheme.restrictions.append((shocks.index(shock), variable, sign, first, last))
         if sign:
-            horizons = f"@{first}" + (f"-{last}" if last > first else "")
+            horizons = "@long" if first == LONG_RUN else f"@{first}" + (f"-{last}" if last > first else "")
             scheme.restriction_names.append(f"{shock}: {name}{'>' if sign > 0 else '<'}0{horizons}")
     _require_room(scheme.restrictions, shocks, size)
+    scheme.narratives = narratives.resolve(options["signs"], shocks, sample, options["lags"])
     scheme.tries, scheme.shown = options["tries"], list(range(len(shocks)))
     if options["shock"] not in ("auto", "all"):
         ranks = rank_by_name("shock", options["shock"], shocks)
@@ -129,10 +138,8 @@ def _by_signs(scheme: Scheme, options: Mapping[str, Any], sample: Panel) -> None
 
 def _require_room(restrictions: list[tuple[int, int, int, int, int]], shocks: list[str], size: int) -> None:
     """The shock with the j-th most zeros can have at most M - j of them."""
-    zeros: dict[int, set[tuple[int, int]]] = {j: set() for j in range(len(shocks))}
-    for j, variable, sign, first, last in restrictions:
-        zeros[j] |= set() if sign else {(variable, horizon) for horizon in range(first, last + 1)}
-    for place, j in enumerate(sorted(zeros, key=lambda j: -len(zeros[j])), start=1):
+    zeros = zeros_by_shock(restrictions)
+    for place, j in enumerate(zeros, start=1):
         if not any(rule[0] == j and rule[2] for rule in restrictions):
             raise InputError(f"Option signs: the shock {shocks[j]} needs a sign as well as its zeros.")
         if len(zeros[j]) > size - place:
@@ -168,7 +175,7 @@ def _own_variable(scheme: Scheme, shock: int) -> int:
     if scheme.method != "sign":
         return shock
     signed = [(first, variable) for j, variable, sign, first, _ in scheme.restrictions if j == shock and sign]
-    return min(signed, key=lambda rule: rule[0])[1]
+    return min(signed, key=lambda rule: (rule[0] == LONG_RUN, rule[0]))[1]
 
 
 def _signs_on_impact(scheme: Scheme, shock: int) -> dict[int, int]:

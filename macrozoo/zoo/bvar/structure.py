@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from macrozoo.analysis.var import history, identification
+from macrozoo.analysis.var import history, identification, importance
+from macrozoo.analysis.var.narratives import Episodes
 from macrozoo.analysis.var.responses import impulse_responses, variance_decomposition
 from macrozoo.errors import InputError, SamplingError
 from macrozoo.models.bvar import regression_rows, shock_scale
@@ -38,7 +39,7 @@ def least_squares_residuals(problem: Problem, scale: np.ndarray) -> np.ndarray:
 
 
 def identify(problem: Problem, scheme: Scheme, draws: Arrays, rng: np.random.Generator) -> Arrays:
-    """`impact` (draw, series, shock), NaN where a sign search found none, and that search's rates."""
+    """`impact` (draw, series, shock), NaN where a sign search found none; its rates, and any weights."""
     covariance = draws["covariance"]
     if scheme.method == "recursive":
         return {"impact": identification.recursive(covariance, scheme.order)[..., scheme.shown]}
@@ -46,54 +47,89 @@ def identify(problem: Problem, scheme: Scheme, draws: Arrays, rng: np.random.Gen
         errors, noise = rescaled_residuals(problem, draws), None if "at_mode" in draws else rng
         column = identification.by_instrument(errors, covariance, scheme.instrument, scheme.shown[0], noise)
         return {"impact": column}
-    search = identification.by_signs(
-        draws["coefficients"], covariance, scheme.restrictions, scheme.tries, rng
-    )
-    found = {
+    lags, found = draws["coefficients"], {}
+    search: identification.Search
+    if scheme.weighted:
+        residuals = history.residuals(problem.data.y, draws["intercept"], lags)
+        scale = scales(problem, draws, problem.data.since[problem.options["lags"] :])
+        episodes = Episodes.of(list(scheme.narratives.values()), residuals, covariance, scale)
+        search = importance.by_weights(lags, covariance, scheme.restrictions, episodes, scheme.tries, rng)
+        found["log_weight"] = search.log_weight
+        if scheme.narratives:
+            found["narrative_met"] = search.narrative_met
+    else:
+        search = identification.by_signs(lags, covariance, scheme.restrictions, scheme.tries, rng)
+    return found | {
         "impact": search.impact[..., scheme.shown],
         "sign_acceptance": search.acceptance,
         "sign_met": search.met,
         "sign_acceptance_without": search.without,
     }
-    if np.isnan(search.impact).all():
-        table = search_table(scheme, found)
-        raise InputError(
-            f"The sign search failed: none of {scheme.tries:,} rotations met the restrictions in any of "
-            f"{len(covariance)} draws, an acceptance rate of 0 in {scheme.tries * len(covariance):,}. "
-            f"{binding(table)} Drop or shorten it, or raise option tries."
-        )
-    return found
+
+
+def has_impact(draws: Arrays) -> np.ndarray:
+    return np.isfinite(draws["impact"][:, 0, 0])
 
 
 def search_table(scheme: Scheme, found: Arrays) -> pd.DataFrame:
-    """A row per sign restriction, the one that binds most first."""
-    table = pd.DataFrame(
-        {
-            "met": found["sign_met"].mean(0),
-            "acceptance_without": found["sign_acceptance_without"].mean(0),
-            "acceptance": found["sign_acceptance"].mean(),
-            "draws_with_a_rotation": np.isfinite(found["impact"][:, 0, 0]).mean(),
-        },
-        pd.Index(scheme.restriction_names, name="restriction"),
-    )
-    return table.sort_values(["acceptance_without", "met"], ascending=[False, True])
+    """A row per sign restriction, the one that binds most first. Then the narratives, given all the signs."""
+    signs = {"met": found["sign_met"].mean(0), "acceptance_without": found["sign_acceptance_without"].mean(0)}
+    table = pd.DataFrame(signs, scheme.restriction_names)
+    table = table.sort_values(["acceptance_without", "met"], ascending=[False, True])
+    acceptance = found["sign_acceptance"].mean()
+    if scheme.narratives:
+        given_signs = pd.Series(found["narrative_met"].mean(0), list(scheme.narratives)) / (
+            acceptance or np.nan
+        )
+        table = pd.concat([table, given_signs.sort_values().to_frame("met")])
+    table = table.assign(acceptance=acceptance, draws_with_a_rotation=has_impact(found).mean())
+    if "log_weight" in found:
+        table["effective_draws"] = importance.effective_size(found["log_weight"])
+    return table.rename_axis("restriction")
 
 
 def binding(table: pd.DataFrame) -> str:
-    row = table.iloc[0]
+    row, narratives = table.iloc[0], table[table["acceptance_without"].isna()]
+    if len(narratives) and row["acceptance"]:
+        return (
+            f"The signs hold in {100 * row['acceptance']:.3g}% of rotations. The narrative that binds most "
+            f"is '{narratives.index[0]}': it holds in {100 * narratives['met'].iloc[0]:.3g}% of those."
+        )
     return (
         f"The restriction that binds most is '{row.name}': it holds in {100 * row['met']:.3g}% of rotations, "
         f"and without it {100 * row['acceptance_without']:.3g}% would be accepted."
     )
 
 
-def with_rotations(draws: Arrays) -> Arrays:
-    """Each draw without an impact matrix gives way to the last that has one, as in a Metropolis rejection."""
-    found = np.flatnonzero(np.isfinite(draws["impact"][:, 0, 0]))
-    if len(found) == len(draws["impact"]):
-        return draws
-    source = found[np.searchsorted(found, np.arange(len(draws["impact"])), side="right") - 1]
-    return {name: values[source] for name, values in draws.items()}
+def failure(scheme: Scheme, draws: Arrays) -> str:
+    """What to say of a sign search that found no rotation in any draw."""
+    if has_impact(draws).any():
+        return ""
+    count = len(draws["impact"])
+    return (
+        f"The sign search failed: none of {scheme.tries:,} rotations met the restrictions in any of "
+        f"{count:,} draws, an acceptance rate of 0 in {scheme.tries * count:,}. "
+        f"{binding(search_table(scheme, draws))} Drop or shorten it, or raise tries."
+    )
+
+
+def latest(found: np.ndarray) -> np.ndarray:
+    """For each draw the last that is `found`, as in a Metropolis rejection."""
+    positions = np.flatnonzero(found)
+    return positions[np.searchsorted(positions, np.arange(len(found)), side="right") - 1]
+
+
+def with_rotations(scheme: Scheme, draws: Arrays) -> Arrays:
+    """The draws resampled by their weights. Without any, one that lacks a rotation gives way to another."""
+    if message := failure(scheme, draws):
+        raise InputError(message)
+    if "log_weight" in draws:
+        return taken(draws, importance.resampled(draws["log_weight"]))
+    return draws if has_impact(draws).all() else taken(draws, latest(has_impact(draws)))
+
+
+def taken(draws: Arrays, positions: np.ndarray) -> Arrays:
+    return {name: values[positions] for name, values in draws.items()}
 
 
 def responses(scheme: Scheme, draws: Arrays, horizon: int) -> np.ndarray:
