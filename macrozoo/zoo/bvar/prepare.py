@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from macrozoo.analysis.var.identification import LONG_RUN
 from macrozoo.data import Panel, example
 from macrozoo.data.checks import require_usable, unusable
 from macrozoo.data.dates import span
@@ -33,6 +34,7 @@ _STEADY_TREND = 0.95  # its correlation with time
 @dataclass(frozen=True)
 class Inputs(Data):
     sample: Panel  # the variables and dates of the VAR
+    edge: np.ndarray  # (date, series): the data's later dates, which some series lack
     start: dict[str, float]  # a usual value of each hyperparameter in use
     scheme: schemes.Scheme
 
@@ -42,7 +44,8 @@ Problem = spec.Problem[Inputs]
 
 def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
     notes: list[str] = []
-    sample, lags = _balanced(_variables(panel, options, notes)), options["lags"]
+    ragged = variables(panel, options, notes)
+    sample, lags = _balanced(ragged), options["lags"]
     require_usable(sample, min_dates=2 * lags + 1 + _SPARE_DATES)
     _warn_of_unlogged(sample)
     y, first = sample.values, first_outlier(sample, options, notes)
@@ -59,6 +62,7 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
         free=[name for name in start if name not in fixed],
         fixed=fixed,
         sample=sample,
+        edge=ragged.values[ragged.dates.index(sample.dates[-1]) + 1 :],
         start=start,
         scheme=schemes.resolve(options, sample, panel),
     )
@@ -67,7 +71,9 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
     if "soc" in start:
         _warn_of_rebased(sample, delta)
     doubts = _inherited_doubts(options["factor"])
-    for message in filter(None, (data.scheme.scaling.doubt, *doubts)):
+    for message in filter(
+        None, (data.scheme.scaling.doubt, long_run_doubt(data.scheme, sample, delta), *doubts)
+    ):
         warnings.warn(message, DataWarning, stacklevel=2)
     coords: dict[str, Any] = {
         **dict.fromkeys(("series", "regressor", "other"), sample.series),
@@ -76,9 +82,20 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
         "horizon": range(options["horizon"] + 1),
         "shock": data.scheme.names,
         "restriction": data.scheme.restriction_names,
+        "narrative": list(data.scheme.narratives),
     }
     notes += data.scheme.notes
     return Setup(data, coords, notes=notes, doubts=doubts, refusal=data.scheme.scaling.refusal)
+
+
+def long_run_doubt(scheme: schemes.Scheme, sample: Panel, delta: np.ndarray) -> str:
+    restricted = {rule[1] for rule in scheme.restrictions if rule[3] == LONG_RUN}
+    if not (names := [sample.series[j] for j in sorted(restricted) if delta[j]]):
+        return ""
+    return (
+        f"@long restricts the sum of a response over all horizons, yet the prior of {listing(names)} is a "
+        "random walk, whose sum has no limit. Give it in differences, and name it in --set white_noise."
+    )
 
 
 def _inherited_doubts(factor: Any) -> list[str]:
@@ -141,7 +158,7 @@ def _uses(name: str, options: Options, delta: np.ndarray, notes: list[str]) -> b
     return wanted
 
 
-def _variables(panel: Panel, options: Options, notes: list[str]) -> Panel:
+def variables(panel: Panel, options: Options, notes: list[str]) -> Panel:
     """The data without the instrument, and with the factor."""
     if options["instrument"] and isinstance(options["instrument"], str):
         column = inputs.column_of(panel, options["instrument"], "instrument (a series or a file)")
@@ -183,7 +200,9 @@ def _balanced(panel: Panel) -> Panel:
         short = [name for name, whole in zip(names, seen.all(0), strict=True) if not whole]
         warnings.warn(
             f"The VAR uses {dates[first]} to {dates[end - 1]}, which all series cover, and leaves out "
-            f"{len(dates) - end + first} dates. The shorter series: {listing(short)}.",
+            f"{len(dates) - end + first} dates. The shorter series: {listing(short)}."
+            + " Forecasts take the later values of the others as given."
+            * bool(seen[end:].any()),
             DataWarning,
             stacklevel=2,
         )
