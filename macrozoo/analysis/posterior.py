@@ -77,6 +77,8 @@ class Outputs:
     ]  # the identified quantities: summarised, judged, crosschecked
     methods: Mapping[str, Callable[..., Any]]  # functions of a Posterior, which become methods of the result
     correction: Callable[[Posterior], Correction | None] | None = None  # that a saved run needs
+    # The whole run's draws (chain, draw, ...) after `derive`, for what a batch cannot settle alone
+    pool: Callable[[Problem, Arrays], Arrays] = lambda problem, draws: draws
 
 
 def derive_all(outputs: Outputs, problem: Problem, draws: Arrays, seed: int) -> Arrays:
@@ -91,7 +93,7 @@ def derive_all(outputs: Outputs, problem: Problem, draws: Arrays, seed: int) -> 
                 if name not in derived:
                     derived[name] = np.empty((chains, count, *values.shape[1:]), values.dtype)
                 derived[name][chain, first : first + _BATCH] = values
-    return draws | derived
+    return outputs.pool(problem, draws | derived)
 
 
 def label(

@@ -23,6 +23,7 @@ VERBS = {
     "copy": "write a model's file, to edit its priors or its equations",
     "resume": "finish an interrupted run, or extend a finished one",
     "report": "write a run's report again, with checks, PDF figures or LaTeX tables",
+    "forecast": "forecast from a run, with tables and fan charts",
     "crosscheck": "check NUTS against Gibbs",
     "compare": "rank runs by LOO, WAIC and DIC",
     "backtest": "refit on expanding windows and score the forecasts",

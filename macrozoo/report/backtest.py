@@ -126,4 +126,5 @@ def gains_by_country(
         figures.dots(panel, gains.loc[step].reindex(names))
         panel.axvline(0, color="black", linewidth=0.5, zorder=1)
         panel.set_xmargin(0.1)
-    return figures.finish(figure, _unit(baseline, variable, score))
+    when = f", in {scores['date'].iloc[0]}" if scores["date"].nunique() == 1 else ""
+    return figures.finish(figure, _unit(baseline, variable, score) + when)

@@ -27,6 +27,7 @@ from macrozoo.support.files import atomic, write_text
 
 FORMAT = 2  # the latest. Only a run of an edited model file needs it, and others are written as 1
 POSTERIOR, CHECKPOINT, _LOCK = "posterior.nc", "checkpoint", ".lock"
+_FORECASTS = [f"forecasts{end}" for end in ("", "_levels", "_year_on_year", "_tails", "_volatility")]
 _LIBRARIES = ("numpy", "scipy", "numba", "jax", "numpyro", "pymc", "arviz-stats", "xarray")
 
 
@@ -101,6 +102,9 @@ def clear(folder: Path) -> None:
     for pattern in ("chain*.npz", "data.nc", ".partial-*"):
         for path in (folder / CHECKPOINT).glob(pattern):
             path.unlink()
+    for name in _FORECASTS:
+        for file in (f"tables/{name}.csv", f"figures/{name}.png", f"figures/{name}.pdf"):
+            _remove_unless_open(folder / file)
     for file in ("summary.csv", "report.html"):
         _remove_unless_open(folder / file)
 
