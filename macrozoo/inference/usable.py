@@ -127,7 +127,7 @@ def _examined(rhat: np.ndarray) -> np.ndarray:
     return np.union1d(worst, np.random.default_rng(0).permutation(finite)[:_SAMPLED])
 
 
-def describe(assessment: Assessment, summary: pd.DataFrame, draws: int) -> str:
+def describe(assessment: Assessment, summary: pd.DataFrame, draws: int, cure_for_modes: str = "") -> str:
     """The verdict's sentences on a run that fails the rule, with `draws` in each chain."""
     table, modes = assessment.table, assessment.modes
     usable, slow, stuck = table["usable"], table["trouble"] == SLOW, table["trouble"] == STUCK
@@ -136,8 +136,8 @@ def describe(assessment: Assessment, summary: pd.DataFrame, draws: int) -> str:
         sentences = [f"Usable: {results(usable)}.", f"Not usable: {results(~usable)}."]
     if modes:
         sentences.append(
-            f"The chains sit in separate modes, which more draws will not mend: {together(modes)}. Try a "
-            "smaller model, tighter priors or a longer --warmup. The report draws the modes."
+            f"The chains sit in separate modes, which more draws will not mend: {together(modes)}. Try "
+            f"{cure_for_modes or 'a smaller model, tighter priors or a longer --warmup'}. The report draws the modes."
         )
     if stuck.any():
         sentences.append(f"Stuck or not finite: {results(stuck)}. Try a longer --warmup or other priors.")

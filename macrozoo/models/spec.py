@@ -137,6 +137,8 @@ class Preparation:
     # The rows of PRIORS that the options and the data switch off, each with the reason. It needs no JAX.
     unused_priors: Callable[[Problem], Mapping[str, str]] = field(default=lambda problem: {})
     without_priors: tuple[str, ...] = ()  # the point estimators that read none
+    # What the verdict tells a run of this sampler to try, if its chains sit in separate modes
+    cure_for_modes: Callable[[Problem, str], str] = field(default=lambda problem, sampler: "")
 
     def switched_off(self, problem: Problem, sampler: str) -> Mapping[str, str]:
         """The priors that have no part in a fit of the unedited model, each with the reason."""

@@ -10,6 +10,7 @@ from macrozoo.analysis.posterior import derive_all, label
 from macrozoo.errors import MISFITS, InputError
 from macrozoo.inference.diagnostics import FEWEST_DRAWS, Verdict, judge, shortfalls, summarise
 from macrozoo.inference.sampler import Estimate
+from macrozoo.inference.tails import has_tails, is_of_tails
 from macrozoo.inference.usable import assess, describe, flaw_of
 from macrozoo.models.spec import Arrays, Problem
 from macrozoo.runs import storage
@@ -21,7 +22,9 @@ _WORKING_COPIES = 2.0  # peak memory over the size of the draws, reached while t
 
 def thinning_to_fit(entry: Entry, problem: Problem, request: storage.Request) -> tuple[int, float]:
     """By what factor to thin the draws to stay within the memory limit, and the gigabytes they would need."""
-    sizes = [[len(problem.coords.get(dim, ())) for dim in dims] for dims in entry.dims.values()]
+    normal = entry.standard is not None and not has_tails(problem.options)  # so it keeps neither nu nor tau
+    kept = [dims for name, dims in entry.dims.items() if not (normal and is_of_tails(name))]
+    sizes = [[len(problem.coords.get(dim, ())) for dim in dims] for dims in kept]
     values = sum(map(math.prod, sizes)) or problem.y.size
     each = _WORKING_COPIES * 8 * values * request.chains / 1e9
     most = int(request.memory / each)
@@ -60,7 +63,8 @@ def from_chains(
     if shortfalls(summary.dropna(subset="rhat")):
         flaw = flaw_of(request.chains, divergent, bool(problem.doubts))
         assessment = assess(posterior, summary, problem.panel, request.draws, flaw)
-        advice, assessed = describe(assessment, summary, request.draws), as_attributes(assessment)
+        cure = entry.standard.preparation.cure_for_modes(problem, request.sampler) if entry.standard else ""
+        advice, assessed = describe(assessment, summary, request.draws, cure), as_attributes(assessment)
     verdict = judge(summary, request.chains, divergent, advice)
     groups = {"posterior": posterior, "summary": summary.to_xarray()}
     if stats:

@@ -90,7 +90,7 @@ def _nuts(
 def thin_to_fit(
     entry: Entry, problem: Problem, request: storage.Request, notes: list[str]
 ) -> storage.Request:
-    factor, gigabytes = assembly.thinning_to_fit(entry.under(problem.options), problem, request)
+    factor, gigabytes = assembly.thinning_to_fit(entry, problem, request)
     if factor == 1:
         return request
     notes.append(_thinning_note(factor, gigabytes, request))
@@ -149,7 +149,7 @@ def sample(
         positions = run_chains(make, checkpoint, machine.processes(request.chains), progress, deadline)
         request = replace(request, draws=min(request.draws, *map(checkpoint.kept, positions)))
         storage.write_request(folder, replace(request, draws=max(request.draws, asked)))
-        stride, gigabytes = assembly.thinning_to_fit(entry.under(problem.options), problem, request)
+        stride, gigabytes = assembly.thinning_to_fit(entry, problem, request)
         thinned = [_thinning_note(stride, gigabytes, request)] if stride > 1 else []
         seconds = sum(position.cpu_seconds for position in positions)
         tree = assembly.from_chains(

@@ -10,7 +10,6 @@ from macrozoo.data import Panel, as_panel
 from macrozoo.data.checks import unmet_needs
 from macrozoo.data.needs import Needs
 from macrozoo.errors import DataWarning, InputError, edited_error, unknown
-from macrozoo.inference.tails import has_tails, is_of_tails
 from macrozoo.models.priors import Prior
 from macrozoo.models.spec import (
     Dims,
@@ -49,7 +48,6 @@ class Entry:
 
     file: ModelFile
     definition: Definition | None
-    absent: tuple[str, ...] = ()  # the quantities that a run's options leave out
 
     @property
     def edited(self) -> bool:
@@ -108,14 +106,7 @@ class Entry:
     @property
     def dims(self) -> Dims:
         """Of the sampled and the derived quantities."""
-        every = {**self._sampled_dims, **(self.definition.outputs.dims if self.definition else {})}
-        return {name: dims for name, dims in every.items() if name not in self.absent}
-
-    def under(self, options: Options) -> "Entry":
-        """For the size of a run. With normal errors a model of the zoo keeps neither nu nor tau."""
-        if self.standard is None or has_tails(options):
-            return self
-        return replace(self, absent=tuple(name for name in self.dims if is_of_tails(name)))
+        return {**self._sampled_dims, **(self.definition.outputs.dims if self.definition else {})}
 
     @property
     def _sampled_dims(self) -> Dims:

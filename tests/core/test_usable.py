@@ -66,6 +66,7 @@ def test_each_quantity_and_country_gets_its_own_outcome(mixed):
     }
     assert list(table["draws_needed"].dropna().index) == [("own", "JPN")]
     text = describe(assessment, mixed[1], 600)
+    assert "Try jumps. The report" in describe(assessment, mixed[1], 600, "jumps")
     assert text.startswith(
         "Usable: world; every result for USA; own for NLD; share for ESP, JPN. "
         "Not usable: own for ESP, JPN; share for NLD. "

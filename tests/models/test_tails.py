@@ -19,6 +19,7 @@ from macrozoo.inference.validation.geweke import geweke, limit
 from macrozoo.inference.volatility import Volatility
 from macrozoo.models import blocks
 from macrozoo.models.priors import prior
+from macrozoo.runs.assembly import thinning_to_fit
 from macrozoo.zoo import catalogue
 from tests.helpers import all_but, pose, small_problem, wide_panel
 
@@ -175,7 +176,10 @@ def test_bad_input_is_named():
 
 def test_normal_errors_reserve_no_memory_for_tau():
     entry = catalogue.find("sv")
-    assert set(entry.under(T).dims) - set(entry.under({"errors": "normal"}).dims) == {"nu", "log_tau"}
+    request = SimpleNamespace(chains=4, draws=1000, memory=4.0)
+    problems = [entry.pose(*entry.data_or_example(None, options)) for options in (T, {})]
+    with_tau, without = (thinning_to_fit(entry, problem, request)[1] for problem in problems)
+    assert with_tau - without == pytest.approx(2 * 8 * 4 * 1000 * (len(problems[0].y) + 1) / 1e9)
 
 
 PANELS = {

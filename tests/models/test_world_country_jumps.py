@@ -1,5 +1,6 @@
 """The jumps of world-country-sv's Gibbs sampler between a country's modes."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,7 @@ from macrozoo.zoo.world_country_sv import (
     simulator,
 )
 from macrozoo.zoo.world_country_sv.gibbs import Gibbs
+from macrozoo.zoo.world_country_sv.prepare import PREPARATION
 from tests.helpers import geweke_excess, pose, small_problem
 from tests.models.test_world_country_sv import GAPS, NAME, SWAPPED, TAME, dense_log_density
 
@@ -254,3 +256,16 @@ def test_without_jumps_no_chain_leaves_its_mode():
 def test_jumps_are_refused_where_they_cannot_work(options, series, message):
     with pytest.raises(InputError, match=message):
         pose(NAME, macrozoo.simulate(NAME, dates=40, series=series)[0], options | {"jumps": True})
+
+
+@pytest.mark.parametrize(
+    ("options", "flags"),
+    [
+        ({}, ["jumps=true", "preset=robust"]),
+        ({"country_factors": 2}, ["preset=robust"]),
+        ({"jumps": True, "preset": "robust"}, []),
+    ],
+)
+def test_a_run_in_separate_modes_is_told_only_what_it_can_still_try(options, flags):
+    problem = pose(NAME, macrozoo.simulate(NAME, dates=40, series=16)[0], options)
+    assert re.findall(r"--set (\S+)", PREPARATION.cure_for_modes(problem, "gibbs")) == flags

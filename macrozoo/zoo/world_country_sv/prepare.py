@@ -149,7 +149,7 @@ def _check(panel: Panel, options: Options) -> None:
         raise InputError(
             f"{len(panel.series)} series are too few for world_factors={options['world_factors']}."
         )
-    if options["jumps"] and (obstacle := why_no_jumps(panel, options)):
+    if options["jumps"] and (obstacle := _obstacle_to_jumps(panel, options)):
         raise InputError(f"Option jumps needs {obstacle}.")
     regressors = max(options["world_factors"], options["country_factors"]) * options["lags"]
     dates = max(20, 3 * regressors + 5, 4 * options["idio_lags"])
@@ -169,7 +169,7 @@ def _check(panel: Panel, options: Options) -> None:
             raise InputError(f"{country} has data on {count} dates, and the model needs {dates}.")
 
 
-def why_no_jumps(panel: Panel, options: Options) -> str:
+def _obstacle_to_jumps(panel: Panel, options: Options) -> str:
     """Empty if Gibbs can jump between each country's modes."""
     if options["country_factors"] > 1:
         return "country_factors=1"
@@ -339,6 +339,15 @@ def _unused_priors(problem: Problem) -> dict[str, str]:
     return impacts | unused_nu(problem, "world_", "country_", "idio_")
 
 
+def _cure_for_modes(problem: Problem, sampler: str) -> str:
+    options, cures = problem.options, []
+    if not (options["jumps"] and sampler == "gibbs") and not _obstacle_to_jumps(problem.panel, options):
+        cures.append("Gibbs with --set jumps=true --warmup 100 --thin 100")
+    if options["preset"] != "robust":
+        cures.append("the tighter priors of --set preset=robust")
+    return ", or ".join(cures)
+
+
 PREPARATION = Preparation(
     prepare,
     _DIMS,
@@ -347,4 +356,5 @@ PREPARATION = Preparation(
     auxiliary=_AUXILIARY,
     unused_priors=_unused_priors,
     needs=needs,
+    cure_for_modes=_cure_for_modes,
 )
