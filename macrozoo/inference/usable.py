@@ -15,6 +15,7 @@ from macrozoo.inference.mixing import FEWEST_FOR_MODES, Modes, draws_needed, fin
 
 SLOW, MODES, STUCK = "slow mixing", "separate modes", "stuck or not finite"
 _WORST, _SAMPLED = 3, 150  # of a part's entries, in which modes are sought
+_CURE_FOR_MODES = "a smaller model, tighter priors or a longer --warmup"
 _TELLING_ESS = 25  # below it, slow chains may yet turn out to be in separate modes
 _LISTED, _PHRASES = 12, 3  # the most names in a list, and lists of some countries in a sentence
 
@@ -137,7 +138,7 @@ def describe(assessment: Assessment, summary: pd.DataFrame, draws: int, cure_for
     if modes:
         sentences.append(
             f"The chains sit in separate modes, which more draws will not mend: {together(modes)}. Try "
-            f"{cure_for_modes or 'a smaller model, tighter priors or a longer --warmup'}. The report draws the modes."
+            f"{cure_for_modes or _CURE_FOR_MODES}. The report draws the modes."
         )
     if stuck.any():
         sentences.append(f"Stuck or not finite: {results(stuck)}. Try a longer --warmup or other priors.")

@@ -139,6 +139,8 @@ class Preparation:
     without_priors: tuple[str, ...] = ()  # the point estimators that read none
     # What the verdict tells a run of this sampler to try, if its chains sit in separate modes
     cure_for_modes: Callable[[Problem, str], str] = field(default=lambda problem, sampler: "")
+    # The sweeps that Gibbs should spend on learning, where the options ask for that
+    learning_sweeps: Callable[[Problem], int] = field(default=lambda problem: 0)
 
     def switched_off(self, problem: Problem, sampler: str) -> Mapping[str, str]:
         """The priors that have no part in a fit of the unedited model, each with the reason."""

@@ -1,5 +1,6 @@
 """Fit a model, or go on with a fit."""
 
+import math
 import tempfile
 import warnings
 from collections.abc import Iterator, Mapping
@@ -231,6 +232,16 @@ def make_request(
         else defaults[name]
         for name, value in given.items()
     }
+    if sampler == "gibbs" and entry.standard:
+        sweeps = entry.standard.preparation.learning_sweeps(problem)
+        usual = math.ceil(sweeps / settings["thin"])
+        if given["warmup"] is None:
+            settings["warmup"] = max(settings["warmup"], usual)
+        elif settings["warmup"] < usual / 3:
+            raise InputError(
+                f"With these options Gibbs learns in warm-up, for which --warmup {settings['warmup']} is too "
+                f"short. Leave it out, or give at least {math.ceil(usual / 3)}."
+            )
     tuning = {name: value for name, value in defaults.items() if name not in settings}
     if target_accept is not None:
         if sampler != "nuts" or not 0 < target_accept < 1:

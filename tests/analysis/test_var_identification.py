@@ -178,3 +178,20 @@ def test_a_scenario_moves_its_own_shocks_alone_and_with_all_is_a_conditional_for
     if not late:
         usual = forecasts.forecast(y, *parameters, scale[None], rng, conditions)
         assert run([0, 1, 2], conditions).expected == pytest.approx(usual.expected[0])
+
+
+def test_the_chances_of_separate_episodes_multiply_however_small():
+    """One of six equal shocks contributes most with the chance 1/6."""
+    narratives = [Narrative(0, "largest", date, date, 0) for date in range(8)]
+    episodes = Episodes.of(narratives, np.zeros((1, 8, 6)), np.eye(6)[None], np.ones((1, 8)))
+    weight = episodes.log_weight(0, np.ones((1, 6, 6)), np.eye(6), np.random.default_rng(0))
+    assert weight == pytest.approx(8 * np.log(6), abs=4 * np.sqrt(8 * 5 / 1000))
+
+
+def test_a_scenario_whose_shocks_would_explode_is_refused():
+    lags, impact, edge = np.array([[[0.0, 0.4], [0.0, 0.0]]]), np.array([[0.01], [1.0]]), np.zeros((0, 2))
+    conditions, start = np.tile([1.0, np.nan], (20, 1)), (np.zeros((1, 2)), np.zeros(2))
+    with pytest.raises(scenarios.Unreachable):
+        scenarios.scenario(
+            *start, lags, np.eye(2), impact, np.ones(20), conditions, edge, np.random.default_rng(0)
+        )

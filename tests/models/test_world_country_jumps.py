@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,8 @@ import macrozoo
 from macrozoo import InputError, Panel
 from macrozoo.inference import chain_statistics
 from macrozoo.inference.segment import Plan, Position, advance
+from macrozoo.workflows.fit import make_request
+from macrozoo.zoo import catalogue
 from macrozoo.zoo.world_country_sv import (
     gibbs_country,
     gibbs_country_kernels,
@@ -33,26 +36,35 @@ WEAK = TAME | {
     "country_sigma": "HalfNormal(0.3)",
 }  # so jumps are often accepted
 CASES = {
-    "default": ({}, WEAK),
+    "default": ({}, WEAK | {"loadings": "Normal(auto, 0.5)"}),
     "anchored, t": ({"anchors": "first", "errors": "t", "lags": 1, "idio_lags": 2}, WEAK | SWAPPED),
+    "two world factors, horseshoe": ({"world_factors": 2}, WEAK | {"loadings": "Horseshoe(0.3)"}),
 }
 
 
 class JumpsAlone(Gibbs):
-    """No other move hides an error. Its modes are learnt from the prior."""
+    """No other move hides an error. The modes are learnt from the prior.
+
+    Only one country jumps: that of the series with gaps inside, or else that of the first world anchor.
+    """
 
     accepted = 0
+
+    def __init__(self, problem):
+        super().__init__(problem)
+        data = problem.data
+        anchored = problem.options["anchors"] == "auto"
+        self.g = data.country_of[data.positive[:, 0].argmax() if anchored else 4]
 
     def start(self, rng):
         state = self.blank = super().start(rng)
         for _ in range(400):
-            gibbs_jumps.learn(
-                state, self.country(state | simulator.SIMULATOR.draw_prior(self.problem, rng), 0)
-            )
+            drawn = simulator.SIMULATOR.draw_prior(self.problem, rng)
+            gibbs_jumps.learn(state, self.country(state | drawn, self.g))
         return state
 
     def mode(self, values):
-        lead, strong = divmod(self.country(self.blank | values, 0).read().mode(), 2)
+        lead, strong = divmod(self.country(self.blank | values, self.g).read().mode(), 2)
         return {"lead": np.array(lead), "strong": np.array(strong)}
 
     def country(self, state, g):
@@ -65,7 +77,8 @@ class JumpsAlone(Gibbs):
     def jump(self, state, rng):
         views = self.views(state)
         gibbs_kernels.fill_gaps(views.series, views.world, views.countries, rng)
-        self.accepted += gibbs_jumps.jump(state, gibbs_country.Country(views, 0, self.jumps.members[0]), rng)
+        country = gibbs_country.Country(views, self.g, self.jumps.members[self.g])
+        self.accepted += gibbs_jumps.jump(state, country, rng)
         gibbs_kernels.draw_factors(views.series, views.countries, views.world, rng)
 
 
@@ -74,7 +87,7 @@ def problem_for(case):
     return small_problem(NAME, options | {"jumps": True}, priors, GAPS, dates=22, series=12)
 
 
-def excess_of_jumps(case, replications=1500):
+def excess_of_jumps(case, replications=1000):
     sweep = JumpsAlone(problem_for(case))
     excess = geweke_excess(NAME, sweep.problem, replications, steps=12, sweep=sweep, extra=sweep.mode)
     assert sweep.accepted > replications / 2
@@ -126,9 +139,10 @@ def test_the_integrated_likelihood_matches_dense_linear_algebra():
 def test_a_point_in_another_mode_has_the_same_normals_and_its_own_weight():
     sweep, rng = JumpsAlone(problem_for("default")), np.random.default_rng(0)
     state, noise = sweep.start(rng), rng.standard_normal(4)
-    country = sweep.country(state, 0)
+    country = sweep.country(state, sweep.g)
     modes = [
-        gibbs_jumps._learnt(state, country, mode) for mode in np.flatnonzero(state["jump_counts"][0] > 30)
+        gibbs_jumps._learnt(state, country, mode)
+        for mode in np.flatnonzero(state["jump_counts"][sweep.g] > 30)
     ]
     normals = gibbs_jumps.Normals(*(rng.normal(0, 0.5, size) for size in (country.coordinates, (4, 22), 4)))
     points = [(mode, gibbs_jumps.arrive(country, country.read(), normals, mode, noise)) for mode in modes]
@@ -268,4 +282,25 @@ def test_jumps_are_refused_where_they_cannot_work(options, series, message):
 )
 def test_a_run_in_separate_modes_is_told_only_what_it_can_still_try(options, flags):
     problem = pose(NAME, macrozoo.simulate(NAME, dates=40, series=16)[0], options)
-    assert re.findall(r"--set (\S+)", PREPARATION.cure_for_modes(problem, "gibbs")) == flags
+    assert re.findall(r"--set ([\w=]+)", PREPARATION.cure_for_modes(problem, "gibbs")) == flags
+
+
+def test_warm_up_is_lengthened_for_the_jumps_and_a_short_one_is_refused():
+    entry = catalogue.find(NAME)
+    problem = pose(NAME, macrozoo.simulate(NAME, dates=40, series=12)[0], {"jumps": True})
+    given = dict.fromkeys(("draws", "warmup", "chains", "seed", "memory")) | {"thin": 100}
+    assert make_request(entry, "gibbs", problem, given, None).warmup == 100
+    with pytest.raises(InputError, match=r"--warmup 20 is too short.* at least 34"):
+        make_request(entry, "gibbs", problem, given | {"warmup": 20}, None)
+
+
+def test_a_chain_with_jumps_goes_on_from_a_saved_position(monkeypatch):
+    monkeypatch.setattr(gibbs_jumps, "_FEWEST", 3)
+    panel = macrozoo.simulate(NAME, dates=30, series=16)[0].take(columns=list(range(15)))  # unequal countries
+    make = partial(Gibbs, pose(NAME, panel, {"jumps": True}))
+    plan = Plan(draws=8, warmup=20, thin=20, chains=1, seed=0)
+    whole = advance(make, plan, Position(0), np.inf)
+    part = advance(make, replace(plan, draws=2), Position(0), np.inf)
+    rest = advance(make, plan, part.position, np.inf)
+    assert rest.stats["jumps"][-1] > part.stats["jumps"][-1]
+    assert np.array_equal(rest.draws["loadings"], whole.draws["loadings"][2:])

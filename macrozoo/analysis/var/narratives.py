@@ -9,6 +9,7 @@ import numpy as np
 SIGNS = {"positive": 1, "negative": -1}
 CONTRIBUTIONS = ("largest", "smallest", "overwhelming", "negligible")
 _SIMULATIONS = 1000  # of the shocks, for the chance that they meet the restrictions
+_ENOUGH, _MOST_BATCHES = 10, 100  # successes, and such batches to find them in
 
 
 class Narrative(NamedTuple):
@@ -63,19 +64,39 @@ class Episodes:
     ) -> float:
         """Minus the log chance that random shocks meet the narratives, up to a constant.
 
-        Each sign halves that chance under any rotation, so the shocks are drawn with their signs. The chance
-        is estimated so that its reciprocal is nearly unbiased.
+        Episodes that share no date are independent, so their chances multiply.
         """
-        if not self.need_every_shock:
+        rotated = responses[: self.horizon + 1] @ rotation
+        return sum(self._log_rarity(draw, rotated, episode, rng) for episode in _overlapping(self.narratives))
+
+    def _log_rarity(
+        self, draw: int, responses: np.ndarray, episode: list[Narrative], rng: np.random.Generator
+    ) -> float:
+        """Each sign halves the chance under any rotation, so the shocks are drawn with their signs.
+
+        The chance is estimated so that its reciprocal is nearly unbiased.
+        """
+        if all(each.kind in SIGNS for each in episode):
             return 0.0
-        shocks = self.sd[draw] * rng.standard_normal((_SIMULATIONS, *self.shocks.shape[1:]))
-        for each in self.narratives:
-            if each.kind in SIGNS:
+        trials = successes = 0
+        while successes < _ENOUGH and trials < _MOST_BATCHES * _SIMULATIONS:
+            shocks = self.sd[draw] * rng.standard_normal((_SIMULATIONS, *self.shocks.shape[1:]))
+            for each in (each for each in episode if each.kind in SIGNS):
                 dates = slice(each.first, each.last + 1)
                 shocks[:, dates, each.shock] = SIGNS[each.kind] * np.abs(shocks[:, dates, each.shock])
-        rotated = responses[: self.horizon + 1] @ rotation
-        successes = np.all([_holds(each, rotated, shocks) for each in self.narratives], axis=0).sum()
-        return float(np.log((_SIMULATIONS + 1) / (successes + 1)))
+            successes += np.all([_holds(each, responses, shocks) for each in episode], axis=0).sum()
+            trials += _SIMULATIONS
+        return float(np.log((trials + 1) / (successes + 1)))
+
+
+def _overlapping(narratives: Sequence[Narrative]) -> list[list[Narrative]]:
+    """In groups, no two of which share a date."""
+    groups: list[list[Narrative]] = []
+    for each in sorted(narratives, key=lambda narrative: narrative.first):
+        if not groups or each.first > max(other.last for other in groups[-1]):
+            groups.append([])
+        groups[-1].append(each)
+    return groups
 
 
 def _holds(narrative: Narrative, responses: np.ndarray, shocks: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from macrozoo.analysis.var.responses import impulse_responses, propagate
 from macrozoo.errors import InputError
 
 _DEPENDENT = 1e-8  # what is left of a condition's response to the shocks, relative to its standard deviation
+_SLACK = 1e-6  # of a condition, on that scale. Explosive shocks miss it by rounding
 
 
 class Scenario(NamedTuple):
@@ -63,6 +64,9 @@ def scenario(
     gaps = (conditions.ravel()[imposed] - baseline[imposed])[:, None] - effects[imposed] @ shocks
     moves = _smallest(effects[imposed] @ driving, gaps, imposed, size, effects)
     expected, path = (baseline[:, None] + effects @ (shocks + driving @ moves)).T.reshape(2, steps, size)
+    sd = np.linalg.norm(effects[imposed], axis=1)
+    if (missed := ~(np.abs(path - conditions).ravel()[imposed] < _SLACK * sd)).any():
+        raise Unreachable(*divmod(int(imposed[missed.argmax()]), size))
 
     means = np.vstack(
         [np.full((len(edge), impact.shape[1]), np.nan), moves[:, 0].reshape(-1, impact.shape[1])]

@@ -410,7 +410,7 @@ def scenario(
         cell = f"{data.sample.series[error.variable]} at {dates[error.date]}"
         raise InputError(
             f"The shocks {listing(scheme.names)} cannot meet the condition on {cell}: they do not move it by "
-            "then, or other conditions have used them up. "
+            "then, would have to explode, or other conditions have used them up. "
             "Add shocks with shock=, or drop that condition."
         ) from None
     arrays = dict(zip(scenarios.Scenario._fields, map(np.array, zip(*found, strict=True)), strict=True))

@@ -76,7 +76,7 @@ class Jumps:
         state["jump_sums"] = np.zeros((*modes, self.size))
         state["jump_products"] = np.zeros((*modes, self.size, self.size))
         state["jump_paths"] = np.zeros((*modes, self.most + 1, self.dates))
-        state["jumps"] = np.array(0)
+        state["jumps"] = np.array(0)  # since warm-up
 
     def update(self, state: State, views: Views, rng: np.random.Generator) -> None:
         """The countries' factors must be drawn afresh afterwards."""
@@ -92,7 +92,8 @@ class Jumps:
             if sweep < warmup and sweep % _LEARN_EVERY == 0 and not settling:
                 learn(state, Country(views, g, members))
             if not exploring and rng.random() < ATTEMPTS:
-                state["jumps"] += jump(state, Country(views, g, members), rng)
+                moved = jump(state, Country(views, g, members), rng)
+                state["jumps"] += moved and sweep >= warmup
 
 
 def _restart(country: Country, lead: int, rng: np.random.Generator) -> None:

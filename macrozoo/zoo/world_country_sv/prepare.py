@@ -32,6 +32,7 @@ from macrozoo.models.world_country_sv import Data
 # factors fit some series exactly. Every value is read as rounded to 0.1% of its series' spread.
 _FLOOR = 1e-6
 _MOST_FOR_JUMPS = 8  # series in a country. Warm-up has a spell for each
+_SWEEPS_A_START = 2500
 
 
 @dataclass(frozen=True)
@@ -342,10 +343,16 @@ def _unused_priors(problem: Problem) -> dict[str, str]:
 def _cure_for_modes(problem: Problem, sampler: str) -> str:
     options, cures = problem.options, []
     if not (options["jumps"] and sampler == "gibbs") and not _obstacle_to_jumps(problem.panel, options):
-        cures.append("Gibbs with --set jumps=true --warmup 100 --thin 100")
+        cures.append("Gibbs with --set jumps=true")
     if options["preset"] != "robust":
         cures.append("the tighter priors of --set preset=robust")
     return ", or ".join(cures)
+
+
+def _learning_sweeps(problem: Problem) -> int:
+    """For the jumps: a spell on each series of the largest country, and one on none."""
+    starts = int(np.bincount(problem.data.country_of).max()) + 1
+    return _SWEEPS_A_START * starts if problem.options["jumps"] else 0
 
 
 PREPARATION = Preparation(
@@ -357,4 +364,5 @@ PREPARATION = Preparation(
     unused_priors=_unused_priors,
     needs=needs,
     cure_for_modes=_cure_for_modes,
+    learning_sweeps=_learning_sweeps,
 )
