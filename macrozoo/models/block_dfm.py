@@ -6,7 +6,8 @@
 
 y holds standardised returns, and a run keeps F as `factor_changes`. Each Phi is block diagonal. F starts
 from its stationary distribution, and so does each xi, at its series' first return. The paper's
-block-diagonal Q is fixed at I, which scales the factors; their signs and rotations are fixed after sampling.
+block-diagonal Q is fixed at I, which scales the factors. Their signs and rotations, and which combination
+of them is reported as global, are fixed after sampling.
 It estimates by maximum likelihood, so the priors are ours. A Beta prior on a persistence is stretched
 over (-1, 1).
 
@@ -36,6 +37,11 @@ OPTIONS = {
     "global_factors": Option(1, "factors that all series load on", minimum=1),
     "block_factors": Option(1, "factors of each block", minimum=0),
     "lags": Option(1, "lags of the factors' VAR", minimum=1),
+    "rotation": Option(
+        "auto",
+        "none keeps the fitted global factor; principal takes the principal component of all factors",
+        choices=("auto", "none", "principal"),
+    ),
     "input": Option("auto", "what the data are", choices=("auto", "prices", "returns")),
     "wild": Option("keep", "what becomes of wild returns", choices=("keep", "missing")),
     "min_dates": Option(0, "leave out series with fewer values than this", minimum=0),

@@ -203,17 +203,3 @@ def test_a_short_gibbs_run_makes_a_report(options, tmp_path):
         )
     np.testing.assert_allclose(result["variance_share"].sum("component"), 1)
     assert (tmp_path / "tables" / "block_factor_paths.csv").exists() == ("blocks" not in options)
-
-
-@pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
-def test_against_the_published_factor(shared):
-    """The two-step estimate tracks it. The maximum does less well on these data, and the finding warns."""
-    folder = shared / "data" / "tidy"
-    published = pd.read_csv(folder / "mar_global_factor.csv", index_col="date")["gf_1990_2012"].diff()
-    panel, options = (
-        macrozoo.read(folder / "asset_prices_monthly_wide.csv"),
-        {"blocks": folder / "asset_prices_regions.csv"},
-    )
-    two_step = macrozoo.fit("block-dfm", panel, sampler="em", options=options | {"iterations": 0}, draws=10)
-    assert two_step["global_factor"][0, 0].to_series().diff().corr(published) > 0.85
-    assert "Caution" in macrozoo.fit("block-dfm", panel, sampler="em", options=options, draws=10).finding

@@ -48,6 +48,8 @@ class Maximum:
     history: list[float]  # the log likelihood at each point that was kept
     steps: int
     converged: bool
+    factors: np.ndarray  # (date, factor): their means given the data
+    moments: np.ndarray  # (factor, factor): their second moments given the data, averaged over the dates
 
 
 class Steps:
@@ -98,6 +100,10 @@ class Steps:
             self.dates, -1
         )
 
+    def factor_moments(self, smoothed: Smoothed) -> np.ndarray:
+        moments = envelope.second_moments(smoothed.root, self.first, self.base, smoothed.mean)
+        return self._window(moments, 1, self.dates) / self.dates
+
     def _window(self, moments: np.ndarray, length: int, count: int) -> np.ndarray:
         """Second moments of `length` neighbouring dates, latest first, summed over `count` positions."""
         size = self.layout.size
@@ -144,7 +150,11 @@ def climb(steps: Steps, at: Parameters, tolerance: float, most: int) -> Maximum:
                 f"EM's likelihood is not finite at step {done + 1}. Look for near-duplicate series."
             )
         done, stalled = done + 3, stalled + 1 if here.log_likelihood - before < tolerance else 0
-    return Maximum(_principal_axes(steps.layout, at), history, done, stalled == 2 or most == 0)
+    at, converged = _principal_axes(steps.layout, at), stalled == 2 or most == 0
+    here = steps.expect(at)
+    return Maximum(
+        at, history, done, converged, here.mean.reshape(steps.dates, -1), steps.factor_moments(here)
+    )
 
 
 def _extrapolated(
@@ -195,7 +205,7 @@ def estimate(problem: Problem, replications: int, rng: np.random.Generator) -> E
     smoothed = steps.expect(found.parameters)
     point: Arrays = {
         **found.parameters._asdict(),
-        "factor_changes": smoothed.mean.reshape(steps.dates, -1),
+        "factor_changes": found.factors,
         "log_likelihood": np.array(smoothed.log_likelihood),
         "log_likelihood_path": np.array(found.history),
     }

@@ -13,6 +13,7 @@ from macrozoo.analysis.realized import realized_variance
 from macrozoo.errors import InputError
 from macrozoo.inference.dynamics import stationary_covariance
 from macrozoo.models.spec import Arrays, Dims
+from macrozoo.zoo.block_dfm import identification
 from macrozoo.zoo.block_dfm.em_dynamics import lag_matrices
 from macrozoo.zoo.block_dfm.prepare import Problem, market_prices
 
@@ -22,6 +23,8 @@ DIMS: Dims = {
     "block_factor": ("date", "block"),
     "variance_share": ("series", "component"),
     "factor_mix": ("factor", "source"),
+    "fitted_changes": ("date", "factor"),
+    "fitted_loadings": ("series", "level"),
     "log_likelihood": (),
     "log_likelihood_path": ("iterate",),
 }
@@ -44,14 +47,55 @@ def derive(problem: Problem, draws: Arrays, rng: np.random.Generator) -> Arrays:
     """EM's estimate and its replicates come oriented and scaled. A sampler's draws do not."""
     sampled = "loadings" in draws and "log_likelihood" not in draws
     derived = _normalised(problem, draws) if sampled else {}
+    if "loadings" in draws:
+        derived["variance_share"] = _shares(problem, draws | derived)
+    if _takes_principal(problem):
+        derived |= _principal(problem, draws | derived, sampled)
     levels = (draws | derived)["factor_changes"].cumsum(1)
     levels -= levels.mean(1, keepdims=True, where=coverage(problem))
     derived["global_factor"] = levels[:, :, 0]
     if levels.shape[2] > 1:
         derived["block_factor"] = levels[:, :, 1:]
-    if "loadings" in draws:
-        derived["variance_share"] = _shares(problem, draws | derived)
     return derived
+
+
+def _takes_principal(problem: Problem) -> bool:
+    """EM's estimate decides, so that all estimators and all draws are in one form."""
+    from macrozoo.zoo.block_dfm import em
+
+    layout, chosen = problem.data.layout, problem.options["rotation"]
+    if chosen != "auto":
+        return chosen == "principal" and bool(layout.blocks)
+    found = em.maximum(problem)
+    loadings = layout.full_loadings(found.parameters.loadings)
+    return (
+        identification.comovement(layout, loadings, found.moments, found.factors) > identification.SIGNIFICANT
+    )
+
+
+def _principal(problem: Problem, draws: Arrays, sampled: bool) -> Arrays:
+    """The factors and loadings under rotation=principal, beside those that they replace."""
+    from macrozoo.zoo.block_dfm import em
+
+    layout, paths, best = problem.data.layout, draws["factor_changes"], em.maximum(problem)
+    reference = identification.principal_axes(
+        layout, layout.full_loadings(best.parameters.loadings), best.moments
+    )
+    if sampled:
+        loadings, moments = draws["loadings"], np.swapaxes(paths, 1, 2) @ paths / paths.shape[1]
+    else:
+        loadings, moments = best.parameters.loadings[None], best.moments[None]
+    found = identification.principal(layout, layout.full_loadings(loadings), moments, reference)
+    derived = {"factor_changes": paths @ np.swapaxes(found.weights, 1, 2), "fitted_changes": paths}
+    if "loadings" not in draws:
+        return derived
+    variances = found.variances.copy()
+    variances[:, :, 2] += _idiosyncratic_variance(problem, draws)
+    return derived | {
+        "loadings": layout.compact_loadings(found.loadings),
+        "fitted_loadings": loadings,
+        "variance_share": variances / variances.sum(2, keepdims=True),
+    }
 
 
 def coverage(problem: Problem) -> np.ndarray:
@@ -112,17 +156,21 @@ def _covariance(problem: Problem, factor_ar: np.ndarray) -> np.ndarray:
 
 def _shares(problem: Problem, draws: Arrays) -> np.ndarray:
     """(draw, series, component), from the stationary variances."""
-    layout, seen = problem.data.layout, ~np.isnan(problem.data.y)
+    layout = problem.data.layout
     loadings = layout.full_loadings(draws["loadings"])
     common = (loadings @ _covariance(problem, draws["factor_ar"])) * loadings
-    own = (
-        draws["sigma"] ** 2
-        if "sigma" in draws
-        else (np.exp(draws["series_log_vol"]) * seen).sum(1) / seen.sum(0)
-    )
     parts = [part.sum(2) for part in np.split(common, [layout.global_factors], axis=2)]
-    variances = np.stack([*parts, own / (1 - draws["rho"] ** 2)], axis=2)
+    variances = np.stack([*parts, _idiosyncratic_variance(problem, draws)], axis=2)
     return variances / variances.sum(2, keepdims=True)
+
+
+def _idiosyncratic_variance(problem: Problem, draws: Arrays) -> np.ndarray:
+    """(draw, series)"""
+    if "sigma" in draws:
+        of_shocks = draws["sigma"] ** 2
+    else:
+        of_shocks = np.exp(draws["series_log_vol"]).mean(1, where=~np.isnan(problem.data.y))
+    return of_shocks / (1 - draws["rho"] ** 2)
 
 
 def variance_shares(posterior: Posterior) -> pd.DataFrame:

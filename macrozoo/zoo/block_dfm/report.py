@@ -38,6 +38,11 @@ def finding(posterior: Posterior) -> str:
 
 
 def _dependence(posterior: Posterior) -> str:
+    if "fitted_changes" in posterior.draws:
+        return (
+            " It is the principal component of all the fitted factors, so that it holds what the blocks "
+            "share (rotation=principal)."
+        )
     table, skip = factor_correlations(posterior), posterior.problem.options["global_factors"]
     group = posterior.problem.data.layout.group_of[skip:]
     pairs = np.abs(table.values[skip:-1, skip:-1]) * (group[:, None] != group)
@@ -47,7 +52,7 @@ def _dependence(posterior: Posterior) -> str:
     return (
         f" Caution: the factors of {table.index[a]} and {table.index[b]} correlate at "
         f"{table.values[a, b]:.2f}, though the model takes them as independent, so they hold part of what "
-        f"is global. Compare with --set global_factors={skip + 1}, and with --sampler em --set iterations=0."
+        f"is global. Compare with --set rotation=principal, and with --set global_factors={skip + 1}."
     )
 
 
@@ -183,8 +188,9 @@ def factor_number(posterior: Posterior, most: int = 5) -> pd.DataFrame | None:
 def factor_correlations(posterior: Posterior) -> pd.DataFrame:
     """Correlations of the factors' changes.
 
-    The model takes the groups as independent, so blocks that correlate point to a missing global factor.
-    The last row is the average of the standardised returns.
+    Blocks that correlate positively hold part of what is global. Under rotation=principal they are
+    departures from the world market, and tend to correlate negatively. The last row is the average of the
+    standardised returns.
     """
     changes = pd.DataFrame(
         posterior.mean("factor_changes").values, columns=posterior.problem.coords["factor"]

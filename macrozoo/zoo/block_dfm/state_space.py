@@ -53,15 +53,15 @@ def system(problem: Problem, draw: Arrays) -> System:
 
 def _loadings(problem: Problem, draws: Arrays) -> np.ndarray:
     """(..., series, factor): on the model's own factors, not the reported ones. Rounding is cleared."""
-    layout = problem.data.layout
-    return layout.full_loadings(draws["loadings"]) @ np.linalg.inv(draws["factor_mix"]) * layout.allowed
+    layout, fitted = problem.data.layout, draws.get("fitted_loadings", draws["loadings"])
+    return layout.full_loadings(fitted) @ np.linalg.inv(draws["factor_mix"]) * layout.allowed
 
 
 def centre(problem: Problem, draws: Arrays) -> Arrays:
     layout = problem.data.layout
     loadings = layout.compact_loadings(_loadings(problem, draws).mean(0))
     means = {name: values.mean(0) for name, values in draws.items()}
-    return means | {"loadings": loadings, "factor_mix": np.eye(layout.size)}
+    return means | {"loadings": loadings, "fitted_loadings": loadings, "factor_mix": np.eye(layout.size)}
 
 
 def prior_values(problem: Problem, draws: Arrays) -> PriorValues:
