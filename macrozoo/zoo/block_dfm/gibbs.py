@@ -12,12 +12,14 @@ from macrozoo.inference.gibbs.shrinkage import ScaleMixture
 from macrozoo.inference.gibbs.tails import TailBlock, volatility_block
 from macrozoo.inference.sampler import Block, Sampler, State
 from macrozoo.inference.tails import log_variance, nu_prior
+from macrozoo.zoo.block_dfm import gibbs_collapsed as collapsed
 from macrozoo.zoo.block_dfm import gibbs_kernels as kernels
 from macrozoo.zoo.block_dfm.em_dynamics import lag_matrices, log_jacobian, whitening
 from macrozoo.zoo.block_dfm.layout import Layout
 from macrozoo.zoo.block_dfm.prepare import Problem, volatilities
 
 Generator = np.random.Generator
+_MOST_CLOSEST = 3  # series whose volatility also moves with the factors integrated out
 
 
 class Gibbs(Sampler):
@@ -36,8 +38,9 @@ class Gibbs(Sampler):
         self.shrinkage = ScaleMixture("loadings", priors["loadings"], layout.mask)
         priors["factor_ar"].require(("Normal",), "The Gibbs sampler")
         self.rho_prior, self.sigma_prior, self.flat = rows(priors["rho"]), rows(priors["sigma"]), rows(1.0)
+        self.closest = _closest(layout, problem.data.start.sigma)
         of_factors, of_series = volatilities(problem)
-        self.of_factors = of_factors and volatility_block(of_factors, (len(layout.groups),))
+        self.of_factors = of_factors and volatility_block(of_factors, (len(layout.groups),), moves=4)
         self.of_series = of_series and volatility_block(of_series, (len(seen),))
         self.factor_tails = None if of_factors else _tails(problem, "factor_", len(layout.groups))
         self.series_tails = None if of_series else _tails(problem, "series_", len(seen))
@@ -68,6 +71,7 @@ class Gibbs(Sampler):
         always: list[Block] = [
             self.gaps,
             self.factors,
+            *([self.closest_series] if self.of_series else []),
             self.loadings,
             self.remix,
             self.idiosyncratic,
@@ -92,6 +96,39 @@ class Gibbs(Sampler):
             paths, self.filled, loadings, *self.series, self.filters, self._precisions(state), rng
         )
         state["factor_changes"] = paths.T.copy()
+
+    def closest_series(self, state: State, rng: Generator) -> None:
+        assert self.of_series
+        rounding, volatility = self.problem.data.rounding, self.of_series.view(state)
+        loadings, precisions = self.layout.full_loadings(state["loadings"]), self._precisions(state)
+        for i in self.closest:
+            # The direction is the factors' regression on this series, given the others at a typical date.
+            typical = self.weights.mean(1) * (np.arange(len(loadings)) != i)
+            information = (loadings.T * typical) @ loadings + np.diag(precisions.mean(1))
+            direction = np.linalg.solve(information, loadings[i])
+            direction /= loadings[i] @ direction
+            errors = self._errors(state)
+            others = collapsed.system_without(
+                i,
+                direction,
+                loadings @ direction,
+                _paths(state),
+                errors,
+                *self.series,
+                self.filters,
+                precisions,
+            )
+            h, parameters = volatility.log_vol[:, i].copy(), (volatility.mu, volatility.phi, volatility.sigma)
+            theta, scales = np.array([values[i] for values in parameters]), self.weights[i] * np.exp(h)
+            penalty = rounding[:, i] * scales
+            penalty[self.first[i]] /= 1 - state["rho"][i] ** 2  # only the error is scaled at the first date
+            own = errors[i], state["rho"][i : i + 1], self.first[i], scales, penalty
+            u = collapsed.update_volatility(
+                h, theta, volatility.priors[i], volatility.level[i], others, *own, rng
+            )
+            state["factor_changes"] += np.outer(u, direction)
+            volatility.log_vol[:, i], self.weights[i] = h, scales * np.exp(-h)
+            volatility.mu[i], volatility.phi[i], volatility.sigma[i] = theta
 
     def loadings(self, state: State, rng: Generator) -> None:
         self.shrinkage.update(state, state["loadings"], rng)
@@ -209,6 +246,12 @@ class Gibbs(Sampler):
         """The loadings and their prior's mean and precision, each (series, factor)."""
         compact = state["loadings"], self.shrinkage.mean, self.shrinkage.precision(state)
         return [self.layout.full_loadings(values) for values in compact]
+
+
+def _closest(layout: Layout, sigma: np.ndarray) -> list[int]:
+    """The series that each factor fits best, the closest first."""
+    best = np.where(layout.allowed, sigma[:, None], np.inf).argmin(0)
+    return sorted(set(best.tolist()), key=lambda i: sigma[i])[:_MOST_CLOSEST]
 
 
 def _tails(problem: Problem, prefix: str, count: int) -> TailBlock | None:
