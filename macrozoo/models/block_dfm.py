@@ -1,6 +1,6 @@
 """Dynamic factor model with global and block factors (Miranda-Agrippino and Rey, 2014, appendix B).
 
-    y_it  = Lambda_i . (global factors, factors of i's block)_t + xi_it             (B.1, B.4)
+    y_it  = Lambda_i . (global factors, factors of i's blocks)_t + xi_it             (B.1, B.4)
     F_t   = Phi_1 F_t-1 + ... + Phi_p F_t-p + eps_t           eps_t ~ N(0, I)       (B.2)
     xi_it = rho_i xi_i,t-1 + e_it                             e_it ~ N(0, sigma_i^2)  (B.3)
 
@@ -10,6 +10,10 @@ block-diagonal Q is fixed at I, which scales the factors. Their signs and rotati
 of them is reported as global, are fixed after sampling.
 It estimates by maximum likelihood, so the priors are ours. A Beta prior on a persistence is stretched
 over (-1, 1).
+
+A quarterly series has such a monthly y, unseen. Its value in a quarter's last month is a weighted sum: for
+a flow, (y_t + 2 y_t-1 + 3 y_t-2 + 2 y_t-3 + y_t-4) / 3 (Mariano and Murasawa, 2003), and for a stock,
+y_t + y_t-1 + y_t-2.
 
 The option volatility goes beyond the paper: exp(series_log_vol) replaces sigma^2, and the shocks of
 each group of factors have the variance exp(factor_log_vol). Both logs are AR(1), the second around zero.
@@ -43,6 +47,8 @@ OPTIONS = {
         choices=("auto", "none", "principal"),
     ),
     "input": Option("auto", "what the data are", choices=("auto", "prices", "returns")),
+    "flows": Option("", "quarterly series among monthly ones that are sums or means, such as GDP"),
+    "stocks": Option("", "those that are levels at the quarter's end"),
     "wild": Option("keep", "what becomes of wild returns", choices=("keep", "missing")),
     "min_dates": Option(0, "leave out series with fewer values than this", minimum=0),
     "volatility": Option(
@@ -72,16 +78,20 @@ PRIORS = {
 @dataclass(frozen=True)
 class Data(ModelData):
     y: np.ndarray  # (date, series), NaN where missing
-    span: np.ndarray  # (date, series): true from a series' first return to its last
+    span: np.ndarray  # (date, series): true from a series' first monthly return to its last
+    month_weights: np.ndarray  # (series, lag): of the last five monthly returns in a value
+    quarter_ends: np.ndarray  # (date, series): where a quarterly series has a value
     rounding: np.ndarray  # (date, series): the variance of the rounding error in zeros and repeated values
     factor_rounding: np.ndarray  # (group,): the same for the shocks of the global factors, then each block's
-    member: np.ndarray  # (series, block): whether the series is in a block that has factors
-    free: np.ndarray  # (series, factor): its free loadings on the global factors, then on its block's
+    member: (
+        np.ndarray
+    )  # (series, rank, block): whether this is the series' first block, its second, and so on
+    free: np.ndarray  # (series, factor): its free loadings on the global factors, then on its blocks'
 
 
 def model(problem: Problem[Data]) -> None:
     data, priors, options = problem.data, problem.priors, problem.options
-    series, block_count = data.member.shape
+    series, ranks, block_count = data.member.shape
 
     sd = factor_shock_sd(1 + block_count, problem)
     if options["errors"] == "t":
@@ -97,12 +107,15 @@ def model(problem: Problem[Data]) -> None:
         F_block = factors(
             "block", sd[:, 1:], data.factor_rounding[1:], options["block_factors"], problem
         )  # (B.2)
-        on_own_block = data.member[:, :, None] * Lambda_block[:, None, :]  # (B.4)
-        common += jnp.einsum("tbk,ibk->ti", F_block, on_own_block)
+        on_blocks = jnp.einsum("irb,irk->ibk", data.member, Lambda_block.reshape(series, ranks, -1))  # (B.4)
+        common += jnp.einsum("tbk,ibk->ti", F_block, on_blocks)
 
     rho = blocks.parameter("rho", priors, (series,))
-    errors = blocks.ARErrors(common, rho[:, None], series_shocks(problem), span=data.span)  # (B.3)
-    blocks.observe("y", errors, data.y)
+    returns = blocks.ARErrors(common, rho[:, None], series_shocks(problem), span=data.span)  # (B.3)
+    if data.quarter_ends.any():
+        blocks.observe("y", blocks.Quarterly(returns, data.month_weights, data.quarter_ends), data.y)
+    else:
+        blocks.observe("y", returns, data.y)
 
 
 def factors(name: str, sd: Any, rounding: np.ndarray, k: int, problem: Problem[Data]) -> Any:

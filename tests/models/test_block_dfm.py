@@ -82,7 +82,11 @@ def test_a_file_of_returns_is_not_differenced():
         (lambda p: p.take(columns=[0, 1]), {}, "Too few series"),
         (lambda p: p, {"blocks": {"EUR": "a"}}, "no block for Europe:GBP"),
         (lambda p: p, {"blocks": "regions.csv"}, "no file regions.csv"),
-        (lambda p: p, {"blocks": pd.DataFrame([["EUR", "a"], ["EUR", "b"]])}, "EUR in both a and b"),
+        (
+            lambda p: p,
+            {"blocks": {"Europe": ["a", "b"], "Asia": "c", "Commodity": ""}},
+            "a and b have the same",
+        ),
         (lambda p: p, {"break_date": "1999-03"}, "each side"),
         (lambda p: p.select(end="2014"), {"market": example("fx")}, "share over 12 dates"),
         (lambda p: p, {"market": example("currencies")}, "daily prices"),

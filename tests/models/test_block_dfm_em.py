@@ -50,13 +50,20 @@ def dense_law(problem, values):
         else values["sigma"] ** 2 * np.ones(y.shape)
     )
     for i, rho in enumerate(values["rho"]):
-        first = seen[:, i].argmax()
+        first = problem.data.span[:, i].argmax()
         response = np.tril(linalg.toeplitz(rho ** np.arange(dates)))[:, first:]
         response[:, 0] /= np.sqrt(1 - rho**2)
         errors[:, i, :, i] = response * shocks[first:, i] @ response.T
     design, keep = np.kron(np.eye(dates), layout.full_loadings(values["loadings"])), seen.ravel()
     data = design @ factors @ design.T + errors.reshape(y.size, y.size)
-    return factors, data[np.ix_(keep, keep)], (factors @ design.T)[:, keep]
+    sums = month_sums(problem)[keep]
+    return factors, sums @ data @ sums.T, factors @ design.T @ sums.T
+
+
+def month_sums(problem):
+    """The matrix from all monthly returns to all values, each in the order (date, series)."""
+    lags = enumerate(problem.data.month_weights.T)
+    return sum(np.kron(np.eye(len(problem.y), k=-lag), np.diag(weights)) for lag, weights in lags)
 
 
 def dense_log_likelihood(problem, values, dates=None):

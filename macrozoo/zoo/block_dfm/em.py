@@ -18,10 +18,12 @@ from macrozoo.inference.tails import has_tails
 from macrozoo.models.block_dfm import PRIORS
 from macrozoo.models.spec import Arrays
 from macrozoo.zoo.block_dfm import em_envelope as envelope
+from macrozoo.zoo.block_dfm import em_quarters
 from macrozoo.zoo.block_dfm.em_dynamics import lag_matrices, log_jacobian, maximise_var, whitening
 from macrozoo.zoo.block_dfm.em_series import LARGEST_RHO, SMALLEST_SIGMA, add_observations, maximise_series
 from macrozoo.zoo.block_dfm.layout import Layout
 from macrozoo.zoo.block_dfm.prepare import Problem
+from macrozoo.zoo.block_dfm.quarters import MONTHS, is_quarterly
 
 
 class Parameters(NamedTuple):
@@ -34,7 +36,7 @@ class Parameters(NamedTuple):
 
 
 class Smoothed(NamedTuple):
-    """The factors given the data: N(P^-1 linear, P^-1), where P has the Cholesky factor `root`."""
+    """The states given the data: N(P^-1 linear, P^-1), where P has the Cholesky factor `root`."""
 
     log_likelihood: float
     mean: np.ndarray
@@ -53,36 +55,57 @@ class Maximum:
 
 
 class Steps:
-    """The two steps of EM for one data set."""
+    """The two steps of EM for one data set. Each date's states are the factors, then the quarterly series.
+
+    A quarterly series is passed to the kernels as zeros, with its own state as one more factor, of loading -1.
+    """
 
     def __init__(self, problem: Problem) -> None:
-        self.layout: Layout = problem.data.layout
-        self.y, self.gap = (np.array(values.T, order="C") for values in (problem.data.y, problem.data.gap))
-        self.dates, self.counts = self.y.shape[1], self.layout.mask.sum(1)
-        reach = np.maximum(self.gap.max(0), self.layout.lags)
-        self.first = np.repeat(
-            np.maximum(np.arange(self.dates) - reach, 0) * self.layout.size, self.layout.size
-        )
+        data = problem.data
+        self.layout: Layout = data.layout
+        self.dates, self.quarterly = len(data.y), is_quarterly(data.month_weights)
+        self.states = self.layout.size + int(self.quarterly.sum())
+        y, gap = (np.array(values.T, order="C") for values in (data.y, data.gap))
+        y[self.quarterly], gap[self.quarterly, 1:] = 0.0, 1
+        counts = self.layout.mask.sum(1)
+        self.own_states = np.flatnonzero(self.quarterly), counts[self.quarterly]
+        columns = np.pad(self.layout.columns, ((0, 0), (0, 1)))
+        columns[self.own_states] = np.arange(self.layout.size, self.states)
+        self.series = y, gap, columns, counts + self.quarterly
+        self.constraints, jacobian = em_quarters.constraints(data.y, data.month_weights, self.layout.size)
+        unseen_months = self.quarterly.sum() * self.dates - data.quarter_ends.sum()
+        self.constant = jacobian + 0.5 * np.log(2 * np.pi) * unseen_months
+        reach = np.maximum(gap.max(0), self.layout.lags)
+        earliest = np.maximum(np.arange(self.dates) - reach, 0)
+        for date in np.flatnonzero(data.quarter_ends.any(1)):  # a quarter links all of its months
+            months = slice(max(date - MONTHS + 1, 0), date + 1)
+            earliest[months] = np.minimum(earliest[months], months.start)
+        self.first = np.repeat(earliest * self.states, self.states)
         self.base = envelope.offsets(self.first)
-        self.series = (self.y, self.gap, self.layout.columns, self.counts)
 
     def expect(self, at: Parameters) -> Smoothed:
         size, order, base = self.layout.size, self.layout.lags, self.base
         precision, linear = np.zeros(base[-1] + len(base)), np.zeros(len(base))
         filters = whitening(self.layout.full_ar(at.factor_ar))
         for t in range(order + 1):
-            rows = filters[t, :, t::-1].reshape(size, -1)
-            envelope.add_windows(precision, base, rows.T @ rows, size, 1 if t < order else self.dates - order)
-        density = add_observations(precision, linear, base, *self.series, at.loadings, at.rho, at.sigma)
+            rows = np.zeros((size, t + 1, self.states))
+            rows[:, :, :size] = filters[t, :, t::-1]
+            window = rows.reshape(size, -1).T @ rows.reshape(size, -1)
+            envelope.add_windows(precision, base, window, self.states, 1 if t < order else self.dates - order)
+        loadings = np.c_[at.loadings, np.zeros(len(at.loadings))]
+        loadings[self.own_states] = -1.0
+        density = add_observations(precision, linear, base, *self.series, loadings, at.rho, at.sigma)
+        density += em_quarters.substitute(precision, linear, base, self.constraints) + self.constant
         log_determinant = envelope.factorise(precision, self.first, base)
         mean = envelope.solve(precision, self.first, base, linear, np.zeros(len(base)))
         density += log_jacobian(filters).sum() + 0.5 * (linear @ mean - log_determinant)
         return Smoothed(float(density), mean, precision, linear)
 
     def maximise(self, at: Parameters, smoothed: Smoothed) -> Parameters:
-        layout, count = self.layout, self.dates - self.layout.lags
-        moments = envelope.second_moments(smoothed.root, self.first, self.base, smoothed.mean)
-        loadings, rho, sigma = maximise_series(*self.series, smoothed.mean, moments, self.base, at.rho)
+        layout, count, mean = self.layout, self.dates - self.layout.lags, smoothed.mean.copy()
+        moments = envelope.second_moments(smoothed.root, self.first, self.base, mean)
+        em_quarters.restore(mean, moments, self.base, self.constraints)
+        loadings, rho, sigma = maximise_series(*self.series, self.quarterly, mean, moments, self.base, at.rho)
         ar, shocks = maximise_var(
             layout.full_ar(at.factor_ar),
             self._window(moments, layout.lags + 1, count),
@@ -90,25 +113,30 @@ class Steps:
             count,
             layout.ar_allowed[:, : layout.size],
         )
-        loadings, factor_ar = rebased(layout, loadings, layout.compact_ar(ar), np.linalg.cholesky(shocks))
+        basis = np.linalg.cholesky(shocks)
+        loadings, factor_ar = rebased(layout, loadings[:, :-1], layout.compact_ar(ar), basis)
         return Parameters(loadings, rho, sigma, factor_ar)
 
+    def factors(self, states: np.ndarray) -> np.ndarray:
+        """(date, factor)"""
+        return states.reshape(self.dates, -1)[:, : self.layout.size]
+
     def draw(self, smoothed: Smoothed, rng: np.random.Generator) -> np.ndarray:
-        """A path (date, factor) of the factors given the data."""
+        """A path of the factors given the data."""
         noise = rng.standard_normal(len(self.base))
-        return envelope.solve(smoothed.root, self.first, self.base, smoothed.linear, noise).reshape(
-            self.dates, -1
-        )
+        return self.factors(envelope.solve(smoothed.root, self.first, self.base, smoothed.linear, noise))
 
     def factor_moments(self, smoothed: Smoothed) -> np.ndarray:
         moments = envelope.second_moments(smoothed.root, self.first, self.base, smoothed.mean)
         return self._window(moments, 1, self.dates) / self.dates
 
     def _window(self, moments: np.ndarray, length: int, count: int) -> np.ndarray:
-        """Second moments of `length` neighbouring dates, latest first, summed over `count` positions."""
-        size = self.layout.size
-        total = envelope.sum_windows(moments, self.base, length * size, size, count)
-        return total.reshape(length, size, length, size)[::-1, :, ::-1].reshape(total.shape)
+        """The factors' second moments at `length` neighbouring dates, latest first, over `count` positions."""
+        size, states = self.layout.size, self.states
+        total = envelope.sum_windows(moments, self.base, length * states, states, count)
+        return total.reshape(length, states, length, states)[::-1, :size, ::-1, :size].reshape(
+            length * size, -1
+        )
 
 
 def rebased(
@@ -152,9 +180,7 @@ def climb(steps: Steps, at: Parameters, tolerance: float, most: int) -> Maximum:
         done, stalled = done + 3, stalled + 1 if here.log_likelihood - before < tolerance else 0
     at, converged = _principal_axes(steps.layout, at), stalled == 2 or most == 0
     here = steps.expect(at)
-    return Maximum(
-        at, history, done, converged, here.mean.reshape(steps.dates, -1), steps.factor_moments(here)
-    )
+    return Maximum(at, history, done, converged, steps.factors(here.mean), steps.factor_moments(here))
 
 
 def _extrapolated(

@@ -153,16 +153,21 @@ def maximise_series(
     gap: np.ndarray,
     columns: np.ndarray,
     counts: np.ndarray,
+    unseen: np.ndarray,
     mean: np.ndarray,
     moments: np.ndarray,
     base: np.ndarray,
     rho: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """New loadings given rho, then new rho and sigma given those: conditional maximisation."""
+    """New loadings given rho, then new rho and sigma given those: conditional maximisation.
+
+    The values of an `unseen` series are the last state of its `columns`, in place of y.
+    """
     loadings, new_rho, sigma = np.zeros(columns.shape), np.empty(len(y)), np.empty(len(y))
     for i in range(len(y)):
-        size = counts[i]
-        lengths, repeats, sums = _products(y[i], gap[i], columns[i, :size], mean, moments, base)
+        size = counts[i] - unseen[i]
+        lengths, repeats, sums = _products(y[i], gap[i], columns[i, : counts[i]], mean, moments, base)
+        sums = sums[:, :, : size + 1, : size + 1]
         best = _best_loadings(lengths, sums, rho[i])
         contrast, errors = np.ones(size + 1), np.zeros((len(lengths), 3))
         for a in range(size):

@@ -1,4 +1,7 @@
-"""Forecasts of the block factor model: of each period's return, where the data are prices."""
+"""Forecasts of the block factor model: of each period's return, where the data are prices.
+
+A quarterly series is forecast in every month, over a rolling quarter.
+"""
 
 import numpy as np
 

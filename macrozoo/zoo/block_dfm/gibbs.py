@@ -1,6 +1,7 @@
 """Gibbs sampler of the block factor model.
 
-Gaps inside a series are filled afresh at the start of each sweep, so they need no place in the state.
+Gaps inside a series, and the months of a quarterly one, are filled afresh at the start of each sweep, so
+they need no place in the state.
 """
 
 import numpy as np
@@ -15,8 +16,10 @@ from macrozoo.inference.tails import log_variance, nu_prior
 from macrozoo.zoo.block_dfm import gibbs_collapsed as collapsed
 from macrozoo.zoo.block_dfm import gibbs_kernels as kernels
 from macrozoo.zoo.block_dfm.em_dynamics import lag_matrices, log_jacobian, whitening
+from macrozoo.zoo.block_dfm.gibbs_quarters import draw_errors
 from macrozoo.zoo.block_dfm.layout import Layout
 from macrozoo.zoo.block_dfm.prepare import Problem, volatilities
+from macrozoo.zoo.block_dfm.quarters import is_quarterly
 
 Generator = np.random.Generator
 _MOST_CLOSEST = 3  # series whose volatility also moves with the factors integrated out
@@ -29,8 +32,9 @@ class Gibbs(Sampler):
         super().__init__(problem)
         self.layout: Layout = problem.data.layout
         layout, priors, seen = self.layout, problem.priors, ~np.isnan(problem.data.y.T)
-        self.span = np.logical_or.accumulate(seen, 1) & np.logical_or.accumulate(seen[:, ::-1], 1)[:, ::-1]
-        self.first, holes = seen.argmax(1), self.span & ~seen
+        self.span, quarterly = problem.data.span.T.copy(), is_quarterly(problem.data.month_weights)
+        self.first, holes = self.span.argmax(1), self.span & ~seen & ~quarterly[:, None]
+        self.quarter_ends = {int(i): np.flatnonzero(seen[i]) for i in np.flatnonzero(quarterly)}
         self.starts = np.arange(len(seen)), self.first
         self.holes = np.nonzero(holes)[1].copy(), np.r_[0, holes.sum(1).cumsum()]
         group = layout.group_of
@@ -38,7 +42,7 @@ class Gibbs(Sampler):
         self.shrinkage = ScaleMixture("loadings", priors["loadings"], layout.mask)
         priors["factor_ar"].require(("Normal",), "The Gibbs sampler")
         self.rho_prior, self.sigma_prior, self.flat = rows(priors["rho"]), rows(priors["sigma"]), rows(1.0)
-        self.closest = _closest(layout, problem.data.start.sigma)
+        self.closest = _closest(layout, np.where(quarterly, np.inf, problem.data.start.sigma))
         of_factors, of_series = volatilities(problem)
         self.of_factors = of_factors and volatility_block(of_factors, (len(layout.groups),), moves=4)
         self.of_series = of_series and volatility_block(of_series, (len(seen),))
@@ -89,6 +93,10 @@ class Gibbs(Sampler):
         self.series = state["rho"], self.weights, self.first
         if len(self.holes[0]):
             kernels.fill_gaps(self.filled, self._errors(state), *self.holes, *self.series, rng)
+        for i, ends in self.quarter_ends.items():
+            common = state["factor_changes"][:, self.layout.columns[i]] @ state["loadings"][i]
+            own = self.problem.data.month_weights[i], state["rho"][i], self.weights[i], self.first[i]
+            self.filled[i] = common + draw_errors(self.y[i], common, ends, *own, rng)
 
     def factors(self, state: State, rng: Generator) -> None:
         paths, loadings = _paths(state), self.layout.full_loadings(state["loadings"])

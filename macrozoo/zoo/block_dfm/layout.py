@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -23,15 +24,21 @@ GLOBAL = "global"
 class Layout:
     """Factors come in groups: the global one first, then one for each block that is large enough.
 
-    `loadings` is (series, level): a series' loadings on the global factors, then on its block's.
+    `loadings` is (series, level): a series' loadings on the global factors, then on those of each of
+    its blocks, in the order of `blocks`.
     `factor_ar` is (factor, regressor): the factor's coefficients on its own group, lag by lag.
     """
 
-    block_of: list[str]  # of each series; "" for none
+    memberships: list[tuple[str, ...]]  # each series' blocks
     blocks: list[str]  # those with factors
     global_factors: int
     block_factors: int
     lags: int
+
+    @property
+    def block_of(self) -> list[str]:
+        """A label for each series' blocks; "" for none."""
+        return [" + ".join(own) for own in self.memberships]
 
     @cached_property
     def groups(self) -> list[slice]:
@@ -50,8 +57,15 @@ class Layout:
     @cached_property
     def allowed(self) -> np.ndarray:
         """(series, factor): where a loading is free."""
-        names = np.array([GLOBAL, *self.blocks])[self.group_of]
-        return (np.array(self.block_of)[:, None] == names) | (self.group_of == 0)
+        inside = [[True, *(block in own for block in self.blocks)] for own in self.memberships]
+        return np.array(inside)[:, self.group_of]
+
+    @cached_property
+    def member(self) -> np.ndarray:
+        """(series, rank, block): one where this is the series' first block with factors, its second, and so on."""
+        inside = self.allowed[:, [group.start for group in self.groups[1:]]]
+        ranks = 1 + np.arange(inside.sum(1).max())
+        return 1.0 * (inside[:, None] & (inside.cumsum(1)[:, None] == ranks[:, None]))
 
     @cached_property
     def mask(self) -> np.ndarray:
@@ -96,12 +110,13 @@ class Layout:
         factors = own + [name for block in self.blocks for name in _numbered(block, self.block_factors)]
         widest = self.ar_mask.shape[1] // self.lags
         lags = [f"lag {lag + 1}" for lag in range(self.lags)]
+        ranks = [f"block #{rank + 1}" if rank else "block" for rank in range(self.member.shape[1])]
         return {
             "factor": factors,
             "source": factors,
             "block": factors[1:],
             "group": [GLOBAL, *self.blocks],
-            "level": own + (_numbered("block", self.block_factors) if self.blocks else []),
+            "level": own + [name for rank in ranks for name in _numbered(rank, self.block_factors)],
             "regressor": lags
             if widest == 1
             else [f"{lag} of {k + 1}" for lag in lags for k in range(widest)],
@@ -118,8 +133,11 @@ def _numbered(name: str, count: int) -> list[str]:
     return [name] if count == 1 else [f"{name} {k + 1}" for k in range(count)]
 
 
-def read_blocks(given: Any) -> str | dict[str, str]:
-    """ "countries", "variables" or "none", or else {series: block} from a mapping, a table or a file."""
+def read_blocks(given: Any) -> str | dict[str, str | list[str]]:
+    """ "countries", "variables" or "none", or else {series: block} from a mapping, a table or a file.
+
+    A series in several blocks has a list of them, or a row for each.
+    """
     if isinstance(given, str) and given in ("countries", "variables", "none"):
         return given
     if isinstance(given, Mapping | pd.Series):
@@ -130,12 +148,13 @@ def read_blocks(given: Any) -> str | dict[str, str]:
         rows = _rows_of(Path(given).expanduser())
     else:
         raise InputError("Option blocks takes a file, a mapping from series to block, or two columns.")
-    blocks: dict[str, str] = {}
-    for series, block in rows:
-        name, label = str(series).strip(), "" if pd.isna(block) else str(block).strip()
-        if name and blocks.setdefault(name, label) != label:
-            raise InputError(f"Option blocks puts {name} in both {blocks[name]} and {label}. Keep one.")
-    return blocks
+    blocks: dict[str, list[str]] = {}
+    for series, given_blocks in rows:
+        own = blocks.setdefault(str(series).strip(), [])
+        for block in given_blocks if isinstance(given_blocks, list | tuple) else [given_blocks]:
+            label = "" if pd.isna(block) else str(block).strip()
+            own += [label] if label and label not in own else []
+    return {name: own if len(own) > 1 else "".join(own) for name, own in blocks.items() if name}
 
 
 def _rows_of(path: Path) -> list[Any]:
@@ -155,8 +174,8 @@ def _rows_of(path: Path) -> list[Any]:
 
 def lay_out(panel: Panel, options: Mapping[str, Any]) -> Layout:
     """Give factors to each block whose series can identify them: k factors need 2k + 1 series."""
-    block_of, count = _block_of(panel, options["blocks"]), options["block_factors"]
-    sizes = Counter(block for block in block_of if block and count)
+    memberships, count = _memberships(panel, options["blocks"]), options["block_factors"]
+    sizes = Counter(block for own in memberships for block in own if count)
     if GLOBAL in sizes:
         raise InputError(f"A block is named {GLOBAL!r}. Rename it, or leave the cell empty for no block.")
     small = [block for block, size in sizes.items() if size <= 2 * count]
@@ -167,14 +186,20 @@ def lay_out(panel: Panel, options: Mapping[str, Any]) -> Layout:
             DataWarning,
             stacklevel=2,
         )
-    blocks = [block for block, size in sizes.items() if 2 * count < size < len(block_of)]
-    return Layout(block_of, blocks, options["global_factors"], count, options["lags"])
+    blocks = [block for block, size in sizes.items() if 2 * count < size < len(memberships)]
+    for a, b in combinations(blocks, 2):
+        if all((a in own) == (b in own) for own in memberships):
+            raise InputError(
+                f"The blocks {a} and {b} have the same series. Keep one, and raise block_factors."
+            )
+    return Layout(memberships, blocks, options["global_factors"], count, options["lags"])
 
 
-def _block_of(panel: Panel, blocks: str | dict[str, str]) -> list[str]:
+def _memberships(panel: Panel, blocks: str | dict[str, str | list[str]]) -> list[tuple[str, ...]]:
     if isinstance(blocks, str):
         none = [""] * len(panel.series)
-        return {"countries": panel.country_of, "variables": panel.variable_of}.get(blocks, none)
+        labels = {"countries": panel.country_of, "variables": panel.variable_of}.get(blocks, none)
+        return [(label,) if label else () for label in labels]
     found = []
     for names in zip(panel.series, panel.variable_of, panel.country_of, strict=True):
         found.append(next((blocks[name] for name in names if name in blocks), None))
@@ -183,4 +208,4 @@ def _block_of(panel: Panel, blocks: str | dict[str, str]) -> list[str]:
             f"Option blocks gives no block for {listing(absent)}. Its first column has {listing(blocks, 4)}. "
             "Add a row for each series; an empty block means the global factor only."
         )
-    return [block or "" for block in found]
+    return [tuple(own) if isinstance(own, list) else (own,) if own else () for own in found]

@@ -1,9 +1,10 @@
-"""What NUTS is told of the block factor model. The idiosyncratic terms in gaps are integrated out."""
+"""What NUTS is told of the block factor model. Unseen idiosyncratic terms are integrated out."""
 
 from functools import partial
 
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.linalg import solve_triangular
 
 from macrozoo.inference.nuts.geometry import (
     Array,
@@ -17,6 +18,7 @@ from macrozoo.inference.nuts.geometry import (
 )
 from macrozoo.zoo.block_dfm.layout import Layout
 from macrozoo.zoo.block_dfm.prepare import Inputs, Problem
+from macrozoo.zoo.block_dfm.quarters import MONTHS, is_quarterly
 
 
 def geometry(problem: Problem) -> Geometry:
@@ -40,7 +42,11 @@ def geometry(problem: Problem) -> Geometry:
         )
         for name, guess in guesses.items()
     )
-    gaps = Integral(("y_missing",), ("y",), partial(_log_likelihood, data)) if (data.gap > 1).any() else None
+    gaps = (
+        Integral(("y_missing",), ("y",), partial(_log_likelihood, data))
+        if (data.span & ~seen).any()
+        else None
+    )
     stored = {
         "factor_changes": partial(_factor_changes, list(guesses)),
         "factor_ar": partial(_factor_ar, layout),
@@ -91,19 +97,40 @@ def _factor_ar(layout: Layout, point: Point) -> Array:
 
 
 def _log_likelihood(data: Inputs, point: Point) -> Array:
-    """After a gap of n dates, an error is rho^n times the last one seen, plus n shocks."""
-    law, rho = point.law("y"), point["rho"]
-    errors = point["y"] - law.loc
-    shocks = jnp.where(law.initial, jnp.sqrt(1 - rho**2) * errors, law.innovations(point["y"]))
-    ordinary = jnp.where(law.initial | (data.gap == 1), law.shocks.log_prob(shocks), 0.0).sum()
+    law, rho, monthly = point.law("y"), point["rho"], ~is_quarterly(data.month_weights)
+    law = law if monthly.all() else law.monthly
+    errors, initial = point["y"] - law.loc, law.initial & monthly
+    shocks = jnp.where(initial, jnp.sqrt(1 - rho**2) * errors, law.innovations(point["y"]))
+    total = jnp.where(initial | (data.gap == 1), law.shocks.log_prob(shocks), 0.0).sum()
+    total += 0.5 * jnp.log1p(-(rho[monthly] ** 2)).sum()
 
     rounded = hasattr(law.shocks, "base")
     variance = jnp.broadcast_to((law.shocks.base if rounded else law.shocks).scale ** 2, errors.shape)
-    t, i = np.nonzero(data.gap > 1)
-    lengths = data.gap[t, i]
+    if (data.gap > 1).any():
+        total += _after_gaps(data.gap, errors, rho, variance, rounded * data.rounding)
+    for i in np.flatnonzero(~monthly):
+        total += _of_quarters(data, i, law.loc[:, i], point["y"][:, i], rho[i], variance[:, i])
+    return total
+
+
+def _after_gaps(gap: np.ndarray, errors: Array, rho: Array, variance: Array, rounding: np.ndarray) -> Array:
+    """After a gap of n dates, an error is rho^n times the last one seen, plus n shocks."""
+    t, i = np.nonzero(gap > 1)
+    lengths = gap[t, i]
     powers = jnp.cumprod(jnp.vstack([jnp.ones_like(rho), jnp.tile(rho, (lengths.max(), 1))]), axis=0)
     which, back = np.repeat(np.arange(len(t)), lengths), np.concatenate([np.arange(n) for n in lengths])
     total = jnp.zeros(len(t)).at[which].add(powers[back, i[which]] ** 2 * variance[t[which] - back, i[which]])
     surprises = errors[t, i] - powers[lengths, i] * errors[t - lengths, i]
-    after_gaps = jnp.log(total) + surprises**2 / total + rounded * data.rounding[t, i] / variance[t, i]
-    return ordinary + 0.5 * (jnp.log1p(-(rho**2)).sum() - after_gaps.sum())
+    return -0.5 * (jnp.log(total) + surprises**2 / total + rounding[t, i] / variance[t, i]).sum()
+
+
+def _of_quarters(data: Inputs, i: int, common: Array, y: Array, rho: Array, variance: Array) -> Array:
+    """A quarterly series' errors are sums of its monthly shocks, so they are jointly normal."""
+    months, ends = np.flatnonzero(data.span[:, i]), np.flatnonzero(data.quarter_ends[:, i])
+    weights, since = data.month_weights[i], ends[:, None] - months
+    errors = y[ends] - common[np.maximum(ends[:, None] - np.arange(MONTHS), 0)] @ weights
+    powers = jnp.cumprod(jnp.append(1.0, jnp.full(len(months) - 1, rho)))
+    responses = jnp.where(since >= 0, jnp.convolve(powers, weights)[np.maximum(since, 0)], 0.0)
+    shocks = variance[months].at[0].divide(1 - rho**2)
+    root = jnp.linalg.cholesky((responses * shocks) @ responses.T)
+    return -0.5 * (solve_triangular(root, errors, lower=True) ** 2).sum() - jnp.log(jnp.diagonal(root)).sum()

@@ -16,12 +16,12 @@ from macrozoo.data.text import listing
 from macrozoo.data.transforms import STEPS, require_prices
 from macrozoo.errors import DataWarning, InputError
 from macrozoo.inference.components import principal_components
-from macrozoo.inference.dynamics import spans
 from macrozoo.inference.tails import has_tails, nu_prior, unused_nu
 from macrozoo.inference.volatility import Volatility, factor_rounding, rough_log_variance, rounding_variance
 from macrozoo.models import spec
 from macrozoo.models.block_dfm import Data
 from macrozoo.models.spec import Example, Options, Preparation, Sampling, Setup
+from macrozoo.zoo.block_dfm import quarters
 from macrozoo.zoo.block_dfm.layout import Layout, lay_out, read_blocks
 
 FEWEST_RETURNS, SHORT = 3, 24
@@ -50,7 +50,9 @@ class Inputs(Data):
     in_logs: np.ndarray  # (series,): whether its returns are in log points
     wild: pd.DataFrame
     layout: Layout
-    gap: np.ndarray  # (date, series): the dates since the last value; 0 at the first, and where missing
+    gap: (
+        np.ndarray
+    )  # (date, series): the dates since the last value; 0 at the first, where missing, or quarterly
     start: Start
     maximum: list[Any] = field(default_factory=list, init=False)  # EM's estimate, once it is computed
 
@@ -61,7 +63,12 @@ Problem = spec.Problem[Inputs]
 def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
     panel = _long_enough(panel, options)
     require_usable(panel, max(20, 5 * options["lags"]), 2 * options["global_factors"] + 1)
+    weights = quarters.month_weights(panel, options)
+    quarters.require_quarter_ends(panel, weights)
+    quarters.warn_of_unnamed(panel, weights)
     returns, differenced = to_returns(panel, options["input"])
+    early = quarters.too_early(len(panel.dates), weights) & ~np.isnan(returns.values)
+    returns = returns.with_values(np.where(early, np.nan, returns.values))
     in_logs = in_log_points(panel, differenced)
     cells = wild_cells(returns, in_logs)
     wild = wild_table(returns, cells)
@@ -79,12 +86,15 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
     y = (values - centre) / scale
     members = layout.allowed[:, [group.start for group in layout.groups]]
     volatile = options["volatility"] in ("factors", "both")
+    seen, quarterly = ~np.isnan(y), quarters.is_quarterly(weights)
     data = Inputs(
         y=y,
-        span=spans(y, 1).inside,
-        rounding=rounding_variance(values) / scale**2,
-        factor_rounding=volatile * factor_rounding(values, members),
-        member=members[:, 1:],
+        span=quarters.monthly_span(seen, weights),
+        month_weights=weights,
+        quarter_ends=seen & quarterly,
+        rounding=~quarterly * rounding_variance(values) / scale**2,
+        factor_rounding=volatile * factor_rounding(values, members & ~quarterly[:, None]),
+        member=layout.member,
         free=layout.mask,
         returns=returns,
         centre=centre,
@@ -93,11 +103,11 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
         in_logs=in_logs,
         wild=wild,
         layout=layout,
-        gap=_gaps(~np.isnan(y)),
-        start=_start(y, layout),
+        gap=_gaps(seen & ~quarterly),
+        start=_start(y / np.linalg.norm(weights, axis=1), layout),
     )
     coords = {"series": returns.series, "component": ["global", "block", "idiosyncratic"], **layout.coords()}
-    return Setup(data, coords, notes=_notes(differenced, layout))
+    return Setup(data, coords, notes=_notes(differenced, layout) + _quarterly_notes(returns, weights, early))
 
 
 def needs(problem: Problem) -> Needs:
@@ -198,11 +208,28 @@ def _notes(differenced: np.ndarray, layout: Layout) -> list[str]:
         reading = f"{differenced.sum()} series are read as prices and log-differenced; the rest as returns."
     else:
         reading = "The data are read as returns, and not differenced."
-    sizes = listing((f"{block} ({layout.block_of.count(block)})" for block in layout.blocks), 30)
+    counts = zip(layout.blocks, layout.member.sum((0, 1)), strict=True)
+    sizes = listing((f"{block} ({count:.0f})" for block, count in counts), 30)
     blocks = (
         f"Blocks: {sizes}." if sizes else "There are no block factors. Name blocks with --set blocks=FILE."
     )
+    if several := [
+        label for label, own in zip(layout.block_of, layout.memberships, strict=True) if len(own) > 1
+    ]:
+        blocks += f" {len(several)} series are in several blocks: {listing(dict.fromkeys(several))}."
     return [f"{reading} Each series of returns is standardised.", blocks]
+
+
+def _quarterly_notes(returns: Panel, weights: np.ndarray, early: np.ndarray) -> list[str]:
+    if not (quarterly := named(returns, quarters.is_quarterly(weights))):
+        return []
+    note = (
+        f"Quarterly series: {listing(quarterly)}. Their parameters and shares are those of monthly changes."
+    )
+    if early.any():
+        cells = listing(f"{returns.series[i]} at {returns.dates[t]}" for t, i in np.argwhere(early))
+        note += f" Values that depend on months before the sample are left out: {cells}."
+    return [note]
 
 
 def read_market(given: Any) -> dict[str, Any] | None:

@@ -14,6 +14,7 @@ from macrozoo.inference.tails import has_tails, log_variance, nu_prior
 from macrozoo.models.spec import Arrays
 from macrozoo.zoo.block_dfm.layout import Layout, lay_out
 from macrozoo.zoo.block_dfm.prepare import Problem, volatilities
+from macrozoo.zoo.block_dfm.quarters import is_quarterly, month_weights
 
 
 def draw_prior(problem: Problem, rng: np.random.Generator) -> Arrays:
@@ -37,7 +38,8 @@ def draw_prior(problem: Problem, rng: np.random.Generator) -> Arrays:
 
 
 def draw_data(problem: Problem, parameters: Arrays, rng: np.random.Generator) -> np.ndarray:
-    return _returns(problem.data.layout, parameters, np.isnan(problem.data.y).argmin(0), rng)
+    data = problem.data
+    return _summed(_returns(data.layout, parameters, data.span.argmax(0), rng), data.month_weights)
 
 
 def simulate(
@@ -45,7 +47,8 @@ def simulate(
 ) -> tuple[Panel, Arrays]:
     """Monthly prices in up to seven regions of at least ten series, and never fewer than three regions.
 
-    The truth is in the model's units: of standardised returns, and of factors without a trend.
+    Those named in the options flows and stocks are quarterly. The truth is in the model's units: of standardised
+    returns, and of factors without a trend.
     """
     regions = np.sort(np.arange(series) % np.clip(series // 10, 3, 7))
     names = [f"Region {chr(65 + region)}" for region in regions], [f"asset{i + 1}" for i in range(series)]
@@ -64,8 +67,11 @@ def simulate(
     decay = 0.3 / np.arange(1, layout.lags + 1)[:, None, None] ** 2
     lags = [decay * np.eye(k) for k in np.bincount(layout.group_of)]
     truth |= _factors(layout, lags, log_vol + truth.get("factor_log_tau", 0.0), rng)
-    returns = _returns(layout, truth, np.zeros(series, int), rng)
-    prices = 100 * np.exp(0.05 * returns.cumsum(0))
+    weights = month_weights(panel, options)
+    returns = _summed(_returns(layout, truth, np.zeros(series, int), rng), weights)
+    unseen = is_quarterly(weights) & (np.arange(dates) % 3 != 2)[:, None]
+    returns[unseen] = np.nan
+    prices = np.where(unseen, np.nan, 100 * np.exp(0.05 * np.nancumsum(returns, axis=0)))
     return panel.with_values(prices), _normalised(layout, truth, returns, log_vol)
 
 
@@ -78,7 +84,7 @@ def _loadings(layout: Layout, rng: np.random.Generator) -> np.ndarray:
 
 def _normalised(layout: Layout, truth: Arrays, returns: np.ndarray, log_vol: np.ndarray) -> Arrays:
     """In the units that a fit reports. The first return is lost in the first price."""
-    scale = returns[1:].std(0, ddof=1) if len(returns) > 2 else np.ones(returns.shape[1])
+    scale = np.nanstd(returns[1:], axis=0, ddof=1) if len(returns) > 2 else np.ones(returns.shape[1])
     size = np.exp(log_vol).mean(0)[layout.group_of] ** 0.5
     changes = truth["factor_changes"] / size
     level = (changes[:, 0] - changes[1:, 0].sum() / max(len(changes) - 1, 1)).cumsum()
@@ -114,6 +120,11 @@ def _returns(layout: Layout, values: Arrays, first: np.ndarray, rng: np.random.G
     for t in range(1, len(errors)):
         errors[t] += rho * errors[t - 1]
     return common + errors
+
+
+def _summed(monthly: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Each series' weighted sum of its last months. Those before the sample count as zero."""
+    return np.array([np.convolve(x, own)[: len(x)] for x, own in zip(monthly.T, weights, strict=True)]).T
 
 
 SIMULATOR = Simulator(simulate, draw_prior, draw_data)
