@@ -1,13 +1,14 @@
 """The block factor model in statsmodels."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from macrozoo import Panel
 from macrozoo.models.spec import Problem
 from macrozoo.zoo.block_dfm import em
-from macrozoo.zoo.block_dfm.quarters import is_quarterly
+from macrozoo.zoo.block_dfm.quarters import is_quarterly, too_early
 
 
 def peer_model(problem: Problem, y: np.ndarray | None = None) -> Any:
@@ -30,7 +31,7 @@ def peer_model(problem: Problem, y: np.ndarray | None = None) -> Any:
 
 
 def peer_parameters(problem: Problem, at: em.Parameters) -> list[float]:
-    """Ours in statsmodels' order, for one factor in each group and no stocks. Its flows weight 1, 2, 3, 2, 1."""
+    """Ours in statsmodels' order, for one factor a group and no stocks. Its flows weight 1, 2, 3, 2, 1."""
     names, given = problem.coords["factor"], {}
     loadings, units = problem.data.layout.full_loadings(at.loadings), problem.data.month_weights[:, 0]
     for i, series in enumerate(problem.coords["series"]):
@@ -44,3 +45,32 @@ def peer_parameters(problem: Problem, at: em.Parameters) -> list[float]:
 
 def peer_log_likelihood(problem: Problem, at: em.Parameters) -> float:
     return float(peer_model(problem).loglike(peer_parameters(problem, at)))
+
+
+class PeerNews(NamedTuple):
+    nowcasts: np.ndarray  # before and after
+    revisions: float
+    releases: pd.DataFrame  # by series, then date
+
+
+def peer_news(problem: Problem, new: Panel, target: str, month: str) -> PeerNews:
+    """statsmodels' news at our estimate, in the data's units. `new` has returns from the first date."""
+    data, names = problem.data, list(problem.coords["series"])
+    y = (new.values - data.centre) / data.scale
+    y[too_early(len(y), data.month_weights)] = np.nan
+    earlier = np.pad(problem.y, ((0, len(y) - len(problem.y)), (0, 0)), constant_values=np.nan)
+    parameters = peer_parameters(problem, em.maximum(problem).parameters)
+    old, updated = (peer_model(problem, values).smooth(parameters) for values in (earlier, y))
+    news = updated.news(old, impact_date=month, impacted_variable=target, comparison_type="previous")
+
+    centre, scale = pd.Series(data.centre, names), pd.Series(data.scale, names)
+    rows = news.details_by_update.reset_index().sort_values(["updated variable", "update date"])
+    released = rows["updated variable"]
+    releases = {
+        "expected": centre[released].values + scale[released].values * rows["forecast (prev)"],
+        "weight": rows["weight"] * scale[target] / scale[released].values,
+        "contribution": rows["impact"] * scale[target],
+    }
+    impacts = news.impacts.iloc[0]
+    nowcasts = centre[target] + scale[target] * impacts[["estimate (prev)", "estimate (new)"]].values
+    return PeerNews(nowcasts, scale[target] * impacts["impact of revisions"], pd.DataFrame(releases))

@@ -57,6 +57,9 @@ OPTIONS = {
     "errors": Option("normal", "law of the shocks; t has fat tails", choices=("normal", "t")),
     "market": Option(None, "daily index prices, to split off risk aversion"),
     "break_date": Option("", "where betas are set against later returns; 2007-08 if the sample allows"),
+    "first_guess": Option(
+        "auto", "of a block's factor; auto also tries its two closest series", choices=("auto", "components")
+    ),
     "tolerance": Option(1e-4, "EM stops at this gain in log likelihood", minimum=0),
     "iterations": Option(3000, "the most steps of EM; 0 smooths once at the principal components", minimum=0),
 }

@@ -11,6 +11,7 @@ from benchmarks.statsmodels_peer import peer_log_likelihood
 from macrozoo import DataWarning, InputError
 from macrozoo.zoo.block_dfm import em
 from macrozoo.zoo.block_dfm.forecast import moments
+from macrozoo.zoo.block_dfm.gibbs import Gibbs
 from macrozoo.zoo.block_dfm.simulator import draw_prior
 from tests.helpers import all_but, geweke_excess, nuts_target, pose, small_problem, with_gaps
 from tests.models.test_block_dfm_em import (
@@ -119,7 +120,23 @@ CASES = {"plain": ({}, {}), "t, volatility": ({"errors": "t", "volatility": "bot
 def test_geweke(case, replications):
     options, priors = CASES[case]
     problem = small_problem("block-dfm", MIXED | options, NOISY | TAME | priors, HOLES, dates=27, series=9)
-    assert geweke_excess("block-dfm", problem, replications, 6, extra=sizes).empty
+    sweep = Gibbs(problem)
+    sweep.close_pairs = [] if options else [np.array([1, 2]), np.array([0, 5])]
+    assert geweke_excess("block-dfm", problem, replications, 6, sweep, sizes).empty
+
+
+def test_a_block_with_two_close_series_starts_in_the_better_mode():
+    """Four series share one factor loosely, and two others share another almost exactly."""
+    rng = np.random.default_rng(0)
+    world, loose, tight = rng.standard_normal((3, 200, 1))
+    values = np.hstack(
+        [world + 0.3 * rng.standard_normal((200, 12)), 1.5 * loose + rng.standard_normal((200, 4))]
+    )
+    values = np.hstack([values, tight + 0.1 * rng.standard_normal((200, 2))])
+    panel = macrozoo.Panel.from_arrays(values, [""] * 12 + ["A"] * 6, [f"x{i}" for i in range(18)], "1990-01")
+    auto, plain = (pose("block-dfm", panel, {"first_guess": guess}) for guess in ("auto", "components"))
+    assert "starts from A:x16 and A:x17" in auto.notes[-1]
+    assert em.maximum(auto).history[-1] > em.maximum(plain).history[-1] + 100
 
 
 def test_what_nuts_samples_matches_dense_algebra():

@@ -57,7 +57,7 @@ class Maximum:
 class Steps:
     """The two steps of EM for one data set. Each date's states are the factors, then the quarterly series.
 
-    A quarterly series is passed to the kernels as zeros, with its own state as one more factor, of loading -1.
+    A quarterly series goes to the kernels as zeros, with a loading of -1 on its own state.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -131,7 +131,7 @@ class Steps:
         return self._window(moments, 1, self.dates) / self.dates
 
     def _window(self, moments: np.ndarray, length: int, count: int) -> np.ndarray:
-        """The factors' second moments at `length` neighbouring dates, latest first, over `count` positions."""
+        """The factors' second moments at `length` dates, latest first, summed over `count` positions."""
         size, states = self.layout.size, self.states
         total = envelope.sum_windows(moments, self.base, length * states, states, count)
         return total.reshape(length, states, length, states)[::-1, :size, ::-1, :size].reshape(

@@ -6,7 +6,8 @@ they need no place in the state.
 
 import numpy as np
 
-from macrozoo.inference.gibbs.autoregression import is_stable
+from macrozoo.inference.gibbs.autoregression import is_stable, whiten
+from macrozoo.inference.gibbs.factor_paths import draw_paths, log_integral
 from macrozoo.inference.gibbs.gaussian import draw_regression
 from macrozoo.inference.gibbs.priors import rows, within
 from macrozoo.inference.gibbs.shrinkage import ScaleMixture
@@ -15,8 +16,8 @@ from macrozoo.inference.sampler import Block, Sampler, State
 from macrozoo.inference.tails import log_variance, nu_prior
 from macrozoo.zoo.block_dfm import gibbs_collapsed as collapsed
 from macrozoo.zoo.block_dfm import gibbs_kernels as kernels
+from macrozoo.zoo.block_dfm import gibbs_quarters
 from macrozoo.zoo.block_dfm.em_dynamics import lag_matrices, log_jacobian, whitening
-from macrozoo.zoo.block_dfm.gibbs_quarters import draw_errors
 from macrozoo.zoo.block_dfm.layout import Layout
 from macrozoo.zoo.block_dfm.prepare import Problem, volatilities
 from macrozoo.zoo.block_dfm.quarters import is_quarterly
@@ -48,6 +49,7 @@ class Gibbs(Sampler):
         self.of_series = of_series and volatility_block(of_series, (len(seen),))
         self.factor_tails = None if of_factors else _tails(problem, "factor_", len(layout.groups))
         self.series_tails = None if of_series else _tails(problem, "series_", len(seen))
+        self.close_pairs = [] if of_series or self.series_tails else list(problem.data.start.pairs.values())
 
     def observe(self, y: np.ndarray) -> None:
         self.y = np.array(np.nan_to_num(y).T, order="C")
@@ -74,6 +76,8 @@ class Gibbs(Sampler):
     def blocks(self) -> list[Block]:
         always: list[Block] = [
             self.gaps,
+            self.months,
+            *([self.swap_errors] if self.close_pairs else []),
             self.factors,
             *([self.closest_series] if self.of_series else []),
             self.loadings,
@@ -93,17 +97,54 @@ class Gibbs(Sampler):
         self.series = state["rho"], self.weights, self.first
         if len(self.holes[0]):
             kernels.fill_gaps(self.filled, self._errors(state), *self.holes, *self.series, rng)
+
+    def months(self, state: State, rng: Generator) -> None:
+        """Of the quarterly series."""
         for i, ends in self.quarter_ends.items():
             common = state["factor_changes"][:, self.layout.columns[i]] @ state["loadings"][i]
-            own = self.problem.data.month_weights[i], state["rho"][i], self.weights[i], self.first[i]
-            self.filled[i] = common + draw_errors(self.y[i], common, ends, *own, rng)
+            solved = gibbs_quarters.solve_first_months(
+                self.y[i], common, ends, self.problem.data.month_weights[i]
+            )
+            rho, weights, first = state["rho"], self.weights[i], self.first[i]
+            if not self.of_series:
+                rho[i], state["sigma"][i] = gibbs_quarters.update_parameters(
+                    *solved, rho[i], state["sigma"][i], weights, first, self.rho_prior, self.sigma_prior, rng
+                )
+            self.filled[i] = common + gibbs_quarters.draw_errors(*solved, rho[i], weights, first, rng)
 
     def factors(self, state: State, rng: Generator) -> None:
-        paths, loadings = _paths(state), self.layout.full_loadings(state["loadings"])
-        kernels.draw_factors(
-            paths, self.filled, loadings, *self.series, self.filters, self._precisions(state), rng
-        )
+        paths = _paths(state)
+        draw_paths(self._factor_system(state), paths, rng)
         state["factor_changes"] = paths.T.copy()
+
+    def _factor_system(self, state: State) -> np.ndarray:
+        loadings = self.layout.full_loadings(state["loadings"])
+        return kernels.factor_system(
+            self.filled, loadings, *self.series, self.filters, self._precisions(state)
+        )
+
+    def swap_errors(self, state: State, rng: Generator) -> None:
+        """Of two series that move almost as one, either may own their difference. So they may trade rho and
+        sigma, with the factors integrated out."""
+        for pair in self.close_pairs:
+            before = self._log_likelihood(state, pair)
+            self._swap(state, pair)
+            if not -rng.standard_exponential() < self._log_likelihood(state, pair) - before:
+                self._swap(state, pair)
+
+    def _swap(self, state: State, pair: np.ndarray) -> None:
+        for name in ("rho", "sigma"):
+            state[name][pair] = state[name][pair[::-1]]
+        self.weights[pair] = self.span[pair] / state["sigma"][pair, None] ** 2
+        self.weights[pair, self.first[pair]] *= 1 - state["rho"][pair] ** 2
+
+    def _log_likelihood(self, state: State, pair: np.ndarray) -> float:
+        """With the factors integrated out, and without the terms that the pair's parameters do not enter."""
+        total = log_integral(self._factor_system(state))
+        for i in pair:
+            shocks, weights = whiten(self.filled[i], state["rho"][i : i + 1], self.first[i]), self.weights[i]
+            total += 0.5 * (np.log(weights[self.span[i]]).sum() - weights @ shocks**2)
+        return total
 
     def closest_series(self, state: State, rng: Generator) -> None:
         assert self.of_series

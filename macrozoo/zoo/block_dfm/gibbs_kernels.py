@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from macrozoo.inference.gibbs.autoregression import add_scaled, draw_gaps, whiten
-from macrozoo.inference.gibbs.factor_paths import add_series, add_term, draw_paths, empty_system
+from macrozoo.inference.gibbs.factor_paths import add_series, add_term, empty_system
 from macrozoo.inference.gibbs.gaussian import draw_regression, weighted_dot
 from macrozoo.inference.gibbs.numerics import kernel
 from macrozoo.inference.gibbs.priors import log_prior
@@ -47,8 +47,7 @@ def fill_gaps(
 
 
 @kernel
-def draw_factors(
-    paths: np.ndarray,
+def factor_system(
     y: np.ndarray,
     loadings: np.ndarray,
     rho: np.ndarray,
@@ -56,9 +55,9 @@ def draw_factors(
     first: np.ndarray,
     filters: np.ndarray,
     precisions: np.ndarray,
-    rng: np.random.Generator,
-) -> None:
-    (size, dates), order = paths.shape, len(filters) - 1
+) -> np.ndarray:
+    """What the series and the VAR say about the factors, as a system of `factor_paths`."""
+    (size, dates), order = precisions.shape, len(filters) - 1
     system, nothing = empty_system(size, order, dates), np.zeros(dates)
     for i in range(len(y)):
         add_series(
@@ -67,7 +66,7 @@ def draw_factors(
     for t in range(order + 1):
         for j in range(size):
             add_term(system, filters[t, j, : t + 1], nothing, precisions[j], t, t + 1 if t < order else dates)
-    draw_paths(system, paths, rng)
+    return system
 
 
 @kernel

@@ -62,7 +62,7 @@ class Layout:
 
     @cached_property
     def member(self) -> np.ndarray:
-        """(series, rank, block): one where this is the series' first block with factors, its second, and so on."""
+        """(series, rank, block): one where this is the series' first block, its second, and so on."""
         inside = self.allowed[:, [group.start for group in self.groups[1:]]]
         ranks = 1 + np.arange(inside.sum(1).max())
         return 1.0 * (inside[:, None] & (inside.cumsum(1)[:, None] == ranks[:, None]))

@@ -15,28 +15,16 @@ from macrozoo.data.returns import FEWEST_SHARED, in_log_points, to_returns, wild
 from macrozoo.data.text import listing
 from macrozoo.data.transforms import STEPS, require_prices
 from macrozoo.errors import DataWarning, InputError
-from macrozoo.inference.components import principal_components
 from macrozoo.inference.tails import has_tails, nu_prior, unused_nu
-from macrozoo.inference.volatility import Volatility, factor_rounding, rough_log_variance, rounding_variance
+from macrozoo.inference.volatility import Volatility, factor_rounding, rounding_variance
 from macrozoo.models import spec
 from macrozoo.models.block_dfm import Data
 from macrozoo.models.spec import Example, Options, Preparation, Sampling, Setup
 from macrozoo.zoo.block_dfm import quarters
 from macrozoo.zoo.block_dfm.layout import Layout, lay_out, read_blocks
+from macrozoo.zoo.block_dfm.start import Start, rough_estimates
 
 FEWEST_RETURNS, SHORT = 3, 24
-
-
-@dataclass(frozen=True)
-class Start:
-    """Rough estimates from principal components."""
-
-    factor_changes: np.ndarray  # (date, factor)
-    loadings: np.ndarray  # (series, level)
-    rho: np.ndarray
-    sigma: np.ndarray
-    series_log_vol: np.ndarray  # (date, series)
-    factor_log_vol: np.ndarray  # (date, group)
 
 
 @dataclass(frozen=True)
@@ -87,6 +75,7 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
     members = layout.allowed[:, [group.start for group in layout.groups]]
     volatile = options["volatility"] in ("factors", "both")
     seen, quarterly = ~np.isnan(y), quarters.is_quarterly(weights)
+    try_pairs = options["first_guess"] == "auto" and options["iterations"] > 0
     data = Inputs(
         y=y,
         span=quarters.monthly_span(seen, weights),
@@ -104,10 +93,11 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
         wild=wild,
         layout=layout,
         gap=_gaps(seen & ~quarterly),
-        start=_start(y / np.linalg.norm(weights, axis=1), layout),
+        start=rough_estimates(y / np.linalg.norm(weights, axis=1), layout, try_pairs),
     )
     coords = {"series": returns.series, "component": ["global", "block", "idiosyncratic"], **layout.coords()}
-    return Setup(data, coords, notes=_notes(differenced, layout) + _quarterly_notes(returns, weights, early))
+    notes = _notes(differenced, layout) + _quarterly_notes(returns, weights, early)
+    return Setup(data, coords, notes=notes + _start_notes(returns, data.start))
 
 
 def needs(problem: Problem) -> Needs:
@@ -182,25 +172,6 @@ def _gaps(seen: np.ndarray) -> np.ndarray:
     return np.where(seen & (previous >= 0), dates - previous, 0)
 
 
-def _start(y: np.ndarray, layout: Layout) -> Start:
-    """The global factors are principal components of all series, and each block's of what those leave."""
-    factors, loadings, errors = np.zeros((len(y), layout.size)), np.zeros(layout.allowed.shape), y.copy()
-    for group in layout.groups:
-        members = layout.allowed[:, group.start]
-        factors[:, group], own = principal_components(errors[:, members], group.stop - group.start)
-        loadings[members, group] = own
-        errors[:, members] -= factors[:, group] @ own.T
-    rho = np.clip(np.nansum(errors[1:] * errors[:-1], axis=0) / (np.nansum(errors**2, axis=0) + 1), -0.9, 0.9)
-    return Start(
-        factor_changes=factors,
-        loadings=layout.compact_loadings(loadings),
-        rho=rho,
-        sigma=np.sqrt(np.maximum(np.nanmean(errors**2, axis=0) * (1 - rho**2), 0.05)),
-        series_log_vol=rough_log_variance(errors),
-        factor_log_vol=rough_log_variance(factors[:, [group.start for group in layout.groups]]),
-    )
-
-
 def _notes(differenced: np.ndarray, layout: Layout) -> list[str]:
     if differenced.all():
         reading = "The data are read as prices, and fitted in log differences."
@@ -218,6 +189,14 @@ def _notes(differenced: np.ndarray, layout: Layout) -> list[str]:
     ]:
         blocks += f" {len(several)} series are in several blocks: {listing(dict.fromkeys(several))}."
     return [f"{reading} Each series of returns is standardised.", blocks]
+
+
+def _start_notes(returns: Panel, start: Start) -> list[str]:
+    return [
+        f"The factor of {block} starts from {returns.series[a]} and {returns.series[b]}, which move almost "
+        "as one: that fits better than the block's principal component. For a broader factor, leave one out."
+        for block, (a, b) in start.pairs.items()
+    ]
 
 
 def _quarterly_notes(returns: Panel, weights: np.ndarray, early: np.ndarray) -> list[str]:

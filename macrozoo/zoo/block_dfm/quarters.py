@@ -60,8 +60,8 @@ def warn_of_unnamed(panel: Panel, weights: np.ndarray) -> None:
     if (unnamed := quarterly_series(panel) & ~is_quarterly(weights)).any():
         warnings.warn(
             f"Series with one value a quarter are fitted as monthly series with gaps: "
-            f"{listing(np.array(panel.series)[unnamed])}. That suits a survey taken in that month. Name a sum "
-            "or mean over the quarter, such as GDP, in --set flows=A,B, and a level at its end in stocks.",
+            f"{listing(np.array(panel.series)[unnamed])}. That suits a survey taken in that month. Name "
+            "a sum or mean over the quarter, such as GDP, in --set flows=A,B, and a closing level in stocks.",
             DataWarning,
             stacklevel=2,
         )

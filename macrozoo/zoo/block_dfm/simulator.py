@@ -47,8 +47,8 @@ def simulate(
 ) -> tuple[Panel, Arrays]:
     """Monthly prices in up to seven regions of at least ten series, and never fewer than three regions.
 
-    Those named in the options flows and stocks are quarterly. The truth is in the model's units: of standardised
-    returns, and of factors without a trend.
+    Those named in the options flows and stocks are quarterly.
+    The truth is in the model's units: of standardised returns, and of factors without a trend.
     """
     regions = np.sort(np.arange(series) % np.clip(series // 10, 3, 7))
     names = [f"Region {chr(65 + region)}" for region in regions], [f"asset{i + 1}" for i in range(series)]
