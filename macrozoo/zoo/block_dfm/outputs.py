@@ -15,6 +15,7 @@ from macrozoo.inference.dynamics import stationary_covariance
 from macrozoo.models.spec import Arrays, Dims
 from macrozoo.zoo.block_dfm import identification
 from macrozoo.zoo.block_dfm.em_dynamics import lag_matrices
+from macrozoo.zoo.block_dfm.news import news
 from macrozoo.zoo.block_dfm.prepare import Problem, market_prices
 
 PAPERS_BREAK = "2007-08"
@@ -230,6 +231,6 @@ def betas(posterior: Posterior, break_date: str | None = None) -> pd.DataFrame:
 
 METHODS = {
     function.__name__: function
-    for function in (variance_shares, factor_number, wild_returns, risk_aversion, betas)
+    for function in (variance_shares, factor_number, wild_returns, risk_aversion, betas, news)
 }
 OUTPUTS = Outputs(derive, DIMS, lambda problem: REPORTED, METHODS)
