@@ -77,7 +77,7 @@ class Steps:
         self.constant = jacobian + 0.5 * np.log(2 * np.pi) * unseen_months
         reach = np.maximum(gap.max(0), self.layout.lags)
         earliest = np.maximum(np.arange(self.dates) - reach, 0)
-        for date in np.flatnonzero(data.quarter_ends.any(1)):  # a quarter links all of its months
+        for date in np.flatnonzero(data.quarter_ends.any(1)).tolist():  # a quarter links all of its months
             months = slice(max(date - MONTHS + 1, 0), date + 1)
             earliest[months] = np.minimum(earliest[months], months.start)
         self.first = np.repeat(earliest * self.states, self.states)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from macrozoo.models.spec import Arrays
 from macrozoo.zoo.block_dfm.layout import Layout
 
 SIGNIFICANT = 3.0  # standard errors of `comovement`, beyond which the blocks are not taken as independent
@@ -73,6 +74,13 @@ def principal(layout: Layout, loadings: np.ndarray, moments: np.ndarray, referen
     of_blocks = _variances(slopes[:, :, top.stop :] @ weights[:, top.stop :], moments)
     rest = _variances(loadings - slopes @ weights, moments)
     return Principal(weights, slopes, np.stack([of_world, of_blocks, rest], axis=2))
+
+
+def model_loadings(layout: Layout, draws: Arrays) -> np.ndarray:
+    """(..., series, factor): on the model's own factors, not the reported ones. Rounding is cleared."""
+    fitted = layout.full_loadings(draws.get("fitted_loadings", draws["loadings"]))
+    mix = draws.get("factor_mix", np.eye(layout.size))  # EM's factors are the model's own
+    return fitted @ np.linalg.inv(mix) * layout.allowed
 
 
 def _variances(rows: np.ndarray, moments: np.ndarray) -> np.ndarray:

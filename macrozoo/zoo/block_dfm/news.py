@@ -17,15 +17,16 @@ from macrozoo.data.text import listing
 from macrozoo.errors import DataWarning, InputError
 from macrozoo.models.spec import Option
 from macrozoo.zoo.block_dfm import quarters, vintages
+from macrozoo.zoo.block_dfm.identification import model_loadings
 from macrozoo.zoo.block_dfm.news_parts import Step, Vintages
 from macrozoo.zoo.block_dfm.news_report import News
 from macrozoo.zoo.block_dfm.prepare import Problem, varying
 from macrozoo.zoo.block_dfm.smoother import Coefficients
-from macrozoo.zoo.block_dfm.state_space import model_loadings
 
 DRAWS = 200
 _FURTHEST = 120  # dates after the run's last
 _UNREVISED = 1e-9  # a difference in a standardised value that is only rounding
+_PARAMETERS = ("loadings", "fitted_loadings", "factor_mix", "factor_ar", "rho", "sigma")
 _BANDS = [f"q{round(100 * q):02d}" for q in QUANTILES]
 _COLUMNS = ["vintage", "kind", "series", "date", "actual", "expected", "weight", "contribution", *_BANDS]
 
@@ -66,7 +67,7 @@ def news(
         raise InputError(f"since takes one vintage, not {len(start)}.")
     given = [*start, *vintages.sources(data).items()]
     labels = [label for label, _ in given]
-    values = [vintages.standardised(problem, label, source, reading) for label, source in given]
+    values = list(vintages.standardised(problem, given, reading))
     if since is None:
         labels, values = ["run", *labels], [problem.y, *values]
     if labels[0] in labels[1:]:
@@ -76,7 +77,7 @@ def news(
 
     history = Vintages(values, problem.data.month_weights, problem.data.layout.size)
     by_draw = [list(history.steps(model, cell.row, cell.column)) for model in _models(posterior, count)]
-    steps = [Step(*map(np.array, zip(*step, strict=True))) for step in zip(*by_draw, strict=True)]
+    steps = [Step._make(map(np.array, zip(*step, strict=True))) for step in zip(*by_draw, strict=True)]
     rows = [
         {"vintage": label, **row}
         for label, step, pair in zip(labels[1:], steps, pairwise(values), strict=True)
@@ -130,12 +131,9 @@ def _period(problem: Problem, row: int, column: int) -> str:
 
 
 def _models(posterior: Posterior, count: int) -> Iterator[Coefficients]:
-    problem, names = (
-        posterior.problem,
-        ("loadings", "fitted_loadings", "factor_mix", "factor_ar", "rho", "sigma"),
-    )
-    draws = {name: posterior.samples(name) for name in names if name in posterior.draws}
-    loadings, ar = model_loadings(problem, draws), problem.data.layout.full_ar(draws["factor_ar"])
+    layout = posterior.problem.data.layout
+    draws = {name: posterior.samples(name) for name in _PARAMETERS if name in posterior.draws}
+    loadings, ar = model_loadings(layout, draws), layout.full_ar(draws["factor_ar"])
     for k in np.unique(np.linspace(0, len(ar) - 1, min(count, len(ar))).round().astype(int)):
         yield Coefficients(loadings[k], ar[k], draws["rho"][k], draws["sigma"][k])
 
@@ -190,7 +188,7 @@ def _contributions(
             **summary(weights * (new[t, i] - expected)),
         }
     revised = np.abs(new - old) > _UNREVISED
-    for i in np.flatnonzero(revised.any(0)):
+    for i in np.flatnonzero(revised.any(0)).tolist():
         ends = dict.fromkeys(_period(problem, t, i) for t in np.flatnonzero(revised[:, i])[[0, -1]])
         yield {
             "kind": "revision",

@@ -108,7 +108,7 @@ def _log_likelihood(data: Inputs, point: Point) -> Array:
     variance = jnp.broadcast_to((law.shocks.base if rounded else law.shocks).scale ** 2, errors.shape)
     if (data.gap > 1).any():
         total += _after_gaps(data.gap, errors, rho, variance, rounded * data.rounding)
-    for i in np.flatnonzero(~monthly):
+    for i in np.flatnonzero(~monthly).tolist():
         total += _of_quarters(data, i, law.loc[:, i], point["y"][:, i], rho[i], variance[:, i])
     return total
 

@@ -13,7 +13,7 @@ from macrozoo.data.needs import Needs
 from macrozoo.data.patterns import OUTLIER_RANGES, deviations, named, pandemic_cells
 from macrozoo.data.returns import FEWEST_SHARED, in_log_points, to_returns, wild_cells, wild_table
 from macrozoo.data.text import listing
-from macrozoo.data.transforms import STEPS, require_prices
+from macrozoo.data.transforms import STEPS, require_prices, transformed_by
 from macrozoo.errors import DataWarning, InputError
 from macrozoo.inference.tails import has_tails, nu_prior, unused_nu
 from macrozoo.inference.volatility import Volatility, factor_rounding, rounding_variance
@@ -103,6 +103,21 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
 def needs(problem: Problem) -> Needs:
     returns = problem.data.returns
     return Needs(returns, changes=named(returns, ~problem.data.differenced), pegs=True, outlier_ranges=np.inf)
+
+
+def fitted_series(problem: Problem, panel: Panel) -> Panel:
+    """The series of `panel` that the problem has, in its order."""
+    position = {name: j for j, name in enumerate(panel.series)}
+    return panel.take(columns=[position[name] for name in problem.coords["series"]])
+
+
+def returns_of(problem: Problem, panel: Panel) -> Panel:
+    """The series that the fit read as prices are differenced, whatever the later dates look like."""
+    panel = fitted_series(problem, panel)
+    values, logged = panel.values, transformed_by(panel, ("log",))
+    for j in np.flatnonzero(problem.data.differenced).tolist():
+        values[:, [j]] = STEPS["diff" if logged[j] else "logdiff"](panel.take(columns=[j]))
+    return panel.with_values(values)
 
 
 def _long_enough(panel: Panel, options: Options) -> Panel:

@@ -12,6 +12,7 @@ from macrozoo.inference.scores.state_space import PriorValues, StateSpace
 from macrozoo.inference.scores.system import UNDRAWN, Outcome, Paths, System
 from macrozoo.models.spec import Arrays
 from macrozoo.zoo.block_dfm.em_dynamics import whitening
+from macrozoo.zoo.block_dfm.identification import model_loadings
 from macrozoo.zoo.block_dfm.prepare import Problem, varying
 from macrozoo.zoo.block_dfm.quarters import is_quarterly, reach
 
@@ -42,7 +43,7 @@ def system(problem: Problem, draw: Arrays) -> System:
     else:
         built.variance[:, factors] = sizes
 
-    loadings, rho, span = model_loadings(problem, draw), draw["rho"], problem.data.span
+    loadings, rho, span = model_loadings(layout, draw), draw["rho"], problem.data.span
     since = np.arange(len(y))[:, None] - span.argmax(0)
     built.effects[:, series, 0, factors] = loadings
     built.effects[1, series, 1, factors] = -rho[:, None] * loadings
@@ -61,16 +62,9 @@ def system(problem: Problem, draw: Arrays) -> System:
     return built
 
 
-def model_loadings(problem: Problem, draws: Arrays) -> np.ndarray:
-    """(..., series, factor): on the model's own factors, not the reported ones. Rounding is cleared."""
-    layout, fitted = problem.data.layout, draws.get("fitted_loadings", draws["loadings"])
-    mix = draws.get("factor_mix", np.eye(layout.size))  # EM's factors are the model's own
-    return layout.full_loadings(fitted) @ np.linalg.inv(mix) * layout.allowed
-
-
 def centre(problem: Problem, draws: Arrays) -> Arrays:
     layout = problem.data.layout
-    loadings = layout.compact_loadings(model_loadings(problem, draws).mean(0))
+    loadings = layout.compact_loadings(model_loadings(layout, draws).mean(0))
     means = {name: values.mean(0) for name, values in draws.items()}
     return means | {"loadings": loadings, "fitted_loadings": loadings, "factor_mix": np.eye(layout.size)}
 
@@ -83,7 +77,7 @@ def prior_values(problem: Problem, draws: Arrays) -> PriorValues:
     normal = {name: prior.family == "Normal" and is_symmetric(prior) for name, prior in priors.items()}
     found = by_name(problem, draws) | {"loadings": None, "factor_ar": None}
     if normal["loadings"] or (single and is_symmetric(priors["loadings"])):
-        found["loadings"] = model_loadings(problem, draws), layout.allowed
+        found["loadings"] = model_loadings(layout, draws), layout.allowed
     if normal["factor_ar"] or single:
         found["factor_ar"] = draws["factor_ar"], layout.ar_mask
     return found

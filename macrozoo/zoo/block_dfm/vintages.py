@@ -1,7 +1,7 @@
 """Later vintages of a run's data, read and put in the terms in which the run was fitted."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,15 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from macrozoo.analysis.forecasts.common import named
 from macrozoo.data import Panel, as_panel, periods, read
 from macrozoo.data.returns import wild_cells
 from macrozoo.data.text import listing
 from macrozoo.data.transforms import steps_applied
 from macrozoo.errors import DataWarning, InputError
 from macrozoo.zoo.block_dfm import quarters
-from macrozoo.zoo.block_dfm.forecast import target
-from macrozoo.zoo.block_dfm.prepare import Problem
+from macrozoo.zoo.block_dfm.prepare import Problem, fitted_series, returns_of
 
 _FEWEST_COMPARED = 8
 _SAME_SHAPE = 0.99  # the correlation from which a series is taken to be the old one, rescaled or shifted
@@ -42,36 +40,44 @@ def sources(given: Any) -> dict[str, Any]:
     return found
 
 
-def standardised(problem: Problem, label: str, source: Any, reading: Mapping[str, Any]) -> np.ndarray:
-    """(date, series) from the run's first date on, with the run's transforms, means and scales."""
+def standardised(
+    problem: Problem, given: Iterable[tuple[str, Any]], reading: Mapping[str, Any]
+) -> Iterator[np.ndarray]:
+    """Each (date, series) from the run's first date on, with the run's transforms, means and scales."""
+    data, warned = problem.data, set[tuple[int, int]]()
+    for label, source in given:
+        yield (
+            _screened(problem, label, _returns(problem, label, source, reading), warned) - data.centre
+        ) / data.scale
+
+
+def _returns(problem: Problem, label: str, source: Any, reading: Mapping[str, Any]) -> np.ndarray:
     try:
         panel = _transformed(problem, _with_its_series(problem, _read(problem, source, reading)))
         quarters.require_quarter_ends(panel, problem.data.month_weights)
-        returns = target(problem, panel)
+        returns = returns_of(problem, panel)
         values = _on_calendar(problem, returns)
         _check_units(problem, values)
     except InputError as error:
         raise InputError(f"Vintage {label}: {error}") from None
     data, dates = problem.data, len(problem.y)
-    given = target(problem, problem.panel).values
+    given = returns_of(problem, problem.panel).values
     values[:dates][np.isnan(problem.y) & ~np.isnan(given)] = np.nan  # as in the fit
     values[quarters.too_early(len(values), data.month_weights)] = np.nan
     _warn_of_rebased_prices(problem, label, _on_calendar(problem, panel))
-    return (_screened(problem, label, values) - data.centre) / data.scale
-
-
-def calendar(problem: Problem, dates: int) -> list[str]:
-    return [*problem.panel.dates, *problem.panel.future_dates(dates - len(problem.y))]
+    return values
 
 
 def _read(problem: Problem, source: Any, reading: Mapping[str, Any]) -> Panel:
     frequency = problem.panel.frequency
-    if isinstance(source, str | PathLike):
-        panel = read(source, **{"frequency": frequency, **reading})
-    elif isinstance(source, pd.DataFrame):
-        panel = Panel.from_frame(source, **{"frequency": frequency, **reading})
-    else:
-        panel = as_panel(source)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*absent periods")  # any that matter are named as withdrawals
+        if isinstance(source, str | PathLike):
+            panel = read(source, **{"frequency": frequency, **reading})
+        elif isinstance(source, pd.DataFrame):
+            panel = Panel.from_frame(source, **{"frequency": frequency, **reading})
+        else:
+            panel = as_panel(source)
     if panel.frequency != frequency:
         raise InputError(f"The data are {panel.frequency}, and the run's are {frequency}.")
     return panel
@@ -86,12 +92,12 @@ def _with_its_series(problem: Problem, panel: Panel) -> Panel:
             f"There are no values of {listing(absent)}. A vintage needs every series of the run, with its "
             f"history.{renamed if others else ''}"
         )
-    return named(problem, panel)
+    return fitted_series(problem, panel)
 
 
 def _transformed(problem: Problem, panel: Panel) -> Panel:
     """Each series as it was given to the fit: either so already, or by the same steps from raw data."""
-    wanted, pending = steps_applied(named(problem, problem.panel)), {}
+    wanted, pending = steps_applied(fitted_series(problem, problem.panel)), {}
     for name, steps, done in zip(panel.series, wanted, steps_applied(panel), strict=True):
         if done != steps[: len(done)]:
             raise InputError(
@@ -129,7 +135,8 @@ def _check_units(problem: Problem, values: np.ndarray) -> None:
     names = np.array(problem.coords["series"])
     if len(infinite := np.argwhere(np.isinf(values))):
         row, column = infinite[0]
-        raise InputError(f"{names[column]} is infinite at {calendar(problem, len(values))[row]}.")
+        dates = [*problem.panel.dates, *problem.panel.future_dates(len(values) - len(problem.y))]
+        raise InputError(f"{names[column]} is infinite at {dates[row]}.")
     if (changed := _in_other_units(problem.data.returns.values, values)).any():
         raise InputError(
             f"Rebased, or in other units than in the run: {listing(names[changed])}. Over the run's dates "
@@ -139,27 +146,26 @@ def _check_units(problem: Problem, values: np.ndarray) -> None:
 
 
 def _warn_of_rebased_prices(problem: Problem, label: str, values: np.ndarray) -> None:
-    changed = _in_other_units(named(problem, problem.panel).values, values)
+    changed = _in_other_units(fitted_series(problem, problem.panel).values, values)
     if changed.any():
         names = listing(np.array(problem.coords["series"])[changed])
         message = f"Vintage {label} has rebased {names}. Only changes are used, and those are comparable."
         warnings.warn(message, DataWarning, stacklevel=2)
 
 
-def _screened(problem: Problem, label: str, values: np.ndarray) -> np.ndarray:
-    """Warns of wild returns that the run did not have, and leaves them out if the run did so with its own."""
-    returns, names = problem.data.returns, problem.coords["series"]
+def _screened(problem: Problem, label: str, values: np.ndarray, warned: set[tuple[int, int]]) -> np.ndarray:
+    """Warns once of each wild return that the run did not have. They are left out if the run's own were."""
+    returns, left_out = problem.data.returns, problem.options["wild"] == "missing"
     longer = Panel.from_arrays(values, returns.country_of, returns.variable_of, returns.dates[0])
     wild = wild_cells(longer, problem.data.in_logs)
     wild[: len(problem.y)] &= ~np.isclose(values[: len(problem.y)], returns.values, rtol=0.1)
-    if not wild.any():
-        return values
-    left_out = problem.options["wild"] == "missing"
-    found = listing(f"{names[i]} at {longer.dates[t]}" for t, i in np.argwhere(wild))
-    warnings.warn(
-        f"Vintage {label} has wild returns: {found}. Look for a typing error, or a series that was rebased "
-        f"from that date on. They are {'left out' if left_out else 'kept'}, as the run's own were.",
-        DataWarning,
-        stacklevel=2,
-    )
+    if fresh := [(t, i) for t, i in np.argwhere(wild).tolist() if (t, i) not in warned]:
+        warned.update(fresh)
+        found = listing(f"{longer.series[i]} at {longer.dates[t]}" for t, i in fresh)
+        warnings.warn(
+            f"Vintage {label} has wild returns: {found}. Look for a typing error, or a series that was "
+            f"rebased from that date on. They are {'left out' if left_out else 'kept'}.",
+            DataWarning,
+            stacklevel=2,
+        )
     return np.where(wild & left_out, np.nan, values)
