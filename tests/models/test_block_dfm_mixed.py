@@ -184,7 +184,7 @@ def test_the_block_of_the_model_file_is_a_change_of_variables():
 
 @pytest.mark.validate
 def test_nuts_agrees_with_gibbs():
-    options = {"flows": "asset1,asset8", "stocks": "asset4", "blocks": BLOCKS}
+    options = MIXED | {"rotation": "principal"}
     panel = with_gaps(macrozoo.simulate("block-dfm", options=options, dates=120, series=15)[0], HOLES)
     check = macrozoo.crosscheck("block-dfm", panel, options=options, workers=1)
     assert check.outcome == "agree", check.text
