@@ -1,6 +1,6 @@
 """Forecasts of the block factor model: of each period's return, where the data are prices.
 
-A quarterly series is forecast in every month, over a rolling quarter.
+A quarterly series has moments in every month, those of a rolling quarter.
 """
 
 import numpy as np
