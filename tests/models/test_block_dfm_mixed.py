@@ -76,6 +76,7 @@ def test_likelihood_and_smoother_match_dense_algebra_under_any_gaps(options, sha
     np.testing.assert_allclose(steps.factors(smoothed.mean).ravel(), mean, atol=1e-8)
 
 
+@pytest.mark.validate
 def test_em_climbs_to_where_the_exact_likelihood_is_flat():
     problem = ragged({"flows": "asset1,asset8", "stocks": "asset4", "tolerance": 1e-9}, 240, 24, HOLES)
     found, steps, rng = em.maximum(problem), em.Steps(problem), np.random.default_rng(0)
@@ -86,6 +87,16 @@ def test_em_climbs_to_where_the_exact_likelihood_is_flat():
             steps.expect(found.parameters._replace(**{name: value + s})).log_likelihood for s in (step, -step)
         )
         assert abs(up - down) / 2e-5 < 0.01, name
+
+
+def test_plain_steps_never_lower_the_likelihood():
+    problem = mixed()
+    steps, at, path = em.Steps(problem), parameters_of(draw_prior(problem, np.random.default_rng(2))), []
+    for _ in range(60):
+        smoothed = steps.expect(at)
+        at = steps.maximise(at, smoothed)
+        path.append(smoothed.log_likelihood)
+    assert np.diff(path).min() > -1e-9 and path[-1] > path[0] + 10
 
 
 def test_likelihood_matches_statsmodels():

@@ -90,6 +90,7 @@ def test_a_run_saved_without_the_option_keeps_its_form():
     assert catalogue.find("block-dfm").saved_options(options)["rotation"] == "none"
 
 
+@pytest.mark.validate
 @pytest.mark.parametrize(
     ("prices", "regions", "end", "in_changes", "in_levels"),
     [
