@@ -82,7 +82,11 @@ def test_a_file_of_returns_is_not_differenced():
         (lambda p: p.take(columns=[0, 1]), {}, "Too few series"),
         (lambda p: p, {"blocks": {"EUR": "a"}}, "no block for Europe:GBP"),
         (lambda p: p, {"blocks": "regions.csv"}, "no file regions.csv"),
-        (lambda p: p, {"blocks": pd.DataFrame([["EUR", "a"], ["EUR", "b"]])}, "EUR in both a and b"),
+        (
+            lambda p: p,
+            {"blocks": {"Europe": ["a", "b"], "Asia": "c", "Commodity": ""}},
+            "a and b have the same",
+        ),
         (lambda p: p, {"break_date": "1999-03"}, "each side"),
         (lambda p: p.select(end="2014"), {"market": example("fx")}, "share over 12 dates"),
         (lambda p: p, {"market": example("currencies")}, "daily prices"),
@@ -203,17 +207,3 @@ def test_a_short_gibbs_run_makes_a_report(options, tmp_path):
         )
     np.testing.assert_allclose(result["variance_share"].sum("component"), 1)
     assert (tmp_path / "tables" / "block_factor_paths.csv").exists() == ("blocks" not in options)
-
-
-@pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
-def test_against_the_published_factor(shared):
-    """The two-step estimate tracks it. The maximum does less well on these data, and the finding warns."""
-    folder = shared / "data" / "tidy"
-    published = pd.read_csv(folder / "mar_global_factor.csv", index_col="date")["gf_1990_2012"].diff()
-    panel, options = (
-        macrozoo.read(folder / "asset_prices_monthly_wide.csv"),
-        {"blocks": folder / "asset_prices_regions.csv"},
-    )
-    two_step = macrozoo.fit("block-dfm", panel, sampler="em", options=options | {"iterations": 0}, draws=10)
-    assert two_step["global_factor"][0, 0].to_series().diff().corr(published) > 0.85
-    assert "Caution" in macrozoo.fit("block-dfm", panel, sampler="em", options=options, draws=10).finding

@@ -1,23 +1,29 @@
 """Gibbs sampler of the block factor model.
 
-Gaps inside a series are filled afresh at the start of each sweep, so they need no place in the state.
+Gaps inside a series, and the months of a quarterly one, are filled afresh at the start of each sweep, so
+they need no place in the state.
 """
 
 import numpy as np
 
-from macrozoo.inference.gibbs.autoregression import is_stable
+from macrozoo.inference.gibbs.autoregression import is_stable, whiten
+from macrozoo.inference.gibbs.factor_paths import draw_paths, log_integral
 from macrozoo.inference.gibbs.gaussian import draw_regression
 from macrozoo.inference.gibbs.priors import rows, within
 from macrozoo.inference.gibbs.shrinkage import ScaleMixture
 from macrozoo.inference.gibbs.tails import TailBlock, volatility_block
 from macrozoo.inference.sampler import Block, Sampler, State
 from macrozoo.inference.tails import log_variance, nu_prior
+from macrozoo.zoo.block_dfm import gibbs_collapsed as collapsed
 from macrozoo.zoo.block_dfm import gibbs_kernels as kernels
+from macrozoo.zoo.block_dfm import gibbs_quarters
 from macrozoo.zoo.block_dfm.em_dynamics import lag_matrices, log_jacobian, whitening
 from macrozoo.zoo.block_dfm.layout import Layout
 from macrozoo.zoo.block_dfm.prepare import Problem, volatilities
+from macrozoo.zoo.block_dfm.quarters import is_quarterly
 
 Generator = np.random.Generator
+_MOST_CLOSEST = 3  # series whose volatility also moves with the factors integrated out
 
 
 class Gibbs(Sampler):
@@ -27,8 +33,9 @@ class Gibbs(Sampler):
         super().__init__(problem)
         self.layout: Layout = problem.data.layout
         layout, priors, seen = self.layout, problem.priors, ~np.isnan(problem.data.y.T)
-        self.span = np.logical_or.accumulate(seen, 1) & np.logical_or.accumulate(seen[:, ::-1], 1)[:, ::-1]
-        self.first, holes = seen.argmax(1), self.span & ~seen
+        self.span, quarterly = problem.data.span.T.copy(), is_quarterly(problem.data.month_weights)
+        self.first, holes = self.span.argmax(1), self.span & ~seen & ~quarterly[:, None]
+        self.quarter_ends = {int(i): np.flatnonzero(seen[i]) for i in np.flatnonzero(quarterly)}
         self.starts = np.arange(len(seen)), self.first
         self.holes = np.nonzero(holes)[1].copy(), np.r_[0, holes.sum(1).cumsum()]
         group = layout.group_of
@@ -36,11 +43,13 @@ class Gibbs(Sampler):
         self.shrinkage = ScaleMixture("loadings", priors["loadings"], layout.mask)
         priors["factor_ar"].require(("Normal",), "The Gibbs sampler")
         self.rho_prior, self.sigma_prior, self.flat = rows(priors["rho"]), rows(priors["sigma"]), rows(1.0)
+        self.closest = _closest(layout, np.where(quarterly, np.inf, problem.data.start.sigma))
         of_factors, of_series = volatilities(problem)
-        self.of_factors = of_factors and volatility_block(of_factors, (len(layout.groups),))
+        self.of_factors = of_factors and volatility_block(of_factors, (len(layout.groups),), moves=4)
         self.of_series = of_series and volatility_block(of_series, (len(seen),))
         self.factor_tails = None if of_factors else _tails(problem, "factor_", len(layout.groups))
         self.series_tails = None if of_series else _tails(problem, "series_", len(seen))
+        self.close_pairs = [] if of_series or self.series_tails else list(problem.data.start.pairs.values())
 
     def observe(self, y: np.ndarray) -> None:
         self.y = np.array(np.nan_to_num(y).T, order="C")
@@ -67,7 +76,10 @@ class Gibbs(Sampler):
     def blocks(self) -> list[Block]:
         always: list[Block] = [
             self.gaps,
+            self.months,
+            *([self.swap_errors] if self.close_pairs else []),
             self.factors,
+            *([self.closest_series] if self.of_series else []),
             self.loadings,
             self.remix,
             self.idiosyncratic,
@@ -86,12 +98,86 @@ class Gibbs(Sampler):
         if len(self.holes[0]):
             kernels.fill_gaps(self.filled, self._errors(state), *self.holes, *self.series, rng)
 
+    def months(self, state: State, rng: Generator) -> None:
+        """Of the quarterly series."""
+        for i, ends in self.quarter_ends.items():
+            common = state["factor_changes"][:, self.layout.columns[i]] @ state["loadings"][i]
+            solved = gibbs_quarters.solve_first_months(
+                self.y[i], common, ends, self.problem.data.month_weights[i]
+            )
+            rho, weights, first = state["rho"], self.weights[i], self.first[i]
+            if not self.of_series:
+                rho[i], state["sigma"][i] = gibbs_quarters.update_parameters(
+                    *solved, rho[i], state["sigma"][i], weights, first, self.rho_prior, self.sigma_prior, rng
+                )
+            self.filled[i] = common + gibbs_quarters.draw_errors(*solved, rho[i], weights, first, rng)
+
     def factors(self, state: State, rng: Generator) -> None:
-        paths, loadings = _paths(state), self.layout.full_loadings(state["loadings"])
-        kernels.draw_factors(
-            paths, self.filled, loadings, *self.series, self.filters, self._precisions(state), rng
-        )
+        paths = _paths(state)
+        draw_paths(self._factor_system(state), paths, rng)
         state["factor_changes"] = paths.T.copy()
+
+    def _factor_system(self, state: State) -> np.ndarray:
+        loadings = self.layout.full_loadings(state["loadings"])
+        return kernels.factor_system(
+            self.filled, loadings, *self.series, self.filters, self._precisions(state)
+        )
+
+    def swap_errors(self, state: State, rng: Generator) -> None:
+        """Of two series that move almost as one, either may own their difference. So they may trade rho and
+        sigma, with the factors integrated out."""
+        for pair in self.close_pairs:
+            before = self._log_likelihood(state, pair)
+            self._swap(state, pair)
+            if not -rng.standard_exponential() < self._log_likelihood(state, pair) - before:
+                self._swap(state, pair)
+
+    def _swap(self, state: State, pair: np.ndarray) -> None:
+        for name in ("rho", "sigma"):
+            state[name][pair] = state[name][pair[::-1]]
+        self.weights[pair] = self.span[pair] / state["sigma"][pair, None] ** 2
+        self.weights[pair, self.first[pair]] *= 1 - state["rho"][pair] ** 2
+
+    def _log_likelihood(self, state: State, pair: np.ndarray) -> float:
+        """With the factors integrated out, and without the terms that the pair's parameters do not enter."""
+        total = log_integral(self._factor_system(state))
+        for i in pair:
+            shocks, weights = whiten(self.filled[i], state["rho"][i : i + 1], self.first[i]), self.weights[i]
+            total += 0.5 * (np.log(weights[self.span[i]]).sum() - weights @ shocks**2)
+        return total
+
+    def closest_series(self, state: State, rng: Generator) -> None:
+        assert self.of_series
+        rounding, volatility = self.problem.data.rounding, self.of_series.view(state)
+        loadings, precisions = self.layout.full_loadings(state["loadings"]), self._precisions(state)
+        for i in self.closest:
+            # The direction is the factors' regression on this series, given the others at a typical date.
+            typical = self.weights.mean(1) * (np.arange(len(loadings)) != i)
+            information = (loadings.T * typical) @ loadings + np.diag(precisions.mean(1))
+            direction = np.linalg.solve(information, loadings[i])
+            direction /= loadings[i] @ direction
+            errors = self._errors(state)
+            others = collapsed.system_without(
+                i,
+                direction,
+                loadings @ direction,
+                _paths(state),
+                errors,
+                *self.series,
+                self.filters,
+                precisions,
+            )
+            h, parameters = volatility.log_vol[:, i].copy(), (volatility.mu, volatility.phi, volatility.sigma)
+            theta, scales = np.array([values[i] for values in parameters]), self.weights[i] * np.exp(h)
+            penalty = rounding[:, i] * scales
+            penalty[self.first[i]] /= 1 - state["rho"][i] ** 2  # only the error is scaled at the first date
+            own = errors[i], state["rho"][i : i + 1], self.first[i], scales, penalty
+            u = collapsed.update_volatility(
+                h, theta, volatility.priors[i], volatility.level[i], others, *own, rng
+            )
+            state["factor_changes"] += np.outer(u, direction)
+            volatility.log_vol[:, i], self.weights[i] = h, scales * np.exp(-h)
+            volatility.mu[i], volatility.phi[i], volatility.sigma[i] = theta
 
     def loadings(self, state: State, rng: Generator) -> None:
         self.shrinkage.update(state, state["loadings"], rng)
@@ -209,6 +295,12 @@ class Gibbs(Sampler):
         """The loadings and their prior's mean and precision, each (series, factor)."""
         compact = state["loadings"], self.shrinkage.mean, self.shrinkage.precision(state)
         return [self.layout.full_loadings(values) for values in compact]
+
+
+def _closest(layout: Layout, sigma: np.ndarray) -> list[int]:
+    """The series that each factor fits best, the closest first."""
+    best = np.where(layout.allowed, sigma[:, None], np.inf).argmin(0)
+    return sorted(set(best.tolist()), key=lambda i: sigma[i])[:_MOST_CLOSEST]
 
 
 def _tails(problem: Problem, prefix: str, count: int) -> TailBlock | None:

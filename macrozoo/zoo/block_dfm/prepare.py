@@ -13,30 +13,18 @@ from macrozoo.data.needs import Needs
 from macrozoo.data.patterns import OUTLIER_RANGES, deviations, named, pandemic_cells
 from macrozoo.data.returns import FEWEST_SHARED, in_log_points, to_returns, wild_cells, wild_table
 from macrozoo.data.text import listing
-from macrozoo.data.transforms import STEPS, require_prices
+from macrozoo.data.transforms import STEPS, require_prices, transformed_by
 from macrozoo.errors import DataWarning, InputError
-from macrozoo.inference.components import principal_components
-from macrozoo.inference.dynamics import spans
 from macrozoo.inference.tails import has_tails, nu_prior, unused_nu
-from macrozoo.inference.volatility import Volatility, factor_rounding, rough_log_variance, rounding_variance
+from macrozoo.inference.volatility import Volatility, factor_rounding, rounding_variance
 from macrozoo.models import spec
 from macrozoo.models.block_dfm import Data
 from macrozoo.models.spec import Example, Options, Preparation, Sampling, Setup
+from macrozoo.zoo.block_dfm import quarters
 from macrozoo.zoo.block_dfm.layout import Layout, lay_out, read_blocks
+from macrozoo.zoo.block_dfm.start import Start, rough_estimates
 
 FEWEST_RETURNS, SHORT = 3, 24
-
-
-@dataclass(frozen=True)
-class Start:
-    """Rough estimates from principal components."""
-
-    factor_changes: np.ndarray  # (date, factor)
-    loadings: np.ndarray  # (series, level)
-    rho: np.ndarray
-    sigma: np.ndarray
-    series_log_vol: np.ndarray  # (date, series)
-    factor_log_vol: np.ndarray  # (date, group)
 
 
 @dataclass(frozen=True)
@@ -50,7 +38,9 @@ class Inputs(Data):
     in_logs: np.ndarray  # (series,): whether its returns are in log points
     wild: pd.DataFrame
     layout: Layout
-    gap: np.ndarray  # (date, series): the dates since the last value; 0 at the first, and where missing
+    gap: (
+        np.ndarray
+    )  # (date, series): the dates since the last value; 0 at the first, where missing, or quarterly
     start: Start
     maximum: list[Any] = field(default_factory=list, init=False)  # EM's estimate, once it is computed
 
@@ -61,7 +51,12 @@ Problem = spec.Problem[Inputs]
 def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
     panel = _long_enough(panel, options)
     require_usable(panel, max(20, 5 * options["lags"]), 2 * options["global_factors"] + 1)
+    weights = quarters.month_weights(panel, options)
+    quarters.require_quarter_ends(panel, weights)
+    quarters.warn_of_unnamed(panel, weights)
     returns, differenced = to_returns(panel, options["input"])
+    early = quarters.too_early(len(panel.dates), weights) & ~np.isnan(returns.values)
+    returns = returns.with_values(np.where(early, np.nan, returns.values))
     in_logs = in_log_points(panel, differenced)
     cells = wild_cells(returns, in_logs)
     wild = wild_table(returns, cells)
@@ -79,12 +74,16 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
     y = (values - centre) / scale
     members = layout.allowed[:, [group.start for group in layout.groups]]
     volatile = options["volatility"] in ("factors", "both")
+    seen, quarterly = ~np.isnan(y), quarters.is_quarterly(weights)
+    try_pairs = options["first_guess"] == "auto" and options["iterations"] > 0
     data = Inputs(
         y=y,
-        span=spans(y, 1).inside,
-        rounding=rounding_variance(values) / scale**2,
-        factor_rounding=volatile * factor_rounding(values, members),
-        member=members[:, 1:],
+        span=quarters.monthly_span(seen, weights),
+        month_weights=weights,
+        quarter_ends=seen & quarterly,
+        rounding=~quarterly * rounding_variance(values) / scale**2,
+        factor_rounding=volatile * factor_rounding(values, members & ~quarterly[:, None]),
+        member=layout.member,
         free=layout.mask,
         returns=returns,
         centre=centre,
@@ -93,16 +92,32 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
         in_logs=in_logs,
         wild=wild,
         layout=layout,
-        gap=_gaps(~np.isnan(y)),
-        start=_start(y, layout),
+        gap=_gaps(seen & ~quarterly),
+        start=rough_estimates(y / np.linalg.norm(weights, axis=1), layout, try_pairs),
     )
     coords = {"series": returns.series, "component": ["global", "block", "idiosyncratic"], **layout.coords()}
-    return Setup(data, coords, notes=_notes(differenced, layout))
+    notes = _notes(differenced, layout) + _quarterly_notes(returns, weights, early)
+    return Setup(data, coords, notes=notes + _start_notes(returns, data.start))
 
 
 def needs(problem: Problem) -> Needs:
     returns = problem.data.returns
     return Needs(returns, changes=named(returns, ~problem.data.differenced), pegs=True, outlier_ranges=np.inf)
+
+
+def fitted_series(problem: Problem, panel: Panel) -> Panel:
+    """The series of `panel` that the problem has, in its order."""
+    position = {name: j for j, name in enumerate(panel.series)}
+    return panel.take(columns=[position[name] for name in problem.coords["series"]])
+
+
+def returns_of(problem: Problem, panel: Panel) -> Panel:
+    """The series that the fit read as prices are differenced, whatever the later dates look like."""
+    panel = fitted_series(problem, panel)
+    values, logged = panel.values, transformed_by(panel, ("log",))
+    for j in np.flatnonzero(problem.data.differenced).tolist():
+        values[:, [j]] = STEPS["diff" if logged[j] else "logdiff"](panel.take(columns=[j]))
+    return panel.with_values(values)
 
 
 def _long_enough(panel: Panel, options: Options) -> Panel:
@@ -172,25 +187,6 @@ def _gaps(seen: np.ndarray) -> np.ndarray:
     return np.where(seen & (previous >= 0), dates - previous, 0)
 
 
-def _start(y: np.ndarray, layout: Layout) -> Start:
-    """The global factors are principal components of all series, and each block's of what those leave."""
-    factors, loadings, errors = np.zeros((len(y), layout.size)), np.zeros(layout.allowed.shape), y.copy()
-    for group in layout.groups:
-        members = layout.allowed[:, group.start]
-        factors[:, group], own = principal_components(errors[:, members], group.stop - group.start)
-        loadings[members, group] = own
-        errors[:, members] -= factors[:, group] @ own.T
-    rho = np.clip(np.nansum(errors[1:] * errors[:-1], axis=0) / (np.nansum(errors**2, axis=0) + 1), -0.9, 0.9)
-    return Start(
-        factor_changes=factors,
-        loadings=layout.compact_loadings(loadings),
-        rho=rho,
-        sigma=np.sqrt(np.maximum(np.nanmean(errors**2, axis=0) * (1 - rho**2), 0.05)),
-        series_log_vol=rough_log_variance(errors),
-        factor_log_vol=rough_log_variance(factors[:, [group.start for group in layout.groups]]),
-    )
-
-
 def _notes(differenced: np.ndarray, layout: Layout) -> list[str]:
     if differenced.all():
         reading = "The data are read as prices, and fitted in log differences."
@@ -198,11 +194,36 @@ def _notes(differenced: np.ndarray, layout: Layout) -> list[str]:
         reading = f"{differenced.sum()} series are read as prices and log-differenced; the rest as returns."
     else:
         reading = "The data are read as returns, and not differenced."
-    sizes = listing((f"{block} ({layout.block_of.count(block)})" for block in layout.blocks), 30)
+    counts = zip(layout.blocks, layout.member.sum((0, 1)), strict=True)
+    sizes = listing((f"{block} ({count:.0f})" for block, count in counts), 30)
     blocks = (
         f"Blocks: {sizes}." if sizes else "There are no block factors. Name blocks with --set blocks=FILE."
     )
+    if several := [
+        label for label, own in zip(layout.block_of, layout.memberships, strict=True) if len(own) > 1
+    ]:
+        blocks += f" {len(several)} series are in several blocks: {listing(dict.fromkeys(several))}."
     return [f"{reading} Each series of returns is standardised.", blocks]
+
+
+def _start_notes(returns: Panel, start: Start) -> list[str]:
+    return [
+        f"The factor of {block} starts from {returns.series[a]} and {returns.series[b]}, which move almost "
+        "as one: that fits better than the block's principal component. For a broader factor, leave one out."
+        for block, (a, b) in start.pairs.items()
+    ]
+
+
+def _quarterly_notes(returns: Panel, weights: np.ndarray, early: np.ndarray) -> list[str]:
+    if not (quarterly := named(returns, quarters.is_quarterly(weights))):
+        return []
+    note = (
+        f"Quarterly series: {listing(quarterly)}. Their parameters and shares are those of monthly changes."
+    )
+    if early.any():
+        cells = listing(f"{returns.series[i]} at {returns.dates[t]}" for t, i in np.argwhere(early))
+        note += f" Values that depend on months before the sample are left out: {cells}."
+    return [note]
 
 
 def read_market(given: Any) -> dict[str, Any] | None:
