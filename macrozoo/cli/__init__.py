@@ -27,6 +27,7 @@ VERBS = {
     "crosscheck": "check NUTS against Gibbs",
     "compare": "rank runs by LOO, WAIC and DIC",
     "backtest": "refit on expanding windows and score the forecasts",
+    "news": "how later data move a run's nowcast, release by release",
     "sweep": "fit several priors or options side by side",
     "simulate": "simulate data from a model",
     "dsge": "solve the two-country economy and write its report",

@@ -70,9 +70,17 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="add the variable volatility: realized volatility from this file's daily prices, one a country",
     )
+    add_reader_arguments(parser)
+
+
+def add_reader_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading files (needed only when a message asks for one)")
     for name, settings in _READER_OPTIONS.items():
         group.add_argument("--" + name.replace("_", "-"), default=None, **settings)
+
+
+def reader_options(args: argparse.Namespace) -> dict[str, Any]:
+    return {name: value for name in _READER_OPTIONS if (value := getattr(args, name, None)) is not None}
 
 
 def _read(args: argparse.Namespace, default: Callable[[], Panel] | None) -> Reading:
@@ -80,7 +88,7 @@ def _read(args: argparse.Namespace, default: Callable[[], Panel] | None) -> Read
     from macrozoo.data.readers.selection import Selection
     from macrozoo.data.reading import Reading, read_files
 
-    options = {name: value for name in _READER_OPTIONS if (value := getattr(args, name, None)) is not None}
+    options = reader_options(args)
     selection = Selection(args.countries, args.variables)
     if prices := getattr(args, "volatility_from", None):
         from macrozoo.cli.volatility import with_volatility

@@ -24,11 +24,18 @@ Spec: TypeAlias = str | Iterable[str] | Mapping[str, str | Sequence[str]]
 LONGEST_MARKET_CLOSURE = 21  # calendar days
 
 
+def quarterly_series(panel: Panel) -> np.ndarray:
+    """(N,): the series of a monthly panel that have several values, all in one month of their quarters."""
+    seen = ~np.isnan(panel.values)
+    months = np.sum([seen[start::3].any(0) for start in range(3)], axis=0)
+    return (months == 1) & (seen.sum(0) > 1) & (panel.frequency == "monthly")
+
+
 def _lagged(panel: Panel) -> np.ndarray:
     """Each value's predecessor. In daily data that is the last value before any holidays."""
     frame = pd.DataFrame(panel.values)
     if panel.frequency != "daily":
-        return frame.shift().to_numpy()
+        return np.where(quarterly_series(panel), frame.shift(3), frame.shift())
     days = periods.index_ordinals(panel.frame.index)[:, None]
     last_seen = pd.DataFrame(np.where(frame.notna(), days, np.nan)).ffill().shift().to_numpy()
     return np.where(days - last_seen <= LONGEST_MARKET_CLOSURE, frame.ffill().shift(), np.nan)
@@ -72,14 +79,15 @@ def _diff(panel: Panel) -> np.ndarray:
 
 def _growth(panel: Panel) -> np.ndarray:
     before = _lagged(panel)
-    _refuse(panel, np.roll(before == 0, -1, axis=0), "take the growth rate of", "Use diff.")
+    zero = np.where(quarterly_series(panel), np.roll(before == 0, -3, 0), np.roll(before == 0, -1, 0))
+    _refuse(panel, zero, "take the growth rate of", "Use diff.")
     return panel.values / before - 1
 
 
-def _periods_per_year(panel: Panel) -> int:
+def _periods_per_year(panel: Panel) -> np.ndarray:
     if panel.frequency == periods.UNDATED:
         raise InputError("Cannot annualise data that have no dates. Add a date column.")
-    return panel.periods_per_year
+    return np.where(quarterly_series(panel), 4, panel.periods_per_year)
 
 
 def _demean(panel: Panel) -> np.ndarray:
@@ -232,7 +240,7 @@ def apply(
     for names, columns, steps in rules:
         part, before = panel.take(columns=columns), values[:, columns]
         for step in steps:
-            _blank_unneeded(values, first, ahead, panel.frequency)
+            _blank_unneeded(values, first, ahead * np.where(quarterly_series(panel), 3, 1), panel.frequency)
             values[:, columns] = table[step](part.with_values(values[:, columns]))
             ahead[columns] -= step in DIFFERENCES
             constants = measured(step, before, values[:, columns], ordinals, panel.periods_per_year)

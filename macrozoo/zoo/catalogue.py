@@ -11,7 +11,7 @@ ZOO = {
     definition.name: definition
     for definition in (
         Definition("sv", "2336dd223574d265"),
-        Definition("block-dfm", "fd3ad4d8ba078ade", ("em",)),
+        Definition("block-dfm", "c0afc9d981ba1926", ("em",)),
         Definition("bvar", "b04f90972c9f6f1a", ("mode",)),
         Definition("factor-sv", "96176a6322ec24e4"),
         Definition("panel-uc", "5935d1558faadd75"),

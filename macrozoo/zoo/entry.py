@@ -34,6 +34,10 @@ LATER_OPTIONS = {
     "mean": False,
     "regressors": "",
     "leverage": False,
+    "rotation": "none",
+    "first_guess": "components",
+    "flows": "",
+    "stocks": "",
 }
 
 

@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from macrozoo.models.blocks.aggregation import Quarterly
     from macrozoo.models.blocks.autoregressions import VAR, ARErrors
     from macrozoo.models.blocks.coefficients import OwnAndCross, Restricted
     from macrozoo.models.blocks.horseshoe import Horseshoe
@@ -23,6 +24,7 @@ _HOMES = {
     "Horseshoe": "horseshoe",
     "LogTau": "tails",
     "OwnAndCross": "coefficients",
+    "Quarterly": "aggregation",
     "RandomWalk": "paths",
     "Restricted": "coefficients",
     "Rounded": "observations",
@@ -40,6 +42,7 @@ __all__ = [
     "Horseshoe",
     "LogTau",
     "OwnAndCross",
+    "Quarterly",
     "RandomWalk",
     "Restricted",
     "Rounded",
