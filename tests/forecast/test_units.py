@@ -93,3 +93,13 @@ def test_what_cannot_be_undone_is_refused_or_named():
         assert convert(levels().transform("a=log"), "year-on-year").history.series == ["a"]
     with pytest.warns(DataWarning, match="blank: b at 2012Q1"):
         convert(with_gaps(levels(), [(-2, 1)]).transform("log"), "year-on-year")
+
+
+def test_a_quarterly_series_among_monthly_ones_is_undone_by_the_quarter():
+    data = levels(dates=48, start="2000-01")
+    data = with_gaps(data, [(np.arange(48) % 3 != 2, 1)])
+    known = len(data.dates) - AHEAD
+    window, longer = windows.split(data, known, AHEAD, ["logdiff,percent,annualise"], None)
+    assert longer.values[-1, 1] == pytest.approx(400 * np.log(data.values[-1, 1] / data.values[-4, 1]))
+    paths = converted(foresight(window, longer.values), window, "levels").paths[0]
+    assert paths[2::3, 1] == pytest.approx(data.values[known + 2 :: 3, 1])
