@@ -1,8 +1,13 @@
 """The ragged edge: the values that are due after each series' last one."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from macrozoo.data.panel import Panel
+if TYPE_CHECKING:
+    from macrozoo.data.panel import Panel
 
 _FEWEST_FOR_SPACING = 4  # values
 

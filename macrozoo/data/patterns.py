@@ -29,9 +29,15 @@ def named(panel: Panel, chosen: np.ndarray) -> list[str]:
     return [name for name, keep in zip(panel.series, chosen, strict=True) if keep]
 
 
+def _differences(column: np.ndarray) -> np.ndarray:
+    """At the series' own spacing, which is three for a quarterly series among monthly ones."""
+    spacing = max(int(np.gcd.reduce(np.diff(np.flatnonzero(~np.isnan(column))))), 1)
+    return np.r_[np.full(spacing, np.nan), column[spacing:] - column[:-spacing]]
+
+
 def _persistent(column: np.ndarray) -> bool:
     """Whether neighbouring values are nearly equal, allowing for the downward bias in short samples."""
-    steps = np.diff(column)
+    steps = _differences(column)
     steps = steps[np.isfinite(steps)]
     if len(steps) < FEWEST or not steps.any():
         return False
@@ -46,9 +52,7 @@ def level_series(panel: Panel) -> list[str]:
 
 def _changes(level: np.ndarray) -> np.ndarray:
     """Log changes if they are the more even, as for an index; plain changes otherwise, as for a rate."""
-    choices = [
-        np.diff(x, prepend=np.nan) for x in ([level, np.log(level)] if np.nanmin(level) > 0 else [level])
-    ]
+    choices = [_differences(x) for x in ([level, np.log(level)] if np.nanmin(level) > 0 else [level])]
     return max(choices, key=lambda steps: np.nanmedian(np.abs(steps)) / np.nanmax(np.abs(steps)))
 
 

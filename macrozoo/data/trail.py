@@ -9,7 +9,7 @@ import pandas as pd
 
 AFFINE = "affine"
 _RESCALING = ("percent", "fraction", "annualise", "deannualise")
-_CENTRING = ("demean", "standardise", "deseason")
+CENTRING = ("demean", "standardise", "deseason")  # each value depends on the others, later ones included
 
 
 class Step(NamedTuple):
@@ -22,7 +22,7 @@ class Step(NamedTuple):
     @property
     def parts(self) -> tuple[str, ...]:
         """What it does, in terms of log, diff, growth and AFFINE."""
-        if self.name in (*_RESCALING, *_CENTRING):
+        if self.name in (*_RESCALING, *CENTRING):
             return (AFFINE,)
         return {"logdiff": ("log", "diff"), "none": (), "dropflat": ()}.get(self.name, (self.name,))
 
@@ -45,11 +45,17 @@ class Trail(NamedTuple):
         return cls(untransformed, [[Step(*step) for step in json.loads(own)] for own in steps])
 
 
+def same_constants(ours: Sequence[Step], theirs: Sequence[Step]) -> bool:
+    """Of the steps that both have taken."""
+    pairs = zip(ours, theirs, strict=False)
+    return all(np.allclose([a.scale, *a.shifts], [b.scale, *b.shifts], equal_nan=True) for a, b in pairs)
+
+
 def measured(
     name: str, before: np.ndarray, after: np.ndarray, ordinals: np.ndarray, seasons: int
 ) -> list[Step]:
     """The step that took each column of `before` (date, series) to `after`, with its constants."""
-    if name not in (*_RESCALING, *_CENTRING):
+    if name not in (*_RESCALING, *CENTRING):
         return [Step(name)] * before.shape[1]
     old, new = pd.DataFrame(np.where(np.isnan(after), np.nan, before)), pd.DataFrame(after)
     if name in _RESCALING:

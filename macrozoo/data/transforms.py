@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from macrozoo.data import periods
+from macrozoo.data.edge import spacings
 from macrozoo.data.flat import flat_cells
 from macrozoo.data.names import matching, rank_by_name, split_names
 from macrozoo.data.text import listing
@@ -24,18 +25,19 @@ Spec: TypeAlias = str | Iterable[str] | Mapping[str, str | Sequence[str]]
 LONGEST_MARKET_CLOSURE = 21  # calendar days
 
 
-def quarterly_series(panel: Panel) -> np.ndarray:
-    """(N,): the series of a monthly panel that have several values, all in one month of their quarters."""
-    seen = ~np.isnan(panel.values)
-    months = np.sum([seen[start::3].any(0) for start in range(3)], axis=0)
-    return (months == 1) & (seen.sum(0) > 1) & (panel.frequency == "monthly")
+def _shifted(values: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Each column of `values` (date, series) moved later by its own number of dates."""
+    frame, shifted = pd.DataFrame(values), np.empty(values.shape)
+    for step in np.unique(steps):
+        shifted[:, steps == step] = frame.loc[:, steps == step].shift(step)
+    return shifted
 
 
 def _lagged(panel: Panel) -> np.ndarray:
     """Each value's predecessor. In daily data that is the last value before any holidays."""
-    frame = pd.DataFrame(panel.values)
     if panel.frequency != "daily":
-        return np.where(quarterly_series(panel), frame.shift(3), frame.shift())
+        return _shifted(panel.values, spacings(panel))
+    frame = pd.DataFrame(panel.values)
     days = periods.index_ordinals(panel.frame.index)[:, None]
     last_seen = pd.DataFrame(np.where(frame.notna(), days, np.nan)).ffill().shift().to_numpy()
     return np.where(days - last_seen <= LONGEST_MARKET_CLOSURE, frame.ffill().shift(), np.nan)
@@ -79,7 +81,7 @@ def _diff(panel: Panel) -> np.ndarray:
 
 def _growth(panel: Panel) -> np.ndarray:
     before = _lagged(panel)
-    zero = np.where(quarterly_series(panel), np.roll(before == 0, -3, 0), np.roll(before == 0, -1, 0))
+    zero = _shifted(before, -spacings(panel)) == 0
     _refuse(panel, zero, "take the growth rate of", "Use diff.")
     return panel.values / before - 1
 
@@ -87,7 +89,7 @@ def _growth(panel: Panel) -> np.ndarray:
 def _periods_per_year(panel: Panel) -> np.ndarray:
     if panel.frequency == periods.UNDATED:
         raise InputError("Cannot annualise data that have no dates. Add a date column.")
-    return np.where(quarterly_series(panel), 4, panel.periods_per_year)
+    return panel.periods_per_year / spacings(panel)
 
 
 def _demean(panel: Panel) -> np.ndarray:
@@ -235,12 +237,13 @@ def apply(
     ahead = np.zeros(values.shape[1], dtype=int)  # differences that each series still awaits
     for _, columns, steps in rules:
         ahead[columns] += sum(step in DIFFERENCES for step in steps)
+    spacing = spacings(panel)
     trail = panel._trail or Trail(panel.values, [()] * len(ahead))
     taken, ordinals = [list(own) for own in trail.steps], periods.index_ordinals(panel.frame.index)
     for names, columns, steps in rules:
         part, before = panel.take(columns=columns), values[:, columns]
         for step in steps:
-            _blank_unneeded(values, first, ahead * np.where(quarterly_series(panel), 3, 1), panel.frequency)
+            _blank_unneeded(values, first, ahead * spacing, panel.frequency)
             values[:, columns] = table[step](part.with_values(values[:, columns]))
             ahead[columns] -= step in DIFFERENCES
             constants = measured(step, before, values[:, columns], ordinals, panel.periods_per_year)

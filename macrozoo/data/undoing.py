@@ -59,22 +59,32 @@ def undone(
 ) -> np.ndarray:
     """`paths` (path, step) in the units that the series was read in.
 
-    `past` (date,) is the series as modelled, and `rows` are its successive dates up to its last value.
-    `ordinals` number those dates and then the steps.
+    `past` (date,) is the series as modelled. `rows` are its successive dates up to its last value, and then
+    those of the steps; `ordinals` number them. A level that follows a gap has no change of its own, and so is
+    among the steps: the paths go on from it.
     """
-    known, ahead = ordinals[: len(rows)], ordinals[len(rows) :]
-    stages = _stages(source.values[rows], source.steps, known)
-    if not _agree(stages[-1], past[rows]):
+    known = len(rows) - paths.shape[1]
+    stages = _stages(
+        np.pad(source.values, (0, rows[-1] + 1), constant_values=np.nan)[rows], source.steps, ordinals
+    )
+    if not _agree(stages[-1][:known], past[rows[:known]]):
         raise InputError(f"{name} was changed after its transforms, so they cannot be undone.")
     for (step, part), stage in zip(reversed(_parts(source.steps)), reversed(stages[:-1]), strict=True):
         if part == AFFINE:
-            paths = (paths + step.shift_at(ahead)) / step.scale
+            paths = (paths + step.shift_at(ordinals[known:])) / step.scale
         elif part == "log":
             paths = np.exp(paths)
-        elif part == "diff":
-            paths = stage[-1] + paths.cumsum(1)
         else:
-            paths = stage[-1] * (1 + paths).cumprod(1)
+            paths = _accumulated(paths, stage[known - 1 :], part)
+    return paths
+
+
+def _accumulated(changes: np.ndarray, levels: np.ndarray, part: str) -> np.ndarray:
+    """From levels[0], and anew from each later one of `levels` that is known."""
+    paths, level = np.empty(changes.shape), levels[0]
+    for k, (change, published) in enumerate(zip(changes.T, levels[1:], strict=True)):
+        expected = level + change if part == "diff" else level * (1 + change)
+        level = paths[:, k] = expected if np.isnan(published) else published
     return paths
 
 

@@ -7,14 +7,13 @@ import pandas as pd
 
 from macrozoo.data import periods, transforms
 from macrozoo.data.panel import Panel
+from macrozoo.data.trail import CENTRING
 from macrozoo.errors import InputError
-
-LOOKING_AHEAD = ("demean", "standardise", "deseason")  # each value depends on later ones
 
 
 def require_no_hindsight(panel: Panel) -> None:
     for entry in panel.transforms:
-        if used := [step for step in entry.rpartition("=")[2].split(",") if step in LOOKING_AHEAD]:
+        if used := [step for step in entry.rpartition("=")[2].split(",") if step in CENTRING]:
             raise InputError(
                 f"The data were transformed by {used[0]}, which looks at later dates. Give the data without "
                 f"it and pass transform={entry!r}, so that each window is transformed on its own."
@@ -23,7 +22,7 @@ def require_no_hindsight(panel: Panel) -> None:
 
 def split(panel: Panel, known: int, ahead: int, spec: transforms.Spec, start: object) -> tuple[Panel, Panel]:
     """The first `known` rows, transformed alone; and those with up to `ahead` more, in the same units."""
-    table = transforms.STEPS | {step: partial(_as_of, step, known) for step in LOOKING_AHEAD}
+    table = transforms.STEPS | {step: partial(_as_of, step, known) for step in CENTRING}
     window = panel.take(slice(known)).transform(spec, start)
     return window, transforms.apply(panel.take(slice(known + ahead)), spec, start, table)
 

@@ -9,6 +9,7 @@ from macrozoo import DataWarning, InputError, Panel
 from macrozoo.analysis.forecasts.conversion import converted
 from macrozoo.analysis.forecasts.paths import Forecast
 from macrozoo.data import edge, windows
+from macrozoo.data.patterns import level_series
 from tests.helpers import with_gaps
 
 AHEAD = 6
@@ -95,11 +96,21 @@ def test_what_cannot_be_undone_is_refused_or_named():
         convert(with_gaps(levels(), [(-2, 1)]).transform("log"), "year-on-year")
 
 
-def test_a_quarterly_series_among_monthly_ones_is_undone_by_the_quarter():
-    data = levels(dates=48, start="2000-01")
-    data = with_gaps(data, [(np.arange(48) % 3 != 2, 1)])
+@pytest.mark.parametrize("spec", ["logdiff,percent", "growth", "diff,demean"])
+def test_levels_go_on_from_a_last_value_that_follows_a_gap(spec):
+    data = levels()
     known = len(data.dates) - AHEAD
-    window, longer = windows.split(data, known, AHEAD, ["logdiff,percent,annualise"], None)
-    assert longer.values[-1, 1] == pytest.approx(400 * np.log(data.values[-1, 1] / data.values[-4, 1]))
-    paths = converted(foresight(window, longer.values), window, "levels").paths[0]
-    assert paths[2::3, 1] == pytest.approx(data.values[known + 2 :: 3, 1])
+    whole = data.transform(spec).values
+    history = with_gaps(data.take(slice(known)), [(known - 2, 0)]).transform(spec)
+    whole += np.nanmean(history.values - whole[: known - 1], axis=0)  # the history's own means
+    whole[known - 3 : known - 1, 0] += 0.2  # so the paths miss the published level
+    paths = converted(foresight(history, whole), history, "levels").paths[0]
+    assert paths[1:, 0] == pytest.approx(data.values[known - 1 :, 0])
+
+
+@pytest.mark.parametrize(("months", "periods"), [(3, 4), (6, 2), (12, 1)])
+def test_a_rarer_series_is_judged_and_annualised_at_its_own_frequency(months, periods):
+    data = with_gaps(levels(dates=480, start="1970-01"), [(np.arange(480) % months != months - 1, 1)])
+    assert level_series(data) == ["a", "b"]
+    growth = data.transform("growth,annualise").values[-1, 1]
+    assert growth == pytest.approx(periods * (data.values[-1, 1] / data.values[-1 - months, 1] - 1))

@@ -209,3 +209,19 @@ def test_the_new_york_feds_parameters_give_its_nowcasts(shared):
     fed = NyFed(shared)
     for vintage, theirs in {"2016-11-30": 2.80471, "2016-12-16": 2.41225, "2016-12-23": 2.41436}.items():
         assert published_nowcast(fed, vintage) == pytest.approx(theirs, abs=1e-4)
+
+
+@pytest.mark.parametrize("last", ["demean", "standardise", "deseason"])
+def test_a_vintage_takes_the_runs_means_so_that_unrevised_data_bring_no_revision(prices, last):
+    steps, new = f"{TRANSFORM},{last}", prices["whole"].take(slice(71))
+    run = macrozoo.fit("block-dfm", prices["old"].transform(steps), sampler="em", options=OPTIONS, draws=2)
+    assert set(run.news(new, target="asset1").contributions.reset_index()["kind"]) == {"release"}
+    with pytest.raises(InputError, match="other means taken out"):
+        run.news(new.transform(steps), target="asset1")
+
+
+def test_a_quarterly_series_has_no_monthly_beta_and_an_annual_one_is_no_flow(prices, fitted):
+    assert list(fitted.betas("1993-01").isna().all(axis=1)) == [True] + [False] * 8
+    annual = with_gaps(prices["whole"], [(np.arange(72) % 12 != 11, 0)])
+    with pytest.raises(InputError, match="asset1 has fewer values than one a quarter"):
+        pose("block-dfm", annual, OPTIONS)

@@ -74,9 +74,9 @@ def _in_levels(forecast: Forecast, sources: list[undoing.Source]) -> Forecast:
     modelled = zip(history.series, sources, history.values.T, _successive_rows(history), strict=True)
     for column, (name, source, values, rows) in enumerate(modelled):
         ahead = np.flatnonzero(due[:, column])
-        dates = ordinals[np.r_[rows, forecast.first + ahead]]
+        dates = np.r_[rows, forecast.first + ahead]
         paths[:, ahead, column] = undoing.undone(
-            name, source, values, forecast.paths[:, ahead, column], rows, dates
+            name, source, values, forecast.paths[:, ahead, column], dates, ordinals[dates]
         )
     return replace(forecast, history=levels, paths=paths)
 

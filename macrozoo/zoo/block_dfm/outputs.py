@@ -17,6 +17,7 @@ from macrozoo.zoo.block_dfm import identification
 from macrozoo.zoo.block_dfm.em_dynamics import lag_matrices
 from macrozoo.zoo.block_dfm.news import news
 from macrozoo.zoo.block_dfm.prepare import Problem, market_prices
+from macrozoo.zoo.block_dfm.quarters import is_quarterly
 
 PAPERS_BREAK = "2007-08"
 DIMS: Dims = {
@@ -219,12 +220,13 @@ def risk_aversion(posterior: Posterior, market: Any = None, variance: Any = None
 def betas(posterior: Posterior, break_date: str | None = None) -> pd.DataFrame:
     """Betas on the global factor, and annualised mean returns, before `break_date` and from then on.
 
-    The factor is scaled so that the mean absolute beta before the break is one.
+    The factor is scaled so that the mean absolute beta before the break is one. Quarterly series have none.
     """
     date = break_date or posterior.problem.options["break_date"] or PAPERS_BREAK
     table = risk.beta_table(
         posterior.problem.data.returns, posterior.mean("factor_changes").values[:, 0], date
     )
+    table[is_quarterly(posterior.problem.data.month_weights)] = np.nan
     table[["beta_before", "beta_after"]] /= table["beta_before"].abs().mean()
     return table
 

@@ -5,9 +5,9 @@ import warnings
 import numpy as np
 
 from macrozoo.data import Panel, periods
+from macrozoo.data.edge import spacings
 from macrozoo.data.names import rank_by_name
 from macrozoo.data.text import listing
-from macrozoo.data.transforms import quarterly_series
 from macrozoo.errors import DataWarning, InputError
 from macrozoo.models.spec import Options
 
@@ -32,6 +32,11 @@ def month_weights(panel: Panel, options: Options) -> np.ndarray:
         named = list(rank_by_name(f"series in {kind}:", options[kind], panel.variable_of, panel.series))
         if twice := [panel.series[i] for i in named if is_quarterly(weights)[i]]:
             raise InputError(f"The options flows and stocks both name {listing(twice)}. Choose one.")
+        if rarer := [panel.series[i] for i in named if spacings(panel)[i] > 3]:
+            raise InputError(
+                f"Option {kind} is for quarterly series, and {listing(rarer)} has fewer values than one a "
+                "quarter. Leave it out."
+            )
         weights[named] = _WEIGHTS[kind]
     return weights
 
@@ -57,7 +62,8 @@ def require_quarter_ends(panel: Panel, weights: np.ndarray) -> None:
 
 
 def warn_of_unnamed(panel: Panel, weights: np.ndarray) -> None:
-    if (unnamed := quarterly_series(panel) & ~is_quarterly(weights)).any():
+    quarterly = (spacings(panel) == 3) & (panel.frequency == "monthly")
+    if (unnamed := quarterly & ~is_quarterly(weights)).any():
         warnings.warn(
             f"Series with one value a quarter are fitted as monthly series with gaps: "
             f"{listing(np.array(panel.series)[unnamed])}. That suits a survey taken in that month. Name "

@@ -110,7 +110,8 @@ def block_shares(posterior: Posterior) -> pd.DataFrame:
 def factor_volatility(posterior: Posterior) -> Figure | None:
     """Volatility of the factors.
 
-    The standard deviation of each factor's shocks, relative to their size over the whole sample.
+    The standard deviation of each factor's shocks, relative to their size over the whole sample. These
+    are the fitted factors, before any rotation.
     """
     if "factor_log_vol" not in posterior.draws:
         return None

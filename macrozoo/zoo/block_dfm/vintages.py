@@ -1,7 +1,7 @@
 """Later vintages of a run's data, read and put in the terms in which the run was fitted."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from macrozoo.data import Panel, as_panel, periods, read
+from macrozoo.data import Panel, as_panel, periods, read, transforms, undoing
 from macrozoo.data.returns import wild_cells
 from macrozoo.data.text import listing
+from macrozoo.data.trail import CENTRING, same_constants
 from macrozoo.data.transforms import steps_applied
 from macrozoo.errors import DataWarning, InputError
 from macrozoo.zoo.block_dfm import quarters
@@ -106,7 +107,37 @@ def _transformed(problem: Problem, panel: Panel) -> Panel:
             )
         if steps != done:
             pending[name] = steps[len(done) :]
-    return panel.transform(pending, start=problem.panel.dates[0])
+    return transforms.apply(panel, pending, problem.panel.dates[0], _steps_as_in(problem, panel, wanted))
+
+
+def _steps_as_in(
+    problem: Problem, panel: Panel, wanted: list[list[str]]
+) -> dict[str, Callable[[Panel], np.ndarray]]:
+    """The transforms, with the means and scales that the run's own data gave them."""
+    centred = [name for name, steps in zip(panel.series, wanted, strict=True) if set(steps) & set(CENTRING)]
+    ours, theirs = (undoing.sources(each, centred) if centred else {} for each in (problem.panel, panel))
+    if own := [name for name in centred if not same_constants(ours[name].steps, theirs[name].steps)]:
+        raise InputError(
+            f"{listing(own)} has other means taken out than in the run. Give the data as they were read."
+        )
+    waiting = {
+        name: (step for step in ours[name].steps[len(theirs[name].steps) :] if step.name in CENTRING)
+        for name in centred
+    }
+
+    def centre(part: Panel) -> np.ndarray:
+        ordinals, steps = (
+            periods.index_ordinals(part.frame.index),
+            [next(waiting[name]) for name in part.series],
+        )
+        return np.column_stack(
+            [
+                step.scale * values - step.shift_at(ordinals)
+                for step, values in zip(steps, part.values.T, strict=True)
+            ]
+        )
+
+    return {**transforms.STEPS, **dict.fromkeys(CENTRING, centre)}
 
 
 def _on_calendar(problem: Problem, panel: Panel) -> np.ndarray:
