@@ -72,6 +72,14 @@ def published_gibbs(shared: Path, out: Path) -> None:
             print(rates(result), flush=True)
 
 
+def published_nuts(shared: Path, out: Path) -> None:
+    for name, (panel, blocks) in _asset_panels(shared).items():
+        length = {"draws": 300, "warmup": 200, "workers": 1}
+        result = macrozoo.fit("block-dfm", panel, sampler="nuts", options={"blocks": blocks}, **length)
+        print(f"{name}: {_against_published(result, shared)}. {result.verdict}")
+        print(rates(result), flush=True)
+
+
 def recovery(shared: Path, out: Path) -> None:
     """Correlations of EM's global factor with the true one, in changes, over five simulated panels."""
     for series, tilt in ((30, 0.0), (140, 0.0), (140, 0.4)):
@@ -113,4 +121,4 @@ def volatility(shared: Path, out: Path) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", macrozoo.DataWarning)
-    run_parts(__doc__, size, published, published_gibbs, recovery, volatility)
+    run_parts(__doc__, size, published, published_gibbs, published_nuts, recovery, volatility)

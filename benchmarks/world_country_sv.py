@@ -76,7 +76,7 @@ def _describe(result: macrozoo.Result, shared: Path) -> None:
 def eleven(shared: Path, out: Path) -> None:
     """Output growth, inflation and stock returns in the GVAR data, under the paper's priors."""
     panel, options = eleven_countries(shared, "y,Dp,eq"), {"world_factors": 2, "jumps": True}
-    _fit_seeds(shared, out / "eleven", panel, options, draws=300, warmup=100, thin=100)
+    _fit_seeds(shared, out / "eleven", panel, options, draws=200, warmup=100, thin=100)
 
 
 def eleven_robust(shared: Path, out: Path) -> None:
