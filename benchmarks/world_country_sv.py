@@ -107,5 +107,17 @@ def crosscheck(shared: Path, out: Path) -> None:
     print(check, check.efficiency.round(1).to_string(), sep="\n")
 
 
+def crosscheck_robust(shared: Path, out: Path) -> None:
+    """Six of the countries in the GVAR data."""
+    panel = eleven_countries(shared, "y,Dp,eq").select("USA,CAN,DEU,FRA,JPN,AUS")
+    settings = {"options": {"preset": "robust", "world_factors": 2}, "overwrite": True}
+    for seed in SEEDS:
+        with measured(f"seed {seed}"):
+            check = macrozoo.crosscheck(NAME, panel, out=out / f"check_robust_{seed}", seed=seed, **settings)
+        print(check, check.efficiency.round(1).to_string(), sep="\n")
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, monte_carlo, eleven, eleven_robust, core_robust, core_paper, crosscheck)
+    run_parts(
+        __doc__, monte_carlo, eleven, eleven_robust, core_robust, core_paper, crosscheck, crosscheck_robust
+    )

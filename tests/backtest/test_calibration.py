@@ -67,8 +67,10 @@ def misread(sweep, change):
 TOO_LARGE = partial(misread, change=lambda sweep, y: 1.5 * y)
 
 
-@pytest.mark.parametrize("model", CASES)
-@pytest.mark.parametrize(("sets", "longer"), [(40, 1), pytest.param(150, 2, marks=validate)])
+@pytest.mark.parametrize(
+    ("model", "sets", "longer"),
+    [("sv", 40, 1), *(pytest.param(name, 150, 2, marks=validate) for name in CASES)],
+)
 def test_gibbs_is_calibrated(model, sets, longer):
     assert excess(gibbs_scores(model, sets, longer)).empty
 

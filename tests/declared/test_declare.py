@@ -81,7 +81,9 @@ def features(y):
 
 
 @pytest.mark.usefixtures("float64")
-@pytest.mark.parametrize("model", NUMPYRO)
+@pytest.mark.parametrize(
+    "model", [pytest.param(name, marks=[] if name == "sv" else pytest.mark.validate) for name in NUMPYRO]
+)
 def test_predictive_simulates_the_data_that_the_gibbs_samplers_simulator_does(model):
     function, problem, observed = declared(model)
     draws = jit(Predictive(handlers.uncondition(function), num_samples=DRAWS))(KEY)
@@ -108,9 +110,8 @@ def test_numpyro_draws_the_graph_in_its_default_precision(model):
     assert all(f"-> {name}\n" in graph for name in observed)
 
 
-@pytest.mark.parametrize(
-    "model", [pytest.param(name, marks=[] if name == "sv" else pytest.mark.validate) for name in NUMPYRO]
-)
+@pytest.mark.validate
+@pytest.mark.parametrize("model", NUMPYRO)
 def test_numpyros_own_nuts_runs_on_the_bundled_example(model):
     function = macrozoo.declare(model)
     assert np.isfinite(initialize_model(KEY, function).param_info.potential_energy)

@@ -87,6 +87,7 @@ def test_a_subclass_of_pymcs_model(tmp_path):
     assert_means(fitted(tmp_path, body), "mine::mean", Y.sum() / 11)
 
 
+@pytest.mark.validate
 def test_blocks_that_the_data_say_nothing_of_keep_their_priors_without_diverging(tmp_path):
     """Funnels, each of them, in the plain coordinates."""
     body = """

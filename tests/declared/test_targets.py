@@ -70,6 +70,7 @@ LONG_CASES = [
     ("sv", {"errors": "t", "regressors": "x", "leverage": True}, {}),
     ("panel-uc", {"errors": "t"}, SMOOTH),
     ("block-dfm", {"errors": "t", "blocks": "none", "global_factors": 2}, {}),
+    ("block-dfm", {"flows": "asset1", "stocks": "asset2"}, {}),
 ]
 VARS = [
     {"lags": 2, "outliers": "covid", "white_noise": "y2"},
@@ -239,7 +240,7 @@ def test_the_vars_marginal_likelihood_and_exact_draws_are_the_files(options):
 
 def test_every_model_and_option_is_covered_or_leaves_the_density_alone():
     of_data_or_outputs = {
-        *("preset", "clip"),
+        *("preset", "clip", "jumps", "rotation", "first_guess"),
         *("tightness", "break_date", "input", "wild", "min_dates", "market", "tolerance", "iterations"),
         *("inflation", "output", "anchors", "growth", "volatility", "weights", "report_weights", "horizon"),
         *("factor", "identification", "shock", "order", "signs", "tries", "instrument", "impact"),

@@ -141,6 +141,7 @@ def test_rescaling_a_variable_rescales_only_its_responses():
     assert back == pytest.approx(plain.responses().values, abs=1e-4)
 
 
+@pytest.mark.validate
 def test_nuts_agrees_with_gibbs():
     options = {"lags": 2, "outliers": "covid", "white_noise": "y2", "fix": "sur=0.5", "horizon": 4}
     panel, _ = macrozoo.simulate("bvar", options=options, dates=60, series=2)

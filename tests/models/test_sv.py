@@ -80,7 +80,6 @@ def test_a_run_of_exact_zeros_gives_a_low_but_bounded_volatility():
     ("sampler", "settings"),
     [
         ("gibbs", {}),
-        ("nuts", {}),
         pytest.param("gibbs", {"draws": 5000}, marks=pytest.mark.validate),
         pytest.param("nuts", {"draws": 4000}, marks=pytest.mark.validate),
     ],
