@@ -95,7 +95,7 @@ def assert_covered(model, sets):
 def marked(model):
     reason = AGAINST_THE_PRIOR.get(model)
     return pytest.param(
-        model, marks=[pytest.mark.xfail(raises=AssertionError, reason=reason)] if reason else []
+        model, marks=[pytest.mark.xfail(raises=AssertionError, reason=reason, strict=True)] if reason else []
     )
 
 

@@ -84,7 +84,8 @@ class JumpsAlone(Gibbs):
 
 def problem_for(case):
     options, priors = CASES[case]
-    return small_problem(NAME, options | {"jumps": True}, priors, GAPS, dates=22, series=12)
+    series = 4 * (2 + options.get("world_factors", 1))
+    return small_problem(NAME, options | {"jumps": True}, priors, GAPS, dates=22, series=series)
 
 
 def excess_of_jumps(case, replications=1000):
