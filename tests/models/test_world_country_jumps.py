@@ -90,7 +90,8 @@ def problem_for(case):
 
 def excess_of_jumps(case, replications=1000):
     sweep = JumpsAlone(problem_for(case))
-    excess = geweke_excess(NAME, sweep.problem, replications, steps=12, sweep=sweep, extra=sweep.mode)
+    steps = 36 if "horseshoe" in case else 12  # its modes are far from normal, so fewer jumps succeed
+    excess = geweke_excess(NAME, sweep.problem, replications, steps=steps, sweep=sweep, extra=sweep.mode)
     assert sweep.accepted > replications / 2
     return excess
 
