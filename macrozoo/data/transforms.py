@@ -33,10 +33,18 @@ def _shifted(values: np.ndarray, steps: np.ndarray) -> np.ndarray:
     return shifted
 
 
+def _reach(panel: Panel) -> np.ndarray:
+    """(series,): the dates that a difference spans. It is three for a quarterly series among monthly ones.
+
+    No model takes other spacings, whose changes would pass for those of one date.
+    """
+    return np.where((spacings(panel) == 3) & (panel.frequency == "monthly"), 3, 1)
+
+
 def _lagged(panel: Panel) -> np.ndarray:
     """Each value's predecessor. In daily data that is the last value before any holidays."""
     if panel.frequency != "daily":
-        return _shifted(panel.values, spacings(panel))
+        return _shifted(panel.values, _reach(panel))
     frame = pd.DataFrame(panel.values)
     days = periods.index_ordinals(panel.frame.index)[:, None]
     last_seen = pd.DataFrame(np.where(frame.notna(), days, np.nan)).ffill().shift().to_numpy()
@@ -81,7 +89,7 @@ def _diff(panel: Panel) -> np.ndarray:
 
 def _growth(panel: Panel) -> np.ndarray:
     before = _lagged(panel)
-    zero = _shifted(before, -spacings(panel)) == 0
+    zero = _shifted(before, -_reach(panel)) == 0
     _refuse(panel, zero, "take the growth rate of", "Use diff.")
     return panel.values / before - 1
 
@@ -237,13 +245,13 @@ def apply(
     ahead = np.zeros(values.shape[1], dtype=int)  # differences that each series still awaits
     for _, columns, steps in rules:
         ahead[columns] += sum(step in DIFFERENCES for step in steps)
-    spacing = spacings(panel)
+    reach = _reach(panel)
     trail = panel._trail or Trail(panel.values, [()] * len(ahead))
     taken, ordinals = [list(own) for own in trail.steps], periods.index_ordinals(panel.frame.index)
     for names, columns, steps in rules:
         part, before = panel.take(columns=columns), values[:, columns]
         for step in steps:
-            _blank_unneeded(values, first, ahead * spacing, panel.frequency)
+            _blank_unneeded(values, first, ahead * reach, panel.frequency)
             values[:, columns] = table[step](part.with_values(values[:, columns]))
             ahead[columns] -= step in DIFFERENCES
             constants = measured(step, before, values[:, columns], ordinals, panel.periods_per_year)

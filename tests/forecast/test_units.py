@@ -112,5 +112,5 @@ def test_levels_go_on_from_a_last_value_that_follows_a_gap(spec):
 def test_a_rarer_series_is_judged_and_annualised_at_its_own_frequency(months, periods):
     data = with_gaps(levels(dates=480, start="1970-01"), [(np.arange(480) % months != months - 1, 1)])
     assert level_series(data) == ["a", "b"]
-    growth = data.transform("growth,annualise").values[-1, 1]
-    assert growth == pytest.approx(periods * (data.values[-1, 1] / data.values[-1 - months, 1] - 1))
+    assert data.transform("annualise").values[-1, 1] == pytest.approx(periods * data.values[-1, 1])
+    assert np.isnan(data.transform("growth").values[-1, 1]) == (months != 3)
