@@ -32,6 +32,11 @@ def spacings(panel: Panel) -> np.ndarray:
     return found
 
 
+def quarterly_series(panel: Panel) -> np.ndarray:
+    """(series,): those of a monthly panel that have one value a quarter."""
+    return (spacings(panel) == 3) & (panel.frequency == "monthly")
+
+
 def due(panel: Panel, horizon: int) -> np.ndarray:
     """(date + horizon, series): the values to come, from each series' last to `horizon` past the panel."""
     since = np.arange(len(panel.dates) + horizon)[:, None] - last_rows(panel.values)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from macrozoo.data import periods
-from macrozoo.data.edge import spacings
+from macrozoo.data.edge import quarterly_series, spacings
 from macrozoo.data.flat import flat_cells
 from macrozoo.data.names import matching, rank_by_name, split_names
 from macrozoo.data.text import listing
@@ -38,7 +38,7 @@ def _reach(panel: Panel) -> np.ndarray:
 
     No model takes other spacings, whose changes would pass for those of one date.
     """
-    return np.where((spacings(panel) == 3) & (panel.frequency == "monthly"), 3, 1)
+    return np.where(quarterly_series(panel), 3, 1)
 
 
 def _lagged(panel: Panel) -> np.ndarray:

@@ -205,3 +205,9 @@ def resolve_priors(declared: Priors, given: Mapping[str, str]) -> dict[str, Prio
 def stored_name(site: str) -> str:
     """The name of a site in a run. NumPyro's scopes use a slash, which netCDF keeps for groups."""
     return site.replace("/", ".")
+
+
+def fitted_series(problem: Problem, panel: Panel) -> Panel:
+    """The series of `panel` that the problem has, in its order."""
+    position = {name: j for j, name in enumerate(panel.series)}
+    return panel.take(columns=[position[name] for name in problem.coords["series"]])

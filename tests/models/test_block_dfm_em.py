@@ -139,9 +139,7 @@ def test_plain_steps_never_lower_the_likelihood(shape):
     assert np.diff(path).min() > -1e-9 and path[-1] > path[0] + 10
 
 
-@pytest.mark.parametrize("options", [{}, {"lags": 2}, {"global_factors": 2}])
-def test_em_ends_where_the_exact_likelihood_is_flat(options):
-    problem = ragged(options | {"tolerance": 1e-9}, dates=150, series=24)
+def assert_em_ends_where_the_likelihood_is_flat(problem):
     found, steps, rng = em.maximum(problem), em.Steps(problem), np.random.default_rng(0)
     assert found.converged and np.diff(found.history).min() > -1e-9
     for name, value in found.parameters._asdict().items():
@@ -150,6 +148,11 @@ def test_em_ends_where_the_exact_likelihood_is_flat(options):
             steps.expect(found.parameters._replace(**{name: value + s})).log_likelihood for s in (step, -step)
         )
         assert abs(up - down) / 2e-5 < 0.01, name
+
+
+@pytest.mark.parametrize("options", [{}, {"lags": 2}, {"global_factors": 2}])
+def test_em_ends_where_the_exact_likelihood_is_flat(options):
+    assert_em_ends_where_the_likelihood_is_flat(ragged(options | {"tolerance": 1e-9}, dates=150, series=24))
 
 
 def test_recovers_the_simulated_factor_and_loadings():

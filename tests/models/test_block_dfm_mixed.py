@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
 
 import macrozoo
 from benchmarks.statsmodels_peer import peer_log_likelihood
@@ -13,15 +12,16 @@ from macrozoo.zoo.block_dfm import em
 from macrozoo.zoo.block_dfm.forecast import moments
 from macrozoo.zoo.block_dfm.gibbs import Gibbs
 from macrozoo.zoo.block_dfm.simulator import draw_prior
-from tests.helpers import all_but, geweke_excess, nuts_target, pose, small_problem, with_gaps
+from tests.helpers import all_but, geweke_excess, pose, small_problem, with_gaps
 from tests.models.test_block_dfm_em import (
+    assert_em_ends_where_the_likelihood_is_flat,
     dense_law,
     dense_log_likelihood,
     parameters_of,
     predictive_log_density,
     ragged,
 )
-from tests.models.test_block_dfm_samplers import FAT, NOISY, TAME, sizes
+from tests.models.test_block_dfm_samplers import FAT, NOISY, TAME, assert_density_matches_dense_algebra, sizes
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
 
@@ -79,14 +79,7 @@ def test_likelihood_and_smoother_match_dense_algebra_under_any_gaps(options, sha
 @pytest.mark.validate
 def test_em_climbs_to_where_the_exact_likelihood_is_flat():
     problem = ragged({"flows": "asset1,asset8", "stocks": "asset4", "tolerance": 1e-9}, 240, 24, HOLES)
-    found, steps, rng = em.maximum(problem), em.Steps(problem), np.random.default_rng(0)
-    assert found.converged and np.diff(found.history).min() > -1e-9
-    for name, value in found.parameters._asdict().items():
-        step = 1e-5 * rng.standard_normal(value.shape)
-        up, down = (
-            steps.expect(found.parameters._replace(**{name: value + s})).log_likelihood for s in (step, -step)
-        )
-        assert abs(up - down) / 2e-5 < 0.01, name
+    assert_em_ends_where_the_likelihood_is_flat(problem)
 
 
 def test_plain_steps_never_lower_the_likelihood():
@@ -151,23 +144,7 @@ def test_a_block_with_two_close_series_starts_in_the_better_mode():
 
 
 def test_what_nuts_samples_matches_dense_algebra():
-    import jax
-
-    problem, rng = mixed({"volatility": "series"}), np.random.default_rng(0)
-
-    def run(x):
-        point = target.point(x)[0]
-        paths = sum(point.law(name).log_prob(point[name]).sum() for name in ("global_F", "block_F"))
-        return target.outputs(x, None, None), paths + target.integral.log_likelihood(point)
-
-    with jax.enable_x64(True):
-        target = nuts_target("block-dfm", problem)
-        values, density = jax.device_get(jax.jit(run)(rng.standard_normal(target.size)))
-    dropped = -0.5 * np.log(2 * np.pi) * ((problem.data.gap > 1) | problem.data.quarter_ends).sum()
-    factors, data, cross = dense_law(problem, values)
-    point = np.r_[values["factor_changes"].ravel(), problem.y[~np.isnan(problem.y)]]
-    law = stats.multivariate_normal(cov=np.block([[factors, cross], [cross.T, data]]))
-    assert density + dropped == pytest.approx(law.logpdf(point), rel=1e-8)
+    assert_density_matches_dense_algebra(mixed({"volatility": "series"}))
 
 
 def test_the_block_of_the_model_file_is_a_change_of_variables():

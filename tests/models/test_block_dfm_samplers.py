@@ -72,13 +72,12 @@ def test_gibbs_refuses_a_prior_it_cannot_follow():
         Gibbs(tiny({}, {"factor_ar": "Laplace(0, 1)"}))
 
 
-@pytest.mark.parametrize("options", [{"global_factors": 2, "lags": 2}, {"volatility": "both"}])
-def test_numpyro_density_matches_dense_algebra(options):
+def assert_density_matches_dense_algebra(problem):
     """The terms for the factors and the data, at a random point of the NumPyro model."""
     import jax
     from scipy import stats
 
-    problem, rng = ragged(options, gaps=GAPS), np.random.default_rng(0)
+    rng = np.random.default_rng(0)
 
     def run(x):
         point = target.point(x)[0]
@@ -88,13 +87,19 @@ def test_numpyro_density_matches_dense_algebra(options):
     with jax.enable_x64(True):
         target = nuts_target("block-dfm", problem)
         values, density = jax.device_get(jax.jit(run)(rng.standard_normal(target.size)))
-    dropped = -0.5 * np.log(2 * np.pi) * (problem.data.gap > 1).sum()  # by the integral, as a constant
+    integrated = (problem.data.gap > 1) | problem.data.quarter_ends
+    dropped = -0.5 * np.log(2 * np.pi) * integrated.sum()  # by the integral, as a constant
     factors, data, cross = dense_law(problem, values)
     y = problem.data.y
     point = np.r_[values["factor_changes"].ravel(), y[~np.isnan(y)]]
     assert density + dropped == pytest.approx(
         stats.multivariate_normal(cov=np.block([[factors, cross], [cross.T, data]])).logpdf(point), rel=1e-8
     )
+
+
+@pytest.mark.parametrize("options", [{"global_factors": 2, "lags": 2}, {"volatility": "both"}])
+def test_numpyro_density_matches_dense_algebra(options):
+    assert_density_matches_dense_algebra(ragged(options, gaps=GAPS))
 
 
 @pytest.mark.validate

@@ -14,17 +14,11 @@ from macrozoo.errors import InputError
 from macrozoo.inference.scores.state_space import StateSpace
 from macrozoo.inference.simulation.volatility import draw_log_tau
 from macrozoo.inference.tails import log_variance
-from macrozoo.models.spec import Arrays, Problem
+from macrozoo.models.spec import Arrays, Problem, fitted_series
 
 MOST_DRAWS = 2000
 _BATCH = 50
 _MOST_ENTRIES = 10**7  # of the covariances in a batch
-
-
-def named(problem: Problem, panel: Panel) -> Panel:
-    """The series of `panel` that the problem has, in its order."""
-    position = {name: j for j, name in enumerate(panel.series)}
-    return panel.take(columns=[position[name] for name in problem.coords["series"]])
 
 
 @dataclass(frozen=True)
@@ -34,7 +28,7 @@ class Forecasts:
     # From draws (draw, ...) and a horizon, in the units of `target`
     moments: Callable[[Problem, Arrays, int, np.random.Generator], Mixture]
     # What is forecast, from the problem's panel or from that with later dates added
-    target: Callable[[Problem, Panel], Panel] = named
+    target: Callable[[Problem, Panel], Panel] = fitted_series
     # Refuses what a backtest cannot score, before sampling
     check: Callable[[Problem], None] = lambda problem: None
     # What a user should know of a forecast, if anything

@@ -19,7 +19,7 @@ from macrozoo.inference.tails import has_tails, nu_prior, unused_nu
 from macrozoo.inference.volatility import Volatility, factor_rounding, rounding_variance
 from macrozoo.models import spec
 from macrozoo.models.block_dfm import Data
-from macrozoo.models.spec import Example, Options, Preparation, Sampling, Setup
+from macrozoo.models.spec import Example, Options, Preparation, Sampling, Setup, fitted_series
 from macrozoo.zoo.block_dfm import quarters
 from macrozoo.zoo.block_dfm.layout import Layout, lay_out, read_blocks
 from macrozoo.zoo.block_dfm.start import Start, rough_estimates
@@ -103,12 +103,6 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
 def needs(problem: Problem) -> Needs:
     returns = problem.data.returns
     return Needs(returns, changes=named(returns, ~problem.data.differenced), pegs=True, outlier_ranges=np.inf)
-
-
-def fitted_series(problem: Problem, panel: Panel) -> Panel:
-    """The series of `panel` that the problem has, in its order."""
-    position = {name: j for j, name in enumerate(panel.series)}
-    return panel.take(columns=[position[name] for name in problem.coords["series"]])
 
 
 def returns_of(problem: Problem, panel: Panel) -> Panel:

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from macrozoo.data import Panel, periods
-from macrozoo.data.edge import spacings
+from macrozoo.data.edge import quarterly_series, spacings
 from macrozoo.data.names import rank_by_name
 from macrozoo.data.text import listing
 from macrozoo.errors import DataWarning, InputError
@@ -32,7 +32,8 @@ def month_weights(panel: Panel, options: Options) -> np.ndarray:
         named = list(rank_by_name(f"series in {kind}:", options[kind], panel.variable_of, panel.series))
         if twice := [panel.series[i] for i in named if is_quarterly(weights)[i]]:
             raise InputError(f"The options flows and stocks both name {listing(twice)}. Choose one.")
-        if rarer := [panel.series[i] for i in named if spacings(panel)[i] > 3]:
+        spacing = spacings(panel)
+        if rarer := [panel.series[i] for i in named if spacing[i] > 3]:
             raise InputError(
                 f"Option {kind} is for quarterly series, and {listing(rarer)} has fewer values than one a "
                 "quarter. Leave it out."
@@ -62,8 +63,7 @@ def require_quarter_ends(panel: Panel, weights: np.ndarray) -> None:
 
 
 def warn_of_unnamed(panel: Panel, weights: np.ndarray) -> None:
-    quarterly = (spacings(panel) == 3) & (panel.frequency == "monthly")
-    if (unnamed := quarterly & ~is_quarterly(weights)).any():
+    if (unnamed := quarterly_series(panel) & ~is_quarterly(weights)).any():
         warnings.warn(
             f"Series with one value a quarter are fitted as monthly series with gaps: "
             f"{listing(np.array(panel.series)[unnamed])}. That suits a survey taken in that month. Name "

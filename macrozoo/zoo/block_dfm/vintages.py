@@ -15,8 +15,9 @@ from macrozoo.data.text import listing
 from macrozoo.data.trail import CENTRING, same_constants
 from macrozoo.data.transforms import steps_applied
 from macrozoo.errors import DataWarning, InputError
+from macrozoo.models.spec import fitted_series
 from macrozoo.zoo.block_dfm import quarters
-from macrozoo.zoo.block_dfm.prepare import Problem, fitted_series, returns_of
+from macrozoo.zoo.block_dfm.prepare import Problem, returns_of
 
 _FEWEST_COMPARED = 8
 _SAME_SHAPE = 0.99  # the correlation from which a series is taken to be the old one, rescaled or shifted

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from macrozoo.analysis.forecasts.common import Forecasts, latest_start, named, of_var
+from macrozoo.analysis.forecasts.common import Forecasts, latest_start, of_var
 from macrozoo.analysis.forecasts.mixture import Mixture
-from macrozoo.models.spec import Arrays
+from macrozoo.models.spec import Arrays, fitted_series
 from macrozoo.zoo.growth_volatility.prepare import Problem
 from macrozoo.zoo.growth_volatility.system import System
 
@@ -16,13 +16,13 @@ def moments(problem: Problem, draws: Arrays, horizon: int, rng: np.random.Genera
     if "error_covariance" in draws:  # least squares' correlations across countries are mostly chance
         errors = errors * np.kron(np.eye(len(problem.coords["country"])), np.ones((2, 2)))
     covariance = errors + system.loading @ system.loading.mT
-    y = named(problem, problem.panel).values[_start(problem) :]
+    y = fitted_series(problem, problem.panel).values[_start(problem) :]
     scale = np.ones((count, len(y) - system.lags.shape[1] + horizon))
     return of_var(y, intercept, system.lags, covariance, scale)
 
 
 def _start(problem: Problem) -> int:
-    return latest_start(named(problem, problem.panel), max(problem.options["lags"], 1))
+    return latest_start(fitted_series(problem, problem.panel), max(problem.options["lags"], 1))
 
 
 def check(problem: Problem) -> None:
