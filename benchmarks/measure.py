@@ -16,6 +16,7 @@ import psutil
 import macrozoo
 
 COMMAND = [sys.executable, "-m", "macrozoo"]
+SEEDS = [int(seed) for seed in os.environ.get("SEEDS", "0,1").split(",")]
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measure import measured, rates, run_parts, wu_panel
+from measure import SEEDS, measured, rates, run_parts, wu_panel
 
 import macrozoo
 from macrozoo.errors import ConvergenceWarning
@@ -107,10 +107,11 @@ def real(shared: Path, out: Path) -> None:
 def pandemic(shared: Path, out: Path) -> None:
     """Fat tails, on all the paper's 34 countries to 2024."""
     data = shared / "data/tidy/wu34_1995_2024.csv"
-    with measured("errors=t"):
-        result = macrozoo.fit("panel-uc", data, options={"errors": "t"}, until_converged=22, workers=1)
-    describe(result)
-    print(result.table("outliers").round(2))
+    for seed in SEEDS:
+        with measured(f"errors=t, seed {seed}"):
+            result = macrozoo.fit("panel-uc", data, options={"errors": "t"}, until_converged=22, seed=seed)
+        describe(result)
+        print(result.table("outliers").round(2))
 
 
 if __name__ == "__main__":

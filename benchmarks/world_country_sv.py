@@ -1,12 +1,11 @@
 """The measured results of docs/world-country-sv.md. The variable SEEDS chooses the seeds, as in 0,1."""
 
 import gc
-import os
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measure import eleven_countries, measured, run_parts
+from measure import SEEDS, eleven_countries, measured, run_parts
 
 import macrozoo
 from macrozoo.analysis.posterior import quantiles
@@ -15,7 +14,6 @@ from macrozoo.zoo.world_country_sv.outputs import variances
 from macrozoo.zoo.world_country_sv.simulator import redraw_series
 
 NAME = "world-country-sv"
-SEEDS = [int(seed) for seed in os.environ.get("SEEDS", "0,1").split(",")]
 FOUR_FACTORS = {"world_factors": 4, "country_factors": 4}
 CORE = (
     "gdp,consumption,investment,gov_consumption,exports,imports,employees,labour_force,real_income,cpi,"
@@ -84,6 +82,14 @@ def eleven_robust(shared: Path, out: Path) -> None:
     _fit_seeds(shared, out / "eleven_robust", panel, options, draws=300, warmup=20, thin=80)
 
 
+def presets(shared: Path, out: Path) -> None:
+    """LOO of the runs that `eleven` and `eleven_robust` left in --out."""
+    for seed in SEEDS:
+        runs = {"paper": out / f"eleven_{seed}", "robust": out / f"eleven_robust_{seed}"}
+        with measured(f"seed {seed}"):
+            print(macrozoo.compare(runs))
+
+
 def _core(shared: Path) -> macrozoo.Panel:
     """192 series of the paper's 11 countries, 1960-2019."""
     return macrozoo.read(shared / "data/tidy/mt_panel.csv").select(variables=CORE).transform("deseason")
@@ -118,6 +124,5 @@ def crosscheck_robust(shared: Path, out: Path) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(
-        __doc__, monte_carlo, eleven, eleven_robust, core_robust, core_paper, crosscheck, crosscheck_robust
-    )
+    fits = eleven, eleven_robust, presets, core_robust, core_paper
+    run_parts(__doc__, monte_carlo, *fits, crosscheck, crosscheck_robust)
