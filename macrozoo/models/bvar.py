@@ -25,7 +25,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from macrozoo.models import pymc_sites
+from macrozoo.models import pymc_sites, var_options
 from macrozoo.models.lazy import pm, pt, pymc_blocks
 from macrozoo.models.priors import prior
 from macrozoo.models.spec import ModelData, Option, Problem
@@ -39,16 +39,8 @@ OPTIONS = {
     "fix": Option("", "hyperparameters to hold fixed: lambda=0.2,soc=1"),
     "outliers": Option("none", "rescale the shocks from a date on: covid, or the date"),
     "factor": Option("", "a run folder whose global_factor joins the VAR, or RUN:NAME"),
-    "identification": Option("auto", "of the shocks", choices=("auto", "recursive", "sign", "instrument")),
-    "shock": Option("auto", "shocks to show, named after their variables or as in signs: A,B or all"),
-    "order": Option("", "variables to put first in the recursive order"),
-    "signs": Option("", "'policy: rate>0@0-3, cpi<0, gdp=0; ...', or a CSV file"),
-    "tries": Option(2000, "rotations tried per draw in a sign search", minimum=1),
-    "instrument": Option("", "a series of the data, a file, or FILE:NAME"),
-    "impact": Option("sd", "size of a shock on impact: sd, 1, 100bp or VARIABLE=0.25"),
-    "horizon": Option(20, "last horizon of the responses", minimum=1),
-    "forecast": Option(8, "periods to forecast", minimum=1),
-    "conditions": Option("", "future paths: 'rate=4,4,3.5; oil=..', or a file"),
+    **var_options.SHOCKS,
+    **var_options.FORECASTS,
 }
 PRIORS = {
     "lambda": prior("Gamma(1.6403882032, 3.201941016)", "overall tightness: mode 0.2, sd 0.4", 1e-4, 5),

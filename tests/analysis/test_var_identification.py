@@ -128,7 +128,7 @@ def test_a_contribution_over_several_dates_is_that_of_the_historical_decompositi
         "overwhelming": share > 0.5,
         "negligible": share < 0.5,
     }
-    assert (episodes.met(np.zeros(40, int), effects, rotation)[:, 0] == expected[kind]).all()
+    assert (episodes.met(np.zeros(40, int), effects, rotation, 3)[:, 0] == expected[kind]).all()
 
 
 @quick
@@ -184,7 +184,7 @@ def test_the_chances_of_separate_episodes_multiply_however_small():
     """One of six equal shocks contributes most with the chance 1/6."""
     narratives = [Narrative(0, "largest", date, date, 0) for date in range(8)]
     episodes = Episodes.of(narratives, np.zeros((1, 8, 6)), np.eye(6)[None], np.ones((1, 8)))
-    weight = episodes.log_weight(0, np.ones((1, 6, 6)), np.eye(6), np.random.default_rng(0))
+    weight = episodes.log_weight(0, np.ones((1, 6, 6)), np.eye(6), 1, np.random.default_rng(0))
     assert weight == pytest.approx(8 * np.log(6), abs=4 * np.sqrt(8 * 5 / 1000))
 
 

@@ -12,7 +12,7 @@ import macrozoo
 from macrozoo import InputError, Panel
 from macrozoo.report import checks, figures, ticks, units
 from macrozoo.zoo import catalogue
-from macrozoo.zoo.bvar import report_shocks
+from macrozoo.zoo.var import report_shocks
 from tests.report.layout import faults
 
 # Machado, Oliveira and Fernandes (2009), at full severity, on linear RGB.

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macrozoo.analysis.var.responses import impulse_responses, propagate
+from macrozoo.analysis.var.responses import moving_average, propagate
 from macrozoo.errors import InputError
 
 _SLACK = 0.01  # by which the shocks may miss a condition, in its forecast's standard deviations
@@ -27,29 +27,29 @@ def forecast(
     rng: np.random.Generator,
     conditions: np.ndarray | None = None,
 ) -> Forecast:
-    """What follows y (date, variable), for as many dates as `scale` (draw, date) has.
+    """What follows y (..., date, variable), for as many dates as `scale` (draw, date) has.
 
-    `scale` multiplies each date's shocks. `conditions` (date, variable) holds the values to impose
-    and NaN elsewhere; all shocks adjust to meet them (Waggoner and Zha, 1999).
+    `scale` multiplies each date's shocks, whose `covariance` may have an axis of dates too. `conditions`
+    (date, variable) holds the values to impose and NaN elsewhere; all shocks adjust to meet them (Waggoner
+    and Zha, 1999).
     """
     (draws, steps), (order, size) = scale.shape, lags.shape[1:3]
-    root = np.linalg.cholesky(covariance)
-    responses = impulse_responses(lags, root, steps - 1)
+    root = np.linalg.cholesky(covariance).reshape(draws, -1, size, size)
+    responses = moving_average(lags, steps - 1)
     drift = np.broadcast_to(intercept[:, None, :, None], (draws, steps, size, 1))
-    expected = propagate(lags, drift, y[-order:, :, None])[..., 0]
+    expected = propagate(lags, drift, y[..., -order:, :, None])[..., 0]
 
     def effect(shocks: np.ndarray) -> np.ndarray:
-        return propagate(lags, scale[..., None, None] * (root[:, None] @ shocks))
+        return propagate(lags, scale[..., None, None] * (root @ shocks))
 
     path = expected + effect(rng.standard_normal((draws, steps, size, 1)))[..., 0]
     age = np.subtract.outer(np.arange(steps), np.arange(steps))
-    weights = scale[:, age] ** 2 * (age >= 0)  # (draw, date, horizon): of the shock that many dates before
-    added = (responses @ np.swapaxes(responses, -1, -2)).reshape(draws, steps, -1)
-    spread = (weights @ added).reshape(draws, steps, size, size)
+    spread = _spread(responses, root, scale, age)
     if conditions is None or np.isnan(conditions).all():
         return Forecast(path, expected, spread)
     dates, variables = np.nonzero(~np.isnan(conditions))
-    loadings = responses[:, age[dates], variables[:, None]] * (scale[:, None] * (age[dates] >= 0))[..., None]
+    to_errors = responses[:, age[dates], variables[:, None], None]  # (draw, condition, date, 1, variable)
+    loadings = (to_errors @ root[:, None])[..., 0, :] * (scale[:, None] * (age[dates] >= 0))[..., None]
     joint = effect(np.moveaxis(loadings, 1, -1))  # covariance of every value with each imposed one
     gain = joint @ np.linalg.inv(joint[:, dates, variables])[:, None]
     for values in (path, expected):
@@ -59,6 +59,22 @@ def forecast(
         _require_met(missed <= _SLACK * np.sqrt(spread[:, dates, variables, variables]), dates)
         values[:, dates, variables] = conditions[dates, variables]  # to the last digit
     return Forecast(path, expected, spread - gain @ np.swapaxes(joint, -1, -2))
+
+
+def _spread(responses: np.ndarray, root: np.ndarray, scale: np.ndarray, age: np.ndarray) -> np.ndarray:
+    """(draw, date, variable, variable). With one `root` for all dates, each horizon is squared only once."""
+    draws, steps = scale.shape
+    if root.shape[1] == 1:
+        weights = scale[:, age] ** 2 * (
+            age >= 0
+        )  # (draw, date, horizon): of the shock that many dates before
+        effects = responses @ root
+        return (weights @ (effects @ effects.mT).reshape(draws, steps, -1)).reshape(responses.shape)
+    spread = np.zeros(responses.shape)
+    for date in range(steps):
+        effects = responses[:, : steps - date] @ (scale[:, date, None, None] * root[:, date])[:, None]
+        spread[:, date:] += effects @ effects.mT
+    return spread
 
 
 def _require_met(met: np.ndarray, dates: np.ndarray) -> None:

@@ -58,6 +58,7 @@ def by_weights(
     rate = max(pilot.narrative_met.all(1).sum() / (count * pilot_size), 1 / tries)
     size = min(max(int(_ACCEPTED / rate), _FEWEST_TRIES), tries)
 
+    named = 1 + max(rule[0] for rule in restrictions)
     chosen = np.full((count, *pilot.rotation.shape[1:]), np.nan)
     log_weight, best = np.full((2, count), -np.inf)
     for done in range(0, size, AT_ONCE):
@@ -73,13 +74,12 @@ def by_weights(
         leading = keys == best[draws]
         chosen[draws[leading]] = rotation[leading]
     for draw in np.flatnonzero(np.isfinite(log_weight)).tolist():
-        log_weight[draw] += episodes.log_weight(draw, responses[draw], chosen[draw], rng)
+        log_weight[draw] += episodes.log_weight(draw, responses[draw], chosen[draw], named, rng)
 
     narrative_met = np.zeros((count, len(episodes.narratives)))
     np.add.at(narrative_met, pilot.draws, pilot.narrative_met / pilot_size)
-    shocks = 1 + max(rule[0] for rule in restrictions)
     acceptance, met, without = pilot.rates
-    return WeightedSearch(root @ chosen[..., :shocks], acceptance, met, without, log_weight, narrative_met)
+    return WeightedSearch(root @ chosen[..., :named], acceptance, met, without, log_weight, narrative_met)
 
 
 def _try(
@@ -95,7 +95,8 @@ def _try(
     draws, rotation = np.nonzero(accepted)[0], candidates[accepted]
     if episodes.need_every_shock:
         rotation = _completed(rotation, rng)
-    narrative_met = episodes.met(draws, responses[:, : episodes.horizon + 1][draws], rotation)
+    effects = responses[:, : episodes.horizon + 1][draws]
+    narrative_met = episodes.met(draws, effects, rotation, named=candidates.shape[-1])
     return _Accepted(draws, rotation, narrative_met, [accepted.mean(1), met.mean(1), without.mean(1)])
 
 

@@ -1,6 +1,6 @@
 """Restrictions on what a shock did at given dates (Antolin-Diaz and Rubio-Ramirez, 2018)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -29,18 +29,29 @@ class Episodes:
     narratives: Sequence[Narrative]  # whose rows count among these dates
     shocks: np.ndarray  # (draw, date, variable): under the Cholesky factor of the usual covariance
     sd: np.ndarray  # (draw, date, 1): of each date's shocks
+    roots: np.ndarray | None = (
+        None  # (draw, date, variable, variable): in its place, if more than that changes
+    )
 
     @classmethod
     def of(
-        cls, narratives: Sequence[Narrative], residuals: np.ndarray, covariance: np.ndarray, scale: np.ndarray
+        cls,
+        narratives: Sequence[Narrative],
+        residuals: np.ndarray,
+        covariance: np.ndarray,
+        scale: np.ndarray,
+        covariances: Callable[[np.ndarray], np.ndarray | None] = lambda rows: None,
     ) -> "Episodes":
-        """`residuals` (draw, date, variable) are `scale` (draw, date) times ones of that `covariance`."""
+        """`residuals` (draw, date, variable) are `scale` (draw, date) times ones of that `covariance`,
+        unless their rows have `covariances` (draw, row, variable, variable) of their own."""
         rows = sorted({row for each in narratives for row in range(each.first, each.last + 1)})
         moved = [
             each._replace(first=rows.index(each.first), last=rows.index(each.last)) for each in narratives
         ]
-        shocks = np.linalg.solve(np.linalg.cholesky(covariance), residuals[:, rows].mT).mT
-        return cls(moved, shocks, scale[:, rows, None])
+        root, dated = np.linalg.cholesky(covariance), covariances(np.array(rows)) if rows else None
+        shocks = np.linalg.solve(root, residuals[:, rows].mT).mT
+        roots = None if dated is None else np.linalg.solve(root[:, None], np.linalg.cholesky(dated))
+        return cls(moved, shocks, scale[:, rows, None], roots)
 
     @property
     def horizon(self) -> int:
@@ -51,42 +62,79 @@ class Episodes:
     def need_every_shock(self) -> bool:
         return any(each.kind not in SIGNS for each in self.narratives)
 
-    def met(self, draws: np.ndarray, responses: np.ndarray, rotation: np.ndarray) -> np.ndarray:
-        """(sample, narrative), for rotations (sample, variable, shock) of the draws at these positions."""
-        shocks, rotated = self.shocks[draws] @ rotation, responses[:, : self.horizon + 1] @ rotation[:, None]
+    def met(self, draws: np.ndarray, responses: np.ndarray, rotation: np.ndarray, named: int) -> np.ndarray:
+        """(sample, narrative), for rotations (sample, variable, shock) of the draws at these positions.
+
+        The first `named` shocks are the restricted ones.
+        """
+        if self.roots is None:
+            impacts, shocks = rotation[:, None], self.shocks[draws] @ rotation
+        else:
+            impacts, weights = _at_each_date(self.roots[draws], rotation, named)
+            white = np.linalg.solve(self.roots, self.shocks[..., None]).mT
+            shocks = (white[draws] @ weights)[..., 0, :]
         found = np.empty((len(draws), len(self.narratives)), bool)
         for index, each in enumerate(self.narratives):
-            found[:, index] = _holds(each, rotated, shocks)
+            found[:, index] = _holds(each, responses, impacts, shocks)
         return found
 
     def log_weight(
-        self, draw: int, responses: np.ndarray, rotation: np.ndarray, rng: np.random.Generator
+        self, draw: int, responses: np.ndarray, rotation: np.ndarray, named: int, rng: np.random.Generator
     ) -> float:
         """Minus the log chance that random shocks meet the narratives, up to a constant.
 
         Episodes that share no date are independent, so their chances multiply.
         """
-        rotated = responses[: self.horizon + 1] @ rotation
-        return sum(self._log_rarity(draw, rotated, episode, rng) for episode in _overlapping(self.narratives))
+        if self.roots is None:
+            impacts, weights = rotation[None], None
+        else:
+            impacts, weights = _at_each_date(self.roots[draw], rotation, named)
+        return sum(
+            self._log_rarity(draw, responses, impacts, weights, episode, rng)
+            for episode in _overlapping(self.narratives)
+        )
 
     def _log_rarity(
-        self, draw: int, responses: np.ndarray, episode: list[Narrative], rng: np.random.Generator
+        self,
+        draw: int,
+        responses: np.ndarray,
+        impacts: np.ndarray,
+        weights: np.ndarray | None,
+        episode: list[Narrative],
+        rng: np.random.Generator,
     ) -> float:
-        """Each sign halves the chance under any rotation, so the shocks are drawn with their signs.
+        """A sign halves the chance under any rotation, so the shocks are drawn with their signs.
 
-        The chance is estimated so that its reciprocal is nearly unbiased.
+        Where they are correlated, that holds for one sign a date. The chance is estimated so that its
+        reciprocal is nearly unbiased.
         """
-        if all(each.kind in SIGNS for each in episode):
+        signs = [each for each in episode if each.kind in SIGNS]
+        if signs == episode and (weights is None or len({each.shock for each in signs}) == 1):
             return 0.0
         trials = successes = 0
         while successes < _ENOUGH and trials < _MOST_BATCHES * _SIMULATIONS:
-            shocks = self.sd[draw] * rng.standard_normal((_SIMULATIONS, *self.shocks.shape[1:]))
-            for each in (each for each in episode if each.kind in SIGNS):
-                dates = slice(each.first, each.last + 1)
-                shocks[:, dates, each.shock] = SIGNS[each.kind] * np.abs(shocks[:, dates, each.shock])
-            successes += np.all([_holds(each, responses, shocks) for each in episode], axis=0).sum()
+            noise = rng.standard_normal((_SIMULATIONS, *self.shocks.shape[1:]))
+            shocks = (
+                self.sd[draw] * noise if weights is None else (noise.swapaxes(0, 1) @ weights).swapaxes(0, 1)
+            )
+            for each in signs:
+                dated = shocks[:, each.first : each.last + 1]
+                turn = SIGNS[each.kind] * np.sign(dated[..., [each.shock]])
+                dated[..., [each.shock] if weights is None else slice(None)] *= turn
+            successes += np.all([_holds(each, responses, impacts, shocks) for each in episode], axis=0).sum()
             trials += _SIMULATIONS
         return float(np.log((trials + 1) / (successes + 1)))
+
+
+def _at_each_date(roots: np.ndarray, rotation: np.ndarray, named: int) -> tuple[np.ndarray, np.ndarray]:
+    """The shocks' impacts, and the weights that give them from white errors: (..., date, variable, shock).
+
+    The named shocks keep their impacts, and are fitted as in `history.structural_shocks`. The others
+    share what those leave.
+    """
+    directions = np.linalg.solve(roots, rotation[..., None, :, :])
+    directions[..., named:] = np.linalg.qr(directions).Q[..., named:]
+    return roots @ directions, np.linalg.pinv(directions).mT
 
 
 def _overlapping(narratives: Sequence[Narrative]) -> list[list[Narrative]]:
@@ -99,13 +147,18 @@ def _overlapping(narratives: Sequence[Narrative]) -> list[list[Narrative]]:
     return groups
 
 
-def _holds(narrative: Narrative, responses: np.ndarray, shocks: np.ndarray) -> np.ndarray:
-    """From responses (..., horizon, variable, shock) and shocks (..., date, shock)."""
-    shocks = shocks[..., narrative.first : narrative.last + 1, :]
+def _holds(
+    narrative: Narrative, responses: np.ndarray, impacts: np.ndarray, shocks: np.ndarray
+) -> np.ndarray:
+    """From responses (..., horizon, variable, error), the shocks' impacts on those errors (..., date or 1,
+    error, shock), and shocks (..., date, shock)."""
+    dates = slice(narrative.first, narrative.last + 1)
+    shocks = shocks[..., dates, :]
     if narrative.kind in SIGNS:
         return (SIGNS[narrative.kind] * shocks[..., narrative.shock] > 0).all(-1)
-    latest_first = shocks[..., ::-1, :]
-    sizes = np.abs((responses[..., : shocks.shape[-2], narrative.variable, :] * latest_first).sum(-2))
+    by_date = responses[..., : shocks.shape[-2], narrative.variable, None, :][..., ::-1, :, :]
+    effects = (by_date @ (impacts if impacts.shape[-3] == 1 else impacts[..., dates, :, :]))[..., 0, :]
+    sizes = np.abs((effects * shocks).sum(-2))
     own, others = sizes[..., narrative.shock], np.delete(sizes, narrative.shock, axis=-1)
     if narrative.kind == "largest":
         return own > others.max(-1, initial=0.0)

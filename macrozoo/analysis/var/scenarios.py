@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from macrozoo.analysis.var.responses import impulse_responses, propagate
+from macrozoo.analysis.var.responses import moving_average, propagate
 from macrozoo.errors import InputError
 
 _DEPENDENT = 1e-8  # what is left of a condition's response to the shocks, relative to its standard deviation
@@ -45,13 +45,13 @@ def scenario(
 
     All other shocks keep their distribution. `scale` (date,) multiplies each date's shocks. `conditions`
     (date, variable) and `edge` are NaN where free. The edge holds data on the first dates, which all
-    shocks explain. The scenario starts after it.
+    shocks explain. The scenario starts after it. `covariance` and `impact` may have an axis of dates.
     """
-    (steps, size), root = conditions.shape, np.linalg.cholesky(covariance)
+    (steps, size), root = conditions.shape, np.linalg.cholesky(covariance) * scale[:, None, None]
     drift = np.broadcast_to(intercept[:, None], (steps, size, 1))
     baseline = propagate(lags, drift, y[-len(lags) :, :, None]).ravel()
     age = np.subtract.outer(np.arange(steps), np.arange(steps))
-    blocks = impulse_responses(lags, root, steps - 1)[age] * ((age >= 0) * scale)[..., None, None]
+    blocks = moving_average(lags, steps - 1)[age] @ root * (age >= 0)[..., None, None]
     effects = blocks.swapaxes(1, 2).reshape(steps * size, -1)  # of every shock on every value
 
     shocks = np.c_[np.zeros(steps * size), rng.standard_normal(steps * size)]  # the mean, and one draw
@@ -59,7 +59,9 @@ def scenario(
     gaps = (edge.ravel()[known] - baseline[known])[:, None] - effects[known] @ shocks
     shocks += _smallest(effects[known], gaps, known, size, effects)
 
-    driving = np.kron(np.eye(steps)[:, len(edge) :], np.linalg.solve(root, impact))
+    left, _, right = np.linalg.svd(np.linalg.solve(root, impact), full_matrices=False)
+    directions = left @ right  # the nearest orthonormal ones to the driving shocks'
+    driving = linalg.block_diag(*directions)[:, len(edge) * impact.shape[-1] :]
     imposed = np.flatnonzero(~np.isnan(conditions))
     gaps = (conditions.ravel()[imposed] - baseline[imposed])[:, None] - effects[imposed] @ shocks
     moves = _smallest(effects[imposed] @ driving, gaps, imposed, size, effects)
@@ -69,7 +71,7 @@ def scenario(
         raise Unreachable(*divmod(int(imposed[missed.argmax()]), size))
 
     means = np.vstack(
-        [np.full((len(edge), impact.shape[1]), np.nan), moves[:, 0].reshape(-1, impact.shape[1])]
+        [np.full((len(edge), impact.shape[-1]), np.nan), moves[:, 0].reshape(-1, impact.shape[-1])]
     )
     divergence = float(moves[:, 0] @ moves[:, 0] / 2)
     tosses = (steps - len(edge)) * size

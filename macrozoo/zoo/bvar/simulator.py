@@ -12,6 +12,7 @@ from macrozoo.models.bvar import dummy_rows, shock_scale
 from macrozoo.models.spec import Arrays
 from macrozoo.zoo.bvar import prepare as bvar_sample
 from macrozoo.zoo.bvar.prepare import Problem
+from macrozoo.zoo.var.samples import white_noise_columns
 
 _BURN_IN = 200
 
@@ -53,7 +54,7 @@ def simulate(
     year, quarter = divmod(4 * (last + 1) - dates, 4)
     blank = Panel.from_arrays(np.zeros((dates, series)), "", names, f"{max(year, 1800)}Q{quarter + 1}")
     own = np.eye(series)
-    own[bvar_sample.white_noise_columns(blank, options["white_noise"])] = 0
+    own[white_noise_columns(blank, options["white_noise"])] = 0
     coefficients = np.zeros((lags, series, series))
     coefficients[:2] = [1.25 * own, -0.285 * own] if lags > 1 else [0.95 * own]
     coefficients[0] += 0.03 * np.eye(series, k=-1) * (-1) ** np.arange(series)

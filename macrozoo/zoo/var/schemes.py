@@ -1,4 +1,4 @@
-"""Which shocks of the Bayesian VAR to identify, how, and at what size: the options, checked and resolved."""
+"""Which shocks of a VAR to identify, how, and at what size: the options, checked and resolved."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -11,8 +11,8 @@ from macrozoo.analysis.var.narratives import Narrative
 from macrozoo.data import Panel
 from macrozoo.data.names import rank_by_name
 from macrozoo.errors import InputError
-from macrozoo.zoo.bvar import events, inputs, narratives, sizes
-from macrozoo.zoo.bvar.sizes import Scaling, Size, policy_rate
+from macrozoo.zoo.var import events, inputs, narratives, sizes
+from macrozoo.zoo.var.sizes import Scaling, Size, policy_rate
 
 _MOST_SHOWN = 6  # variables up to which every recursive shock is shown by default
 _FEWEST_INSTRUMENT_DATES = 10
@@ -34,6 +34,7 @@ class Scheme:
     tries: int = 0
     instrument: np.ndarray = field(default_factory=lambda: np.empty(0))  # by residual, NaN where missing
     instrument_name: str = ""
+    date: int | None = None  # the row whose covariance identifies the shocks, unless it is the typical one
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -44,7 +45,7 @@ class Scheme:
 
 def resolve(options: Mapping[str, Any], sample: Panel, data: Panel) -> Scheme:
     """`sample` holds the variables of the VAR, and `data` may hold the instrument too."""
-    scheme = Scheme(_method(options))
+    scheme = Scheme(_method(options), date=_row(options.get("date", "typical"), sample, options["lags"]))
     if scheme.method == "sign":
         _by_signs(scheme, options, sample)
     else:
@@ -69,6 +70,20 @@ def _method(options: Mapping[str, Any]) -> str:
     if options["order"] and method != "recursive":
         raise InputError(f"Option order is for recursive identification, not {method}.")
     return method
+
+
+def _row(date: str, sample: Panel, lags: int) -> int | None:
+    if date in ("typical", "last"):
+        return None if date == "typical" else len(sample.dates) - 1
+    try:
+        row = sample.position(date)
+    except InputError as error:
+        raise InputError(f"Option date takes a date, last or typical. {error}") from None
+    if row < lags:
+        raise InputError(
+            f"Option date: {date} only serves as a lag. The shocks begin in {sample.dates[lags]}."
+        )
+    return row
 
 
 def _in_order(scheme: Scheme, options: Mapping[str, Any], sample: Panel) -> None:

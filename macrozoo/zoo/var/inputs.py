@@ -1,4 +1,4 @@
-"""Options of the Bayesian VAR that take files, series or small languages.
+"""Options of a VAR that take files, series or small languages.
 
 Each `read_` function returns JSON data, which is stored with the run, and accepts that data again.
 """
@@ -21,7 +21,7 @@ from macrozoo.data.names import matching, rank_by_name
 from macrozoo.data.text import listing
 from macrozoo.data.transforms import steps_applied
 from macrozoo.errors import DataWarning, InputError, unknown
-from macrozoo.zoo.bvar import events
+from macrozoo.zoo.var import events
 
 _RESTRICTION = re.compile(
     r"(?P<name>.+?)\s*(?P<sign>>\s*0|<\s*0|=\s*[0+-])\s*"

@@ -1,4 +1,4 @@
-"""The future values that a forecast of the Bayesian VAR is to take as given."""
+"""The future values that a forecast of a VAR is to take as given."""
 
 import warnings
 from collections.abc import Iterable, Mapping
@@ -11,7 +11,7 @@ import pandas as pd
 from macrozoo.data import Panel, periods, read
 from macrozoo.data.dates import span
 from macrozoo.errors import DataWarning, InputError
-from macrozoo.zoo.bvar import inputs
+from macrozoo.zoo.var import inputs
 
 Future = list[float | None] | dict[str, float]  # from the first forecast date on, or by date
 

@@ -6,7 +6,7 @@ from macrozoo.analysis.var.narratives import Narrative
 from macrozoo.data import Panel
 from macrozoo.data.dates import span
 from macrozoo.errors import InputError
-from macrozoo.zoo.bvar import inputs
+from macrozoo.zoo.var import inputs
 
 
 def resolve(text: str, shocks: list[str], sample: Panel, lags: int) -> dict[str, Narrative]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from macrozoo.data import Panel
 from macrozoo.errors import InputError
-from macrozoo.zoo.bvar import inputs
+from macrozoo.zoo.var import inputs
 
 _POLICY_RATE = re.compile(r"fedfunds|e?ffr|dff|policy[ _]?rate", re.IGNORECASE)
 _OTHER_RATE = re.compile(r"r|ff|((short|interest)[ _]?)?rate|d?gs\d+|tb\dms", re.IGNORECASE)

@@ -1,4 +1,4 @@
-"""What the Bayesian VAR's report says of shocks. Items take `series`, and the keywords of `responses`."""
+"""What a VAR's report says of shocks. Items take `series`, and the keywords of `responses`."""
 
 from typing import Any
 
@@ -12,10 +12,11 @@ from macrozoo.analysis.posterior import Posterior, quantiles
 from macrozoo.data import Panel
 from macrozoo.report import figures, ticks, units
 from macrozoo.report.common import band_table
-from macrozoo.zoo.bvar import inputs
-from macrozoo.zoo.bvar import outputs as analysis
-from macrozoo.zoo.bvar.schemes import Scheme
-from macrozoo.zoo.bvar.sizes import policy_rate
+from macrozoo.zoo.var import inputs
+from macrozoo.zoo.var import outputs as analysis
+from macrozoo.zoo.var.schemes import Scheme
+from macrozoo.zoo.var.sizes import policy_rate
+from macrozoo.zoo.var.stability import explosive_caution
 
 _MOST_SHOCKS, _MOST_SERIES = 6, 8  # in one figure of responses to several shocks
 _OWN = "own shock"
@@ -44,6 +45,8 @@ def _describe(posterior: Posterior, scheme: Scheme, index: int | None) -> str:
         "sign": "sign restrictions",
         "instrument": f"instrument {scheme.instrument_name}",
     }[scheme.method]
+    if "date" in posterior.problem.options:
+        how += ", typical volatility" if scheme.date is None else f", {_sample(posterior).dates[scheme.date]}"
     what = "each shock"
     if index is not None:
         what = f"the {scheme.names[index]} shock"
@@ -81,7 +84,7 @@ def finding(posterior: Posterior) -> str:
     cautions = (
         scheme.scaling.doubt,
         analysis.caution(posterior, scheme),
-        analysis.explosive_caution(posterior),
+        explosive_caution(posterior),
     )
     return " ".join(filter(None, (found, *cautions)))
 

@@ -1,4 +1,4 @@
-"""The Bayesian VAR's structural shocks for a batch of draws, under a scheme of identification."""
+"""A VAR's structural shocks for a batch of draws, under a scheme of identification."""
 
 import numpy as np
 import pandas as pd
@@ -7,35 +7,45 @@ from macrozoo.analysis.var import history, identification, importance
 from macrozoo.analysis.var.narratives import Episodes
 from macrozoo.analysis.var.responses import impulse_responses, variance_decomposition
 from macrozoo.errors import InputError, SamplingError
-from macrozoo.models.bvar import regression_rows, shock_scale
 from macrozoo.models.spec import Arrays
-from macrozoo.zoo.bvar.prepare import Problem
-from macrozoo.zoo.bvar.schemes import Scheme
+from macrozoo.zoo.var.form import Problem, completed
+from macrozoo.zoo.var.schemes import Scheme
 
 _ROUNDING = 1e-11  # responses below this many standard deviations are zero by construction
 _SLACK = 1e-6  # of a zero or a size in what is shown, relative to the shock's largest response or the size
 
 
-def scales(problem: Problem, draws: Arrays, since: np.ndarray) -> np.ndarray:
-    """s_t as (draw, date), for dates `since` the first outlier."""
-    values = {name: draws[name][:, None] for name in problem.data.start}
-    return np.broadcast_to(shock_scale(values, since), (len(draws["intercept"]), len(since)))
+def residuals(problem: Problem, draws: Arrays) -> np.ndarray:
+    """u_t as (draw, date, series), for the dates after the first p."""
+    return history.residuals(completed(problem.y, draws), draws["intercept"], draws["coefficients"])
+
+
+def residual_scale(problem: Problem, draws: Arrays) -> np.ndarray:
+    """(draw, date): the size of those dates' errors."""
+    return problem.data.errors.scale(draws)[:, problem.options["lags"] :]
 
 
 def rescaled_residuals(problem: Problem, draws: Arrays) -> np.ndarray:
-    """u_t as (draw, date, series)."""
-    errors = history.residuals(problem.data.y, draws["intercept"], draws["coefficients"])
-    return errors / scales(problem, draws, problem.data.since[problem.options["lags"] :])[..., None]
+    return residuals(problem, draws) / residual_scale(problem, draws)[..., None]
 
 
-def least_squares_residuals(problem: Problem, scale: np.ndarray) -> np.ndarray:
-    """u_t as (date, series) without the prior, given s_t. NaN if the regressors fit exactly."""
-    y = problem.data.y
-    rows = regression_rows((y - y.mean(0)) / y.std(0), problem.options["lags"]) / scale[:, None]
-    regressors, targets = np.split(rows, [-y.shape[1]], axis=1)
-    if len(regressors) <= regressors.shape[1]:
-        return np.full(targets.shape, np.nan)
-    return (targets - regressors @ np.linalg.lstsq(regressors, targets)[0]) * y.std(0)
+def by_date(scheme: Scheme, draws: Arrays, covariances: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """The covariance and the impact matrix, both with an axis of dates if `covariances` has one.
+
+    A recursive order holds at each date. Any other shock keeps its impact. Either way, a shock of size one
+    moves its variable as it does in `draws`.
+    """
+    impact = draws["impact"]
+    if covariances is None or covariances.ndim == impact.ndim:
+        return draws["covariance"], impact
+    if scheme.method != "recursive":
+        return covariances, np.broadcast_to(impact[:, None], (*covariances.shape[:3], impact.shape[-1]))
+    dated, own = (
+        identification.recursive(covariances, scheme.order)[..., scheme.shown],
+        range(len(scheme.shown)),
+    )
+    sizes = impact[:, None, scheme.shown, own] / dated[:, :, scheme.shown, own]
+    return covariances, dated * sizes[:, :, None]
 
 
 def identify(problem: Problem, scheme: Scheme, draws: Arrays, rng: np.random.Generator) -> Arrays:
@@ -50,9 +60,13 @@ def identify(problem: Problem, scheme: Scheme, draws: Arrays, rng: np.random.Gen
     lags, found = draws["coefficients"], {}
     search: identification.Search
     if scheme.weighted:
-        residuals = history.residuals(problem.data.y, draws["intercept"], lags)
-        scale = scales(problem, draws, problem.data.since[problem.options["lags"] :])
-        episodes = Episodes.of(list(scheme.narratives.values()), residuals, covariance, scale)
+        episodes = Episodes.of(
+            list(scheme.narratives.values()),
+            residuals(problem, draws),
+            covariance,
+            residual_scale(problem, draws),
+            lambda rows: problem.data.errors.covariances(draws, problem.options["lags"] + rows),
+        )
         search = importance.by_weights(lags, covariance, scheme.restrictions, episodes, scheme.tries, rng)
         found["log_weight"] = search.log_weight
         if scheme.narratives:

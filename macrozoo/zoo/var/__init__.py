@@ -1,0 +1,1 @@
+"""What the VARs of the zoo share: their options, shocks, conditional forecasts and report."""
