@@ -49,7 +49,7 @@ class ScaleMixture:
         mask = self.mask
         if self.family in HORSESHOES:
             local = state[self.local][mask]
-            overall = _horseshoe(
+            overall = update_horseshoe(
                 values[mask], local, float(state[self.overall]), self.scale.flat[0], self.slab, rng
             )
             state[self.local][mask], state[self.overall] = local, np.array(overall)
@@ -63,7 +63,7 @@ class ScaleMixture:
 
 
 @kernel
-def _horseshoe(
+def update_horseshoe(
     values: np.ndarray, local: np.ndarray, overall: float, scale: float, slab: float, rng: np.random.Generator
 ) -> float:
     """Update `local` in place and return the global scale.

@@ -1,8 +1,31 @@
-"""The likelihood of y_t = loadings f_t + noise, with serially independent factors integrated out."""
+"""For y_t = loadings f_t + noise with serially independent factors: hints, and the factors' integral."""
 
 import jax.numpy as jnp
 
-from macrozoo.inference.nuts.geometry import Array
+from macrozoo.inference.factor_guess import FactorGuess
+from macrozoo.inference.nuts.geometry import Array, Hint, Point, Values, volatility_hints
+from macrozoo.inference.tails import log_variance
+
+
+def hints(rough: FactorGuess) -> dict[str, Hint]:
+    return {
+        **volatility_hints("", rough.guess, 0.5, rough.noise),
+        **volatility_hints("factor_", rough.factor_guess, rough.factor_information),
+        "loadings": Hint(rough.loadings, rough.information, _per_factor_size),
+    }
+
+
+def _per_factor_size(values: Values) -> Array:
+    """The data pin down the loadings times the factor's typical size, so NUTS moves that product."""
+    return jnp.exp(-values["factor_log_vol"].mean(0) / 2)
+
+
+def log_likelihood(point: Point, y: Array, seen: Array, rounding: Array) -> Array:
+    """Of y (date, series) where it is `seen`, given the point's loadings and log variances."""
+    sites = point.outputs()
+    h, g = log_variance(sites), log_variance(sites, "factor_")
+    weights = seen * jnp.exp(-h)
+    return log_integral(y, point["loadings"], weights, g) - 0.5 * (seen * h + rounding * weights).sum()
 
 
 def log_integral(y: Array, loadings: Array, weights: Array, factor_log_variance: Array) -> Array:

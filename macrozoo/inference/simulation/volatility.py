@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from macrozoo.inference.simulation.priors import draw
+from macrozoo.inference.tails import log_variance
 from macrozoo.inference.volatility import Volatility
 from macrozoo.models.priors import Prior
 from macrozoo.models.spec import Arrays
@@ -51,3 +52,12 @@ def usual_tails(prefix: str, shape: tuple[int, ...], rng: np.random.Generator) -
     """The same at nu = 6, for example data."""
     nu = np.full(shape[1:], _USUAL_NU)
     return {f"{prefix}nu": nu, f"{prefix}log_tau": draw_log_tau(nu, shape, rng)}
+
+
+def draw_factor_shocks(parameters: Arrays, rng: np.random.Generator) -> np.ndarray:
+    """loadings f_t + e_t as (date, series), given the log variances of e and of the factors f."""
+    own, common = (
+        np.exp(h / 2) * rng.standard_normal(h.shape)
+        for h in (log_variance(parameters), log_variance(parameters, "factor_"))
+    )
+    return common @ parameters["loadings"].T + own

@@ -18,6 +18,7 @@ from macrozoo.models.priors import Prior
 from macrozoo.models.spec import Example, Options, Preparation, Sampling, Setup
 from macrozoo.zoo.bvar.errors import Rescaled
 from macrozoo.zoo.var import inputs, samples, schemes
+from macrozoo.zoo.var.examples import us_levels
 
 _START = {"lambda": 0.2, "soc": 1.0, "sur": 1.0}
 _START_OF_SCALES = {"s0": 3.0, "s1": 10.0, "s2": 5.0, "rho": 0.7}
@@ -188,7 +189,7 @@ _SAMPLING: Sampling = {
     "nuts": {"draws": 750, "warmup": 300, "rank": 0},
     "mode": {"draws": 2000},
 }
-_EXAMPLE = Example(samples.us_levels, options={"outliers": "covid"}, replacing={"outliers": "none"})
+_EXAMPLE = Example(us_levels, options={"outliers": "covid"}, replacing={"outliers": "none"})
 
 
 def _unused_priors(problem: Problem) -> dict[str, str]:

@@ -12,7 +12,7 @@ from macrozoo.models.bvar import dummy_rows, shock_scale
 from macrozoo.models.spec import Arrays
 from macrozoo.zoo.bvar import prepare as bvar_sample
 from macrozoo.zoo.bvar.prepare import Problem
-from macrozoo.zoo.var.samples import white_noise_columns
+from macrozoo.zoo.var.examples import blank_quarters, stable_lags
 
 _BURN_IN = 200
 
@@ -45,22 +45,14 @@ def draw_data(problem: Problem, parameters: Arrays, rng: np.random.Generator) ->
 def simulate(
     options: dict[str, Any], rng: np.random.Generator, dates: int = 160, series: int = 4
 ) -> tuple[Panel, Arrays]:
-    """A stable quarterly VAR. Each variable has roots 0.95 and 0.3, and reacts to the one before it.
-
-    White-noise variables have no own lags. With `outliers`, the sample ends in 2024.
-    """
-    names, lags = [f"y{j + 1}" for j in range(series)], options["lags"]
-    last = 2019 if options["outliers"] == "none" else 2024
-    year, quarter = divmod(4 * (last + 1) - dates, 4)
-    blank = Panel.from_arrays(np.zeros((dates, series)), "", names, f"{max(year, 1800)}Q{quarter + 1}")
-    own = np.eye(series)
-    own[white_noise_columns(blank, options["white_noise"])] = 0
-    coefficients = np.zeros((lags, series, series))
-    coefficients[:2] = [1.25 * own, -0.285 * own] if lags > 1 else [0.95 * own]
-    coefficients[0] += 0.03 * np.eye(series, k=-1) * (-1) ** np.arange(series)
+    """A stable quarterly VAR. With `outliers`, the sample ends in 2024."""
+    lags, blank = (
+        options["lags"],
+        blank_quarters(dates, series, 2019 if options["outliers"] == "none" else 2024),
+    )
     truth = {
         "intercept": np.full(series, 0.1),
-        "coefficients": coefficients,
+        "coefficients": stable_lags(blank, options),
         "covariance": linalg.toeplitz(0.4 ** np.arange(series)),
     }
     first = bvar_sample.first_outlier(blank, options, [])

@@ -7,8 +7,13 @@ import numpy as np
 from macrozoo.data import Panel
 from macrozoo.inference.simulation import Simulator
 from macrozoo.inference.simulation.priors import draw_coefficients
-from macrozoo.inference.simulation.volatility import draw_path, draw_volatility, usual_tails
-from macrozoo.inference.tails import has_tails, log_variance
+from macrozoo.inference.simulation.volatility import (
+    draw_factor_shocks,
+    draw_path,
+    draw_volatility,
+    usual_tails,
+)
+from macrozoo.inference.tails import has_tails
 from macrozoo.models.spec import Arrays
 from macrozoo.zoo.factor_sv.prepare import Problem, loading_pattern, volatilities
 
@@ -24,7 +29,7 @@ def draw_prior(problem: Problem, rng: np.random.Generator) -> Arrays:
 
 
 def draw_data(problem: Problem, parameters: Arrays, rng: np.random.Generator) -> np.ndarray:
-    return _returns(parameters, rng)
+    return draw_factor_shocks(parameters, rng)
 
 
 def simulate(
@@ -49,15 +54,7 @@ def simulate(
         if has_tails(options):
             truth |= usual_tails(prefix, (dates, count), rng)
     names = [f"y{i + 1}" for i in range(series)]
-    return Panel.from_arrays(_returns(truth, rng), countries, names, start="1990-01"), truth
-
-
-def _returns(parameters: Arrays, rng: np.random.Generator) -> np.ndarray:
-    own, common = (
-        np.exp(h / 2) * rng.standard_normal(h.shape)
-        for h in (log_variance(parameters), log_variance(parameters, "factor_"))
-    )
-    return common @ parameters["loadings"].T + own
+    return Panel.from_arrays(draw_factor_shocks(truth, rng), countries, names, start="1990-01"), truth
 
 
 SIMULATOR = Simulator(simulate, draw_prior, draw_data)

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from macrozoo.analysis.var.identification import LONG_RUN
-from macrozoo.data import Panel, example
+from macrozoo.data import Panel
 from macrozoo.data.text import listing
 from macrozoo.data.transforms import transformed_by
 from macrozoo.errors import DataWarning, InputError
@@ -137,9 +137,3 @@ def require_shocks(name: str, series: np.ndarray, residuals: np.ndarray, sample:
             f"{name} is predicted exactly by its own lags up to {sample.dates[-1]}, like a trend or a "
             "seasonal dummy. Leave it out with --variables."
         )
-
-
-def us_levels() -> Panel:
-    """The VARs' example: seven US series."""
-    levels = example("fred").select(variables="GDPC1,PCECC96,FPIx,PAYEMS,PCECTPI,FEDFUNDS,GS10")
-    return levels.transform("GDPC1,PCECC96,FPIx,PAYEMS,PCECTPI=log,percent")

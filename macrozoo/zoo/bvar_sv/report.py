@@ -1,0 +1,70 @@
+"""Report of the VAR with stochastic volatility: its volatilities, beside the items that the VARs share."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from macrozoo.analysis.posterior import Posterior, quantiles
+from macrozoo.report import figures, units
+from macrozoo.report.common import Report, band_table, parameter_table
+from macrozoo.report.outliers import outliers
+from macrozoo.zoo.var import report_shocks
+from macrozoo.zoo.var.report import items
+
+TITLE = "Bayesian vector autoregression with stochastic volatility"
+_MOST_PANELS = 35
+
+
+def finding(posterior: Posterior) -> str:
+    scale = posterior.bands("error_scale").sel(quantile=0.5).to_series()[posterior.problem.options["lags"] :]
+    largest = f"Shocks were largest in {scale.idxmax()}, at {scale.max():.1f} times their typical size."
+    return f"{report_shocks.finding(posterior)} {largest}"
+
+
+def volatility(posterior: Posterior, series: Any = None) -> Figure:
+    """Volatility of each series.
+
+    The standard deviation of its error one period ahead, from the factors and its own shocks together. The
+    scale is logarithmic.
+    """
+    data, lags = report_shocks.chosen(posterior, series), posterior.problem.options["lags"]
+    names = data.series[: None if series else _MOST_PANELS]
+    bands = quantiles(posterior.draws["volatility"].sel(series=names)[:, :, lags:])
+    titles, unit = units.titles(data, names, change=True), units.shared(data, names, change=True)
+    figure = figures.fans(data.times[lags:], bands, titles, unit)
+    for axes in figure.axes:
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.tick_params(axis="y", which="minor", labelleft=False)
+    if len(names) < len(data.series):
+        figure.supxlabel(f"The first {len(names)} of {len(data.series)} series")
+    return figure
+
+
+def hyperparameters(posterior: Posterior) -> pd.DataFrame:
+    """Tightness of the prior.
+
+    Posterior quantiles, for each variable's own lags, for the other variables', and for the sums of a random
+    walk's coefficients (soc). Smaller values hold them closer to the prior mean.
+    Under a horseshoe, these are its global scales.
+    """
+    return parameter_table(posterior, posterior.problem.data.tightnesses)
+
+
+def missing_values(posterior: Posterior) -> pd.DataFrame | None:
+    """Missing values.
+
+    Posterior quantiles of the values that the data lack, in the units that were fitted.
+    """
+    if "y_missing" not in posterior.draws:
+        return None
+    sample = posterior.problem.data.sample
+    cells = [(sample.dates[t], sample.series[j]) for t, j in np.argwhere(np.isnan(sample.values))]
+    return band_table(posterior.bands("y_missing")).set_axis(
+        pd.MultiIndex.from_tuples(cells, names=["date", "series"])
+    )
+
+
+REPORT = Report(TITLE, finding, items(volatility, hyperparameters, outliers, missing_values))
