@@ -2,11 +2,7 @@
 
 from pathlib import Path
 
-import numpy as np
-from measure import SEEDS, measured, run_parts
-
 import macrozoo
-from macrozoo.report.common import diagnostics
 
 NAME = "bvar-sv"
 

@@ -53,6 +53,14 @@ class FactorVolatility:
         own, common = (static.precisions(block.log_variance(state)) for block in (self.own, self.common))
         return own * self.seen, common
 
+    def log_likelihood(self, state: State) -> np.ndarray:
+        """(date,), with the factors integrated out, up to a constant."""
+        weights, factor_weights = self.weights(state)
+        root, pull = static.condition(self.y, weights, state["loadings"], factor_weights, -1)
+        own = self.seen * self.own.log_variance(state).T + weights * (self.y**2 + self.rounding)
+        common = np.log(np.einsum("jjt->jt", root) ** 2 / factor_weights) - pull**2
+        return -(own.sum(0) + common.sum(0)) / 2
+
     def blocks(self) -> list[Block]:
         return [self.factors_and_loadings, self.idiosyncratic_volatility, self.factor_volatility]
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from macrozoo.inference.gibbs import static_factors as static
+from macrozoo.inference.gibbs.factor_search import search
 from macrozoo.inference.gibbs.factor_volatility import FactorVolatility
 from macrozoo.inference.sampler import Block, Sampler, State
 from macrozoo.zoo.bvar_sv.gibbs_equations import Equations
@@ -73,6 +74,8 @@ class Gibbs(Sampler):
     def volatility(self, state: State, rng: np.random.Generator) -> None:
         """The factors, their loadings, and all the log variances."""
         self.errors.y = self._residuals(state, *self._completed(state))
+        if state["sweep"] == 0:
+            state |= search(self.errors, state, _ROUNDS * int(state["warmup"]), rng)
         for block in _ROUNDS * self.errors.blocks():
             block(state, rng)
 
@@ -84,7 +87,7 @@ class Gibbs(Sampler):
         self.equations.trade_with_factors(state, past, factors, factor_weights[later], rng)
 
     def tightness(self, state: State, rng: np.random.Generator) -> None:
-        """Given the coefficients, and then given their standardised values, with the factors integrated out."""
+        """Given the slopes, and then given their standardised values with the factors integrated out."""
         self.equations.update_scales(state, rng)
         (y, past), (weights, factor_weights) = self._completed(state), self.errors.weights(state)
 

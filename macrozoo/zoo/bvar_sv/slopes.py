@@ -22,7 +22,7 @@ class Layout(NamedTuple):
 
 
 def lay_out(lags: int, delta: np.ndarray, shock_sd: np.ndarray, sd: np.ndarray, summed: np.ndarray) -> Layout:
-    """The variables that are `summed` enter as their last level and their last changes. `sd` is the levels'."""
+    """The `summed` variables enter as their last level and their last changes. `sd` is the levels'."""
     mean = np.zeros((lags, len(delta), len(delta)))
     mean[0] = np.diag(delta)
     divisor = (np.arange(1, lags + 1)[:, None] - summed) * shock_sd
