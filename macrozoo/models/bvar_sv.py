@@ -30,7 +30,9 @@ from macrozoo.models.spec import ModelData, Option, Problem
 MODEL = "bvar-sv"  # whose data checks, reported quantities and report apply
 OPTIONS = {
     "lags": Option(4, "number of lags", minimum=1),
-    "factors": Option(1, "number of factors in the errors", minimum=1),
+    "factors": Option(
+        "auto", "factors in the errors; auto counts their clear principal components"
+    ),
     "errors": Option("normal", "law of the shocks; t has fat tails", choices=("normal", "t")),
     "white_noise": Option("", "variables whose prior mean is white noise, not a random walk: A,B or all"),
     "soc": Option(True, "shrink a random walk's sum of coefficients and its changes, not each of its lags"),
@@ -64,6 +66,7 @@ PRIORS = {
 class Data(ModelData):
     y: np.ndarray  # (date, series), NaN where missing
     ybar: np.ndarray  # (series,)
+    factors: int
     minnesota_mean: np.ndarray  # (slope, equation, variable)
     minnesota_sd: np.ndarray  # the same: s_i / (l s_j)
     tightnesses: tuple[str, ...]  # those that some slope has
@@ -76,7 +79,7 @@ class Data(ModelData):
 
 def model(problem: Problem[Data]) -> None:
     data, priors = problem.data, problem.priors
-    series, factors = len(data.ybar), problem.options["factors"]
+    series, factors = len(data.ybar), data.factors
 
     c = blocks.parameter("drift", priors, (series,))
     slopes = numpyro.sample("slopes", slope_prior(problem))

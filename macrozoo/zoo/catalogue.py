@@ -13,7 +13,7 @@ ZOO = {
         Definition("sv", "2336dd223574d265"),
         Definition("block-dfm", "c0afc9d981ba1926", ("em",)),
         Definition("bvar", "b04f90972c9f6f1a", ("mode",)),
-        Definition("bvar-sv", "c3239c7099a01f2e"),
+        Definition("bvar-sv", "a55711d0e9636a9b"),
         Definition("factor-sv", "96176a6322ec24e4"),
         Definition("panel-uc", "5935d1558faadd75"),
         Definition("world-country-sv", "37bb22fb2f4ecab3"),

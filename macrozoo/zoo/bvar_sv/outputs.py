@@ -23,7 +23,7 @@ _OF_ONE_FACTOR = ("loadings", "factor_phi", "factor_sigma", "factor_nu")
 
 def reported(problem: Problem) -> tuple[str, ...]:
     """Several factors can swap places, so what belongs to one of them is not identified."""
-    return _ALWAYS + (_OF_ONE_FACTOR if problem.options["factors"] == 1 else ())
+    return _ALWAYS + (_OF_ONE_FACTOR if problem.data.factors == 1 else ())
 
 
 def intercept(problem: Problem, draws: Arrays) -> np.ndarray:

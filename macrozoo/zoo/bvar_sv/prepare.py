@@ -16,7 +16,7 @@ from macrozoo.models import spec
 from macrozoo.models.bvar_sv import Data
 from macrozoo.models.priors import HORSESHOES
 from macrozoo.models.spec import Example, Options, Preparation, Sampling, Setup
-from macrozoo.zoo.bvar_sv import slopes
+from macrozoo.zoo.bvar_sv import factor_count, slopes
 from macrozoo.zoo.bvar_sv.errors import FactorErrors
 from macrozoo.zoo.var import samples, schemes
 from macrozoo.zoo.var.examples import us_levels
@@ -53,23 +53,24 @@ Problem = spec.Problem[Inputs]
 def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
     notes: list[str] = []
     sample, lags, factors = samples.variables(panel, options, notes), options["lags"], options["factors"]
-    _require_enough(sample, lags, factors)
+    _require_enough(sample, lags, 1 if factors == factor_count.AUTO else factors)
     samples.warn_of_unlogged(sample)
     y, seen = sample.values, ~np.isnan(sample.values)
-    delta, filled, ybar = (
-        samples.prior_means(sample, options["white_noise"]),
-        _filled(y),
-        np.nanmean(y, axis=0),
-    )
+    delta = samples.prior_means(sample, options["white_noise"])
+    filled, ybar = _filled(y), np.nanmean(y, axis=0)
     s, sd = _shock_sd(sample, filled, lags), np.nanstd(y, axis=0)
     layout = slopes.lay_out(lags, delta, s, sd, summed=(delta == 1) & options["soc"])
 
     stacked, residuals = _ridge(filled - ybar, layout, s)
     shocks = np.where(seen, np.vstack([np.full((lags, len(s)), np.nan), residuals]), np.nan)
+    if factors == factor_count.AUTO:
+        factors = factor_count.suggested(shocks)
+        notes.append(f"The errors' correlations suggest factors={factors}. See the table correlations.")
     changes = np.diff(filled, axis=0, prepend=np.nan)
     data = Inputs(
         y=y,
         ybar=ybar,
+        factors=factors,
         **layout._asdict(),
         first=filled[:lags],
         first_sd=np.where(seen[:lags], s, _VAGUE * sd),
@@ -101,7 +102,8 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
 def _require_enough(sample: Panel, lags: int, factors: int) -> None:
     if len(sample.series) <= factors:
         raise InputError(
-            f"factors={factors} needs at least {factors + 1} series. The data have {len(sample.series)}."
+            f"With factors={factors}, this VAR needs at least {factors + 1} series. "
+            f"The data have {len(sample.series)}."
         )
     needed = 2 * lags + 1 + samples.SPARE_DATES
     require_usable(sample, min_dates=max(needed, _FEWEST_DATES))
@@ -191,7 +193,7 @@ PREPARATION = Preparation(
     _DIMS,
     _SAMPLING,
     Example(us_levels),
-    samples.READERS,
+    samples.READERS | {"factors": factor_count.read_count},
     auxiliary=("factors", "loadings_global", "slopes", "slopes_local"),
     unused_priors=_unused_priors,
     needs=lambda problem: Needs(problem.data.sample, outlier_ranges=20, pandemic=False, pegs=True),

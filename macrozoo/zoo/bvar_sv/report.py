@@ -10,17 +10,30 @@ from macrozoo.analysis.posterior import Posterior, quantiles
 from macrozoo.report import figures, units
 from macrozoo.report.common import Report, band_table, parameter_table
 from macrozoo.report.outliers import outliers
+from macrozoo.zoo.bvar_sv import factor_count
 from macrozoo.zoo.var import report_shocks
 from macrozoo.zoo.var.report import items
 
 TITLE = "Bayesian vector autoregression with stochastic volatility"
-_MOST_PANELS = 35
+_MOST_PANELS, _MOST_PAIRS = 35, 10
+_WIDE_GAP, _GAP_ERRORS = 0.25, 4.0  # between two correlations: as it is, and in standard errors
 
 
 def finding(posterior: Posterior) -> str:
     scale = posterior.bands("error_scale").sel(quantile=0.5).to_series()[posterior.problem.options["lags"] :]
     largest = f"Shocks were largest in {scale.idxmax()}, at {scale.max():.1f} times their typical size."
-    return f"{report_shocks.finding(posterior)} {largest}"
+    return " ".join(filter(None, (report_shocks.finding(posterior), largest, _few_factors(posterior))))
+
+
+def _few_factors(posterior: Posterior) -> str:
+    data, widest = posterior.problem.data, factor_count.correlations(posterior).head(1)
+    (pair,), (found,), (fitted,) = widest.index, widest["found"], widest["fitted"]
+    if abs(found - fitted) < max(_WIDE_GAP, _GAP_ERRORS / np.sqrt(len(data.y))):
+        return ""
+    return (
+        f"The errors of {' and '.join(pair)} correlate {found:.2f}, but factors={data.factors} gives them "
+        f"{fitted:.2f}. If their effects on each other matter, use more factors."
+    )
 
 
 def volatility(posterior: Posterior, series: Any = None) -> Figure:
@@ -53,6 +66,15 @@ def hyperparameters(posterior: Posterior) -> pd.DataFrame:
     return parameter_table(posterior, posterior.problem.data.tightnesses)
 
 
+def correlations(posterior: Posterior) -> pd.DataFrame:
+    """Correlations that the factors miss most.
+
+    The mean correlation of two series' errors, as found in the data and as the factors give it. Impact
+    responses rest on the second, so a wide gap calls for more factors.
+    """
+    return factor_count.correlations(posterior).head(_MOST_PAIRS)
+
+
 def missing_values(posterior: Posterior) -> pd.DataFrame | None:
     """Missing values.
 
@@ -67,4 +89,4 @@ def missing_values(posterior: Posterior) -> pd.DataFrame | None:
     )
 
 
-REPORT = Report(TITLE, finding, items(volatility, hyperparameters, outliers, missing_values))
+REPORT = Report(TITLE, finding, items(volatility, hyperparameters, correlations, outliers, missing_values))

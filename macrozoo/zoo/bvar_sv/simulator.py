@@ -17,6 +17,7 @@ from macrozoo.inference.simulation.volatility import (
 from macrozoo.inference.tails import has_tails
 from macrozoo.models.priors import HORSESHOES
 from macrozoo.models.spec import Arrays
+from macrozoo.zoo.bvar_sv.factor_count import AUTO
 from macrozoo.zoo.bvar_sv.prepare import Problem, volatilities
 from macrozoo.zoo.bvar_sv.slopes import lag_matrices
 from macrozoo.zoo.var.examples import blank_quarters, stable_lags
@@ -69,7 +70,8 @@ def simulate(
     The loadings are N(0.5, 0.5^2). (mu, phi, sigma) is (0, 0.95, 0.25) for the factors and (-1, 0.9, 0.3) for
     the rest. A t has nu = 6.
     """
-    blank, factors = blank_quarters(dates, series, last=2019), options["factors"]
+    blank = blank_quarters(dates, series, last=2019)
+    factors = 1 if options["factors"] == AUTO else options["factors"]
     truth = {
         "intercept": np.zeros(series),
         "coefficients": stable_lags(blank, options),

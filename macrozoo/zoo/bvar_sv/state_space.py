@@ -18,7 +18,7 @@ def outcome(problem: Problem) -> Outcome:
 
 def system(problem: Problem, draw: Arrays) -> System:
     data, lags = problem.data, problem.options["lags"]
-    built = System(problem.options["factors"], data.y, Paths.of(draw, "factor_", ""), lags, regimes=2)
+    built = System(data.factors, data.y, Paths.of(draw, "factor_", ""), lags, regimes=2)
     series, first = built.series, np.s_[:lags, built.series]
     built.effects[0, series, 0, built.states] = draw["loadings"]
     built.effects[0, series, 1:, series] = np.swapaxes(draw["coefficients"], 0, 1)
