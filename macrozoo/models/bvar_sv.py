@@ -30,9 +30,7 @@ from macrozoo.models.spec import ModelData, Option, Problem
 MODEL = "bvar-sv"  # whose data checks, reported quantities and report apply
 OPTIONS = {
     "lags": Option(4, "number of lags", minimum=1),
-    "factors": Option(
-        "auto", "factors in the errors; auto counts their clear principal components"
-    ),
+    "factors": Option("auto", "factors in the errors; auto counts their clear principal components"),
     "errors": Option("normal", "law of the shocks; t has fat tails", choices=("normal", "t")),
     "white_noise": Option("", "variables whose prior mean is white noise, not a random walk: A,B or all"),
     "soc": Option(True, "shrink a random walk's sum of coefficients and its changes, not each of its lags"),

@@ -20,7 +20,7 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore::macrozoo.errors.DataWarning", "ignore::macrozoo.errors.ConvergenceWarning"
 )
 QUICK = {"draws": 3, "warmup": 2, "thin": 1, "chains": 1, "workers": 1}
-SERIES = {"sv": 1, "bvar": 2, "factor-sv": 3, "block-dfm": 9, "world-country-sv": 12}
+SERIES = {"sv": 1, "bvar": 2, "bvar-sv": 2, "factor-sv": 3, "block-dfm": 9, "world-country-sv": 12}
 LAGS = {"one": {"options": {"lags": 1}}, "two": {"options": {"lags": 2}}}
 
 

@@ -20,6 +20,12 @@ GROUPS = ("world", "country")
 CASES = {
     "sv": ({}, {"mu": "Normal(0, 2)"}, 24, 1, 8),
     "bvar": ({"lags": 2, "horizon": 2}, {"lambda": "Gamma(4, 16)"}, 18, 2, 4),
+    "bvar-sv": (
+        {"lags": 2, "horizon": 2, "factors": 1},
+        {"own_tightness": "Gamma(4, 20)", "cross_tightness": "Gamma(4, 30)", "soc_tightness": "Gamma(4, 40)"}
+        | {"drift": "Normal(0, 0.5)"},
+        *(20, 3, 6),
+    ),
     "factor-sv": ({}, {"mu": "Normal(-1, 2)"}, 20, 4, 15),
     "block-dfm": ({}, {"sigma": "RootInverseGamma(3, 4)"}, 22, 9, 10),
     "growth-volatility": (

@@ -142,6 +142,21 @@ def test_var_forecasts_carry_on_the_outliers_scale():
     assert_same(moments("bvar", problem, draw), *expected)
 
 
+def test_forecasts_of_the_var_with_volatility_follow_each_dates_covariance():
+    from macrozoo.inference.simulation.dynamics import run_var
+    from macrozoo.inference.simulation.volatility import draw_factor_shocks
+
+    problem = small_problem("bvar-sv", {"lags": 2, "factors": 2}, None, [(-1, 1)], dates=30, series=3)
+    draw, longer = without_volatility_shocks(prior_draw("bvar-sv", problem) | {"y_missing": np.array([0.7])})
+    ybar, last = problem.data.ybar, np.nan_to_num(problem.y[-2:], nan=0.7)
+
+    def simulate(rng):
+        pushes = draw["drift"] + draw_factor_shocks(longer, rng)[-AHEAD:]
+        return ybar + run_var(draw["coefficients"], np.vstack([last - ybar, pushes]))[2:]
+
+    assert_same(moments("bvar-sv", problem, draw), *exact(simulate, np.zeros(0)))
+
+
 @pytest.mark.parametrize("process", ["ar1", "random-walk"])
 @pytest.mark.parametrize(("model", "series"), [("sv", 1), ("factor-sv", 3)])
 def test_variances_match_the_lognormal_mean(model, series, process):

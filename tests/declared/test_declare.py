@@ -38,6 +38,7 @@ NUMPYRO = {
     ),
     "world-country-sv": ({"dates": 24, "series": 16}, {"country_factors": 2}, {}, ["X"]),
     "block-dfm": ({"dates": 26, "series": 9}, {"volatility": "both", "lags": 2}, {}, ["y"]),
+    "bvar-sv": ({"dates": 24, "series": 3}, {"lags": 2}, {}, ["y"]),
     "panel-uc": ({"dates": 16, "series": 6}, {}, STABLE, ["inflation", "output"]),
 }
 

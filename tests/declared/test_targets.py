@@ -35,6 +35,7 @@ SIZES = {
     "block-dfm": {"dates": 26, "series": 15, "gaps": GAPS},
     "panel-uc": {"dates": 16, "series": 6, "gaps": GAPS},
     "bvar": {"dates": 40, "series": 2},
+    "bvar-sv": {"dates": 20, "series": 3, "gaps": GAPS[:3]},
     "growth-volatility": {"dates": 26, "series": 8, "gaps": GAPS},
 }
 SMOOTH = {
@@ -64,8 +65,10 @@ CASES = [
     ("growth-volatility", {"lags": 2, "pooling": True, "regional_factors": 0}, {}),
     ("growth-volatility", {"lags": 0, "regional_factors": 2}, {}),
     ("factor-sv", {"errors": "t"}, {}),
+    ("bvar-sv", {"lags": 2, "factors": 2, "white_noise": "y2"}, {}),
 ]
 LONG_CASES = [
+    ("bvar-sv", {"lags": 2, "errors": "t", "soc": False}, {"coefficients": "RegularisedHorseshoe"}),
     ("sv", {"errors": "t", "mean": True}, {}),
     ("sv", {"errors": "t", "regressors": "x", "leverage": True}, {}),
     ("panel-uc", {"errors": "t"}, SMOOTH),
@@ -244,7 +247,7 @@ def test_every_model_and_option_is_covered_or_leaves_the_density_alone():
         *("tightness", "break_date", "input", "wild", "min_dates", "market", "tolerance", "iterations"),
         *("inflation", "output", "anchors", "growth", "volatility", "weights", "report_weights", "horizon"),
         *("factor", "identification", "shock", "order", "signs", "tries", "instrument", "impact"),
-        *("forecast", "conditions"),
+        *("forecast", "conditions", "date"),
     }
     tried = [*CASES, *LONG_CASES, *(("bvar", options, {}) for options in VARS)]
     for model in catalogue.ZOO:

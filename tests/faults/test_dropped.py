@@ -28,6 +28,7 @@ SIZES = {
     "panel-uc": {"dates": 16, "series": 6},
     "block-dfm": {"dates": 26, "series": 9},
     "bvar": {"dates": 40, "series": 2},
+    "bvar-sv": {"dates": 24, "series": 2},
     "growth-volatility": {"dates": 24, "series": 6},
 }
 SWITCHES = {
@@ -44,6 +45,7 @@ SWITCHES = {
         {"dummies": "soc", "outliers": "covid", "fix": "s1=3"},
         {"white_noise": "all", "fix": "lambda=1"},
     ],
+    "bvar-sv": [{"lags": 1}, {"white_noise": "all", "errors": "t"}],
     "growth-volatility": [{"pooling": True, "lags": 0, "regional_factors": 0}],
 }
 

@@ -16,7 +16,7 @@ from tests.faults.advice import chain, changed, cut_as_told, only, transformed_a
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.ConvergenceWarning")
 SHORT = {"draws": 10, "warmup": 5, "thin": 1, "chains": 2, "workers": 1}
 UC = {"inflation": "consumption_deflator", "output": "gdp"}
-OF_CHANGES = [model for model in catalogue.ZOO if model != "bvar"]
+OF_CHANGES = [model for model in catalogue.ZOO if model not in ("bvar", "bvar-sv")]
 
 
 def clean(model):
@@ -85,7 +85,7 @@ def test_a_level_among_returns(model):
 @pytest.mark.parametrize("model", catalogue.ZOO)
 def test_a_flat_stretch(model):
     panel, options = clean(model)
-    panel = changed(panel, np.s_[:20, 0], panel.values[20, 0] if model == "bvar" else 0.0)
+    panel = changed(panel, np.s_[:20, 0], 0.0 if model in OF_CHANGES else panel.values[20, 0])
     message = only(warned(model, panel, options), "Flat stretches")
     assert f"{panel.series[0]} {panel.dates[0]} to " in message
     assert warned(model, cut_as_told(panel, message), options) == []

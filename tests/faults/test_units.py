@@ -14,6 +14,7 @@ SCALE_FREE = {
     "sv": ("phi", "sigma"),
     "block-dfm": ("loadings", "rho"),
     "bvar": ("lambda", "soc", "sur"),
+    "bvar-sv": ("own_tightness", "cross_tightness", "factor_phi", "phi"),
     "factor-sv": ("factor_phi", "phi"),
     "panel-uc": ("Phi", "P"),
     "world-country-sv": ("loadings", "world_phi"),

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore::macrozoo.errors.DataWarning", "ignore::macrozoo.errors.ConvergenceWarning"
 )
 HEADER = "date,series,mean,q05,q16,q50,q84,q95"
-VOLATILE = {"sv", "factor-sv", "world-country-sv", "panel-uc"}
+VOLATILE = {"sv", "bvar-sv", "factor-sv", "world-country-sv", "panel-uc"}
 SAMPLERS = [(name, each) for name, model in catalogue.ZOO.items() for each in ("gibbs", *model.estimators)]
 
 
@@ -35,7 +35,7 @@ def test_every_model_forecasts_its_edge_and_its_horizon(model, sampler, monkeypa
     monkeypatch.setattr(paths, "_PATHS", 400)
     panel = ragged(model)
     result = macrozoo.fit(
-        model, panel, sampler=sampler, **QUICK | {"draws": 12 if model == "panel-uc" else 2}
+        model, panel, sampler=sampler, **QUICK | {"draws": 12 if model in ("panel-uc", "bvar-sv") else 2}
     )
     table, ahead = result.table("forecast_bands", horizon=2), panel.future_dates(2)
     edge = [(date, panel.series[0]) for date in panel.dates[-2:]]

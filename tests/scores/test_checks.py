@@ -25,6 +25,11 @@ CASES = {
     "sv": (1, "mu phi sigma", ""),
     "factor-sv": (4, "loadings mu phi sigma factor_phi factor_sigma", ""),
     "bvar": (2, "lambda soc sur", ""),
+    "bvar-sv": (
+        3,
+        "own_tightness cross_tightness soc_tightness drift loadings mu phi sigma factor_phi factor_sigma",
+        "coefficients",
+    ),
     "block-dfm": (4, "loadings rho sigma factor_ar", ""),
     "growth-volatility": (8, "coefficient mean spread sigma rho", ""),
     "panel-uc": (

@@ -159,6 +159,16 @@ def test_a_series_that_the_factors_explain_almost_exactly_does_no_harm():
     assert log_densities(system).sum() == pytest.approx(particles.log_likelihood(system, 1000, rng), abs=1.0)
 
 
+def test_the_var_with_still_volatilities_matches_its_simulator():
+    problem = small_problem("bvar-sv", {"lags": 2, "factors": 2}, gaps=GAPS[1:], dates=24, series=3)
+    draw = prior_draw("bvar-sv", problem) | {"sigma": np.full(3, STILL), "factor_sigma": np.full(2, STILL)}
+    draw |= {"log_vol": np.tile(draw["mu"], (24, 1)), "factor_log_vol": np.zeros((24, 2))}
+    simulator = catalogue.ZOO["bvar-sv"].simulator
+    expected = oracles.of_simulator(lambda rng: simulator.draw_data(problem, draw, rng), problem.y)
+    found = log_densities(scores_of("bvar-sv").system(problem, draw))
+    assert found[2:] == pytest.approx(expected[2:], rel=1e-5, abs=1e-5)
+
+
 def test_factor_sv_with_still_volatilities_is_a_static_normal():
     problem = small_problem("factor-sv", {"factors": 2}, gaps=GAPS, dates=24, series=5)
     draw = prior_draw("factor-sv", problem) | {"sigma": np.full(5, STILL), "factor_sigma": np.full(2, STILL)}

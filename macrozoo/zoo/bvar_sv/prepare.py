@@ -23,6 +23,7 @@ from macrozoo.zoo.var.examples import us_levels
 
 _VAGUE = 10.0  # standard deviations of a series
 _FEWEST_DATES = 20
+_DIGITS = 8  # of a usual shock, to which two changes that are equal on paper agree in any units
 _ROUGH_TIGHTNESS = 0.05
 _ROBUST_DF, _ROBUST_STEPS = 5.0, 10  # of the Student t under which rough fits discount outliers
 _LEAST_SCALE = 0.05  # of the plain standard deviation, for a series that mostly stands still
@@ -66,7 +67,7 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
     if factors == factor_count.AUTO:
         factors = factor_count.suggested(shocks)
         notes.append(f"The errors' correlations suggest factors={factors}. See the table correlations.")
-    changes = np.diff(filled, axis=0, prepend=np.nan)
+    changes = s * np.round(np.diff(filled, axis=0, prepend=np.nan) / s, _DIGITS)
     data = Inputs(
         y=y,
         ybar=ybar,

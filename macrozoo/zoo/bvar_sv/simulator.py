@@ -55,7 +55,7 @@ def draw_data(problem: Problem, parameters: Arrays, rng: np.random.Generator) ->
     """If `parameters` hold the missing values, those become the new data's."""
     data = problem.data
     pushes = parameters["drift"] + draw_factor_shocks(parameters, rng)
-    pushes[: len(data.first)] = rng.normal(data.first - data.ybar, data.first_sd)
+    pushes[: len(data.first)] = data.first - data.ybar + data.first_sd * rng.standard_normal(data.first.shape)
     y = data.ybar + run_var(parameters["coefficients"], pushes)
     if "y_missing" in parameters:
         parameters["y_missing"] = y[np.isnan(data.y)]

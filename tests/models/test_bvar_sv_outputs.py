@@ -1,0 +1,143 @@
+"""What the VAR with stochastic volatility reports, where the covariance changes from date to date."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+import macrozoo
+from macrozoo.analysis.var import history
+from macrozoo.analysis.var.narratives import Episodes, Narrative
+from macrozoo.errors import InputError
+from macrozoo.zoo.var.form import completed
+from tests.helpers import pose, wide_panel, with_gaps
+from tests.models.test_bvar_sv import clusters
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::macrozoo.errors.DataWarning", "ignore::macrozoo.errors.ConvergenceWarning"
+)
+NAME, LAGS = "bvar-sv", 2
+SHORT = {"draws": 40, "warmup": 20, "thin": 2, "chains": 2, "workers": 1}
+GAPS = [(slice(0, 4), 1), (slice(50, 53), 0), (-1, 2)]
+PANEL, TRUTH = macrozoo.simulate(NAME, options={"lags": LAGS}, dates=120, series=3)
+SIGNS = "demand: y1>0, y2>0"
+
+
+@pytest.fixture(scope="module")
+def result():
+    return macrozoo.fit(NAME, with_gaps(PANEL, GAPS), options={"lags": LAGS}, **SHORT)
+
+
+def flat(draws):
+    return draws.values.reshape(-1, *draws.shape[2:])
+
+
+def errors_of(result):
+    draws = {name: flat(result[name]) for name in ("intercept", "coefficients", "y_missing")}
+    return history.residuals(completed(result.panel.values, draws), draws["intercept"], draws["coefficients"])
+
+
+def test_volatilities_and_missing_values_cover_the_truth(result):
+    common = (TRUTH["loadings"] ** 2 * np.exp(TRUTH["factor_log_vol"])).sum("factor")
+    true, bands = np.sqrt(np.exp(TRUTH["log_vol"]) + common), result.bands("volatility")
+    assert ((bands[0] < true) & (true < bands[4])).mean() > 0.75  # of a nominal 90%
+    table, hidden = result.table("missing_values"), PANEL.values[np.isnan(result.panel.values)]
+    assert table.index[-1] == (PANEL.dates[-1], "y3") and len(table) == 8
+    assert ((table["q05"] < hidden) & (hidden < table["q95"])).sum() >= 6
+
+
+@pytest.mark.parametrize("date", ["last", "2005Q3"])
+def test_responses_and_shares_at_a_date_come_from_its_covariance(result, date):
+    draws = result.posterior.sel(date=PANEL.dates[-1] if date == "last" else date)
+    loadings = flat(draws["loadings"] * np.exp(draws["factor_log_vol"] / 2))
+    expected = loadings @ loadings.mT + np.exp(flat(draws["log_vol"]))[:, None] * np.eye(3)
+    assert flat(result.covariance(date)) == pytest.approx(expected)
+    impact = np.linalg.cholesky(expected)
+    assert flat(result.responses(date=date))[:, 0] == pytest.approx(impact)
+    shares = flat(result.variance_decomposition(date=date))[:, 0]
+    assert shares == pytest.approx(impact**2 / (impact**2).sum(-1, keepdims=True))
+    assert not np.allclose(flat(result.responses())[:, 0], impact, rtol=0.05)
+
+
+def test_recursive_shocks_follow_each_dates_cholesky_factor(result):
+    date = 30
+    root = np.linalg.cholesky(flat(result.covariance(PANEL.dates[date])))
+    white = np.linalg.solve(root, errors_of(result)[:, date - LAGS, :, None])[..., 0]
+    growth = np.einsum("dii->di", root) / np.einsum("dii->di", flat(result["impact"]))
+    assert flat(result.shocks().sel(date=PANEL.dates[date])) == pytest.approx(white * growth)
+
+
+@pytest.mark.parametrize("settings", [{}, {"signs": SIGNS}], ids=["recursive", "signs"])
+def test_contributions_sum_to_the_data_and_to_each_draws_missing_values(result, settings):
+    total = flat(result.historical_decomposition(draws=True, **settings).sum("part"))
+    y = result.panel.values[LAGS:]
+    assert total[:, ~np.isnan(y)] == pytest.approx(np.tile(y[~np.isnan(y)], (len(total), 1)))
+    assert total[:, -1, 2] == pytest.approx(flat(result["y_missing"])[:, -1])
+
+
+def test_narratives_hold_in_the_shocks_that_are_shown(result):
+    signs = f"{SIGNS}, positive in 2001Q1, negative in 2003Q2"
+    free, held = (result.shocks(signs=each).sel(date=["2001Q1", "2003Q2"]) for each in (SIGNS, signs))
+    assert (np.sign(flat(held)[..., 0]) == [1, -1]).all()
+    assert not (np.sign(flat(free)[..., 0]) == [1, -1]).all()
+
+
+@settings(max_examples=15, deadline=None, derandomize=True)
+@given(st.sampled_from(["positive", "largest", "overwhelming", "negligible"]), st.integers(0, 99))
+def test_a_covariance_that_only_scales_gives_the_narratives_of_a_constant_one(kind, seed):
+    rng, count = np.random.default_rng(seed), 30
+    root, scale = np.tril(rng.normal(size=(3, 3))) + 3 * np.eye(3), rng.uniform(0.5, 3, (1, 2))
+    covariance, errors = (root @ root.T)[None], rng.normal(size=(1, 2, 3))
+    dated = covariance[:, None] * scale[..., None, None] ** 2
+    rotations = stats.ortho_group.rvs(3, count, rng)
+    responses = np.broadcast_to(rng.normal(size=(2, 3, 3)), (count, 2, 3, 3))
+    constant, changing = (
+        Episodes.of([Narrative(0, kind, 0, 1, 1)], errors, covariance, scale, lambda rows, each=each: each)
+        for each in (None, dated)
+    )
+    arguments = np.zeros(count, int), responses, rotations, 1
+    assert (constant.met(*arguments) == changing.met(*arguments)).all()
+
+
+def test_a_shock_that_keeps_its_impact_is_uncorrelated_with_the_rest_of_the_error():
+    rng = np.random.default_rng(0)
+    root, impact = rng.normal(size=(4, 4)), rng.normal(size=(4, 1))
+    dated = np.broadcast_to(root @ root.T, (4, 4, 4))
+    shocks = history.structural_shocks(root.T, dated, np.broadcast_to(impact, (4, 4, 1)))
+    assert shocks.T @ (root.T - shocks @ impact.T) == pytest.approx(np.zeros((1, 4)), abs=1e-9)
+
+
+def test_conditions_and_scenarios_are_met(result):
+    path = PANEL.values[-1, 2] + np.array([0.5, 1.0])
+    assert flat(result.forecast(3, {"y3": list(path)})["path"])[:, :2, 2] == pytest.approx(
+        np.tile(path, (80, 1))
+    )
+    driven = result.scenario({"y3": list(path)}, 3, shock="y3")
+    assert flat(driven["path"])[:, :2, 2] == pytest.approx(np.tile(path, (80, 1)))
+    plain = flat(result.forecast(3)["expected"])
+    assert flat(driven["expected"])[:, 0, :2] == pytest.approx(plain[:, 0, :2])  # they are ordered before it
+
+
+def test_the_finding_names_a_correlation_that_the_factors_miss():
+    panel, options = wide_panel(clusters((2, 6))), {"lags": 1, "white_noise": "all"}
+    few, enough = (macrozoo.fit(NAME, panel, options=options | {"factors": n}, **SHORT) for n in (1, "auto"))
+    assert "use more factors" in few.finding and "use more factors" not in enough.finding
+    table = few.table("correlations")
+    assert set(table.index[:3]) == {("y1", "y2"), ("y1", "y3"), ("y2", "y3")}
+    assert table["found"].iloc[0] == pytest.approx(0.8, abs=0.08) and abs(table["fitted"].iloc[0]) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("panel", "options", "message"),
+    [
+        (PANEL, {"factors": 3}, "at least 4 series"),
+        (PANEL, {"factors": 0}, "Option factors must be auto or"),
+        (PANEL, {"factors": "1.5"}, "Option factors must be auto or"),
+        (PANEL, {"date": "2040Q1"}, "2040Q1"),
+        (with_gaps(PANEL, [(slice(10, None), 1)]), {}, "y2 has 10 values"),
+    ],
+)
+def test_bad_input_is_named(panel, options, message):
+    with pytest.raises(InputError, match=message):
+        pose(NAME, panel, options)
