@@ -13,6 +13,13 @@ cpu <- function(work) {
   cat(used[["user.self"]] + used[["sys.self"]])
 }
 
+flat <- function(values, name) {
+  rows <- t(matrix(values, ncol = draws))
+  colnames(rows) <- paste0(name, "[", seq_len(ncol(rows)) - 1, "]")
+  rows
+}
+own <- seq_len(ncol(y))
+
 if (package == "stochvol") {
   start <- list(mu = 0, phi = 0.9, sigma = 0.2, nu = Inf, rho = 0, beta = NA, latent0 = 0)
   cpu(fit <- svsample_fast_cpp(
@@ -25,15 +32,30 @@ if (package == "stochvol") {
     y, factors = 2, draws = draws, burnin = warmup, restrict = "upper",
     priorfacloadtype = "normal", priorfacload = 1, runningstore = 0, quiet = TRUE
   ))
-  flat <- function(values, name) {
-    rows <- t(matrix(values, ncol = draws))
-    colnames(rows) <- paste0(name, "[", seq_len(ncol(rows)), "]")
-    rows
-  }
-  own <- seq_len(ncol(y))
   kept <- cbind(
     flat(covmat(fit), "last_covariance"), flat(fit$facload, "loadings"),
     flat(fit$para[1, own, ], "mu"), flat(fit$para[2, , ], "phi"), flat(fit$para[3, , ], "sigma")
+  )
+} else if (package == "bayesianVARs") {
+  # The data come divided by the scales of the Minnesota prior.
+  assignInNamespace("MP_sigma_sq", function(Y, p) rep(1, ncol(Y)), "bayesianVARs")
+  on_lags <- specify_prior_phi(
+    data = y, lags = 4L, prior = "HMP", HMP_lambda1 = c(0.01, 0.01), HMP_lambda2 = c(0.01, 0.01)
+  )
+  on_errors <- specify_prior_sigma(
+    data = y, type = "factor", factor_factors = 1L, factor_priorfacloadtype = "normal",
+    factor_priorfacload = 1, quiet = TRUE
+  )
+  cpu(fit <- bvar(
+    y, lags = 4L, draws = draws, burnin = warmup, prior_intercept = 10,
+    prior_phi = on_lags, prior_sigma = on_errors, sv_keep = "last", quiet = TRUE
+  ))
+  by_lag <- array(fit$PHI[-nrow(fit$PHI), , ], c(ncol(y), 4, ncol(y), draws))
+  kept <- cbind(
+    flat(aperm(by_lag, c(1, 3, 2, 4)), "coefficients"), flat(abs(fit$facload), "loadings"),
+    flat(sqrt(fit$phi_hyperparameter[1, ]), "own_tightness"),
+    flat(sqrt(fit$phi_hyperparameter[2, ]), "cross_tightness"),
+    flat(fit$sv_para[1, own, ], "mu"), flat(fit$sv_para[2, own, ], "phi"), flat(fit$sv_para[3, own, ], "sigma")
   )
 } else {
   psi <- apply(y, 2, function(series) {

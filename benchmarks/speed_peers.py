@@ -21,16 +21,17 @@ import macrozoo
 from macrozoo import Panel
 from macrozoo.inference import chain_statistics
 from macrozoo.inference.segment import Plan, Position, advance
-from macrozoo.models.spec import Arrays
+from macrozoo.models.spec import Arrays, Problem
 from macrozoo.zoo import catalogue
 from macrozoo.zoo.block_dfm import em as estimator
 
 SEEDS = range(3)
+_KEPT = {"mu", "phi", "sigma", "loadings", "last_covariance", "lambda", "soc", "sur"}
 Draws = tuple[pd.DataFrame, float]  # a column per quantity, and the CPU seconds
 
 
-def _ours(name: str, panel: Panel, options: dict[str, Any], plan: Plan) -> Draws:
-    definition, problem = catalogue.ZOO[name], catalogue.find(name).pose(panel, options)
+def _ours(name: str, problem: Problem, plan: Plan) -> Draws:
+    definition = catalogue.ZOO[name]
     paths = [name for name, dims in problem.dims.items() if dims[:1] == ("date",)]
 
     class LastDate(definition.gibbs):
@@ -45,11 +46,13 @@ def _ours(name: str, panel: Panel, options: dict[str, Any], plan: Plan) -> Draws
     draws = run.draws
     if name == "factor-sv":
         draws |= definition.outputs.derive(problem, draws, np.random.default_rng(0))
+    if name == "bvar-sv":
+        draws["loadings"] = np.abs(draws["loadings"])
+    kept = _KEPT | ({"coefficients", "own_tightness", "cross_tightness"} if name == "bvar-sv" else set())
     frames = {
         name: pd.DataFrame(draws[name].reshape(plan.draws, -1)).add_prefix(f"{name}[").add_suffix("]")
         for name in draws
-        if name.removeprefix("factor_") in ("mu", "phi", "sigma", "loadings", "last_covariance")
-        or name in ("lambda", "soc", "sur")
+        if name.removeprefix("factor_") in kept
     }
     return pd.concat(frames.values(), axis=1), run.position.cpu_seconds
 
@@ -97,15 +100,34 @@ def _print_rates(label: str, runs: list[Draws], quantity: str, sweeps: int) -> N
 
 
 def _race(
-    name: str, package: str, panel: Panel, options: dict[str, Any], quantity: str, draws: int, out: Path
-) -> None:
+    name: str, package: str, problem: Problem, quantity: str, draws: int, out: Path
+) -> tuple[list[Draws], list[Draws]]:
     plans = [Plan(draws, draws // 5, 1, 1, seed) for seed in SEEDS]
     sweeps = plans[0].warmup + draws
-    _print_rates("macrozoo", [_ours(name, panel, options, plan) for plan in plans], quantity, sweeps)
+    ours, theirs = [_ours(name, problem, plan) for plan in plans], []
+    _print_rates("macrozoo", ours, quantity, sweeps)
     if _installed(package):
-        _print_rates(package, [_theirs(package, panel, plan, out) for plan in plans], quantity, sweeps)
+        theirs = [_theirs(package, problem.panel, plan, out) for plan in plans]
+        _print_rates(package, theirs, quantity, sweeps)
     else:
         print(f"{package} is not installed in R. See the recorded baseline in docs/speed.md.")
+    return ours, theirs
+
+
+def _print_gaps(ours: list[Draws], theirs: list[Draws]) -> None:
+    """Between the posterior means of all seeds, in Monte Carlo errors."""
+    names = ours[0][0].columns.intersection(theirs[0][0].columns)
+    means, variances = [], []
+    for runs in (ours, theirs):
+        values = np.stack([draws[names].to_numpy().T for draws, _ in runs], axis=1)
+        means.append(values.mean((1, 2)))
+        variances.append(values.var((1, 2)) / chain_statistics.diagnose(values)[1])
+    gaps = pd.Series(abs(means[0] - means[1]) / np.sqrt(sum(variances)), names.str.split("[").str[0])
+    print(gaps.groupby(level=0).agg(["count", "median", "max"]).round(1).to_string())
+
+
+def _pose(name: str, panel: Panel, **options: Any) -> Problem:
+    return catalogue.find(name).pose(panel, options)
 
 
 def currencies(shared: Path) -> Panel:
@@ -115,16 +137,30 @@ def currencies(shared: Path) -> Panel:
 
 def sv(shared: Path, out: Path) -> None:
     panel = macrozoo.read(shared / "reference/sv_T1000_data.csv")
-    _race("sv", "stochvol", panel, {}, "sigma", 25_000, out)
+    _race("sv", "stochvol", _pose("sv", panel), "sigma", 25_000, out)
 
 
 def factor_sv(shared: Path, out: Path) -> None:
-    _race("factor-sv", "factorstochvol", currencies(shared), {"factors": 2}, "last_covariance", 5000, out)
+    problem = _pose("factor-sv", currencies(shared), factors=2)
+    _race("factor-sv", "factorstochvol", problem, "last_covariance", 5000, out)
 
 
 def bvar(shared: Path, out: Path) -> None:
     panel = macrozoo.read(shared / "reference/bvar22_data.csv")
-    _race("bvar", "BVAR", panel, {"ybar": "sample"}, "lambda", 4000, out)
+    _race("bvar", "BVAR", _pose("bvar", panel, ybar="sample"), "lambda", 4000, out)
+
+
+def bvar_sv(shared: Path, out: Path) -> None:
+    """The changes of the 22 variables, under bayesianVARs' hierarchical Minnesota prior, with one factor."""
+    changes = macrozoo.read(shared / "reference/bvar22_data.csv").transform("diff,demean")
+    options = {"white_noise": "all", "factors": 1}
+    panel = changes.with_values(changes.values / _pose("bvar-sv", changes, **options).data.shock_sd)
+    priors = dict.fromkeys(("own_tightness", "cross_tightness"), "RootGamma(0.01, 0.01)")
+    priors |= {"drift": "Normal(0, 10)", "mu": "Normal(0, 10)", "loadings": "Normal(0, 1)"}
+    problem = catalogue.find("bvar-sv").pose(panel, options, priors)
+    ours, theirs = _race("bvar-sv", "bayesianVARs", problem, "coefficients", 4000, out)
+    if theirs:
+        _print_gaps(ours, theirs)
 
 
 def em(shared: Path, out: Path) -> None:

@@ -114,9 +114,11 @@ def crosscheck(shared: Path, out: Path) -> None:
 
 
 def crosscheck_robust(shared: Path, out: Path) -> None:
-    """Six of the countries in the GVAR data."""
-    panel = eleven_countries(shared, "y,Dp,eq").select("USA,CAN,DEU,FRA,JPN,AUS")
-    settings = {"options": {"preset": "robust", "world_factors": 2}, "overwrite": True}
+    """The national accounts of six countries of the core, from 1990."""
+    panel = _core(shared).select(
+        "USA,GBR,CAN,ESP,NLD,JPN", "gdp,consumption,investment,exports,imports", "1990"
+    )
+    settings = {"options": {"preset": "robust"}, "until_converged": 45, "overwrite": True}
     for seed in SEEDS:
         with measured(f"seed {seed}"):
             check = macrozoo.crosscheck(NAME, panel, out=out / f"check_robust_{seed}", seed=seed, **settings)

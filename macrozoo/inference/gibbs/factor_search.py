@@ -6,7 +6,6 @@ Arrangements within its noise of one another are left to different chains, where
 """
 
 from copy import deepcopy
-from itertools import cycle, islice
 
 import numpy as np
 
@@ -14,21 +13,21 @@ from macrozoo.inference.gibbs.factor_volatility import FactorVolatility
 from macrozoo.inference.sampler import State
 from macrozoo.inference.volatility import rough_log_variance
 
-_SETTLING, _SCORING = 25, 25  # the sweeps of a trial
+_SETTLING, _SCORING = 20, 40  # the sweeps of a trial
+_LEAST_CLOSENESS = 1e-4
 _LEFT_OVER = 0.3  # of a restarted factor's part in a series, added to that series' own shocks
 
 
 def search(errors: FactorVolatility, state: State, sweeps: int, rng: np.random.Generator) -> State:
     """The best state that about so many `sweeps` find, for the shocks that `errors` holds."""
-    series, factors = errors.mask.shape
     trials = sweeps // (_SETTLING + _SCORING)
     if trials < 2:
         return state
     best = deepcopy(state)
     best_score = _run_trial(errors, best, rng)
-    for anchor in islice(cycle(rng.permutation(series)), trials - 1):
+    for index in range(trials - 1):
         trial = deepcopy(best)
-        _restart(errors, trial, int(rng.integers(factors)), anchor, rng)
+        _restart(errors, trial, index % errors.mask.shape[1], rng)
         if (score := _run_trial(errors, trial, rng)) > best_score:
             best, best_score = trial, score
     return best
@@ -45,15 +44,16 @@ def _run_trial(errors: FactorVolatility, state: State, rng: np.random.Generator)
     return float((np.mean(by_date, axis=0) - np.var(by_date, axis=0) / 2).sum())
 
 
-def _restart(
-    errors: FactorVolatility, state: State, factor: int, anchor: int, rng: np.random.Generator
-) -> None:
-    """Make a `factor` what the other factors leave of the `anchor` series."""
+def _restart(errors: FactorVolatility, state: State, factor: int, rng: np.random.Generator) -> None:
+    """Make a `factor` what the others leave of one series, most likely one with close companions."""
     loadings, seen = state["loadings"], errors.seen
     loadings[:, factor] = 0.0
     rest = seen * (errors.y - loadings @ state["factors"])
+    paths = rough_log_variance(np.where(seen, rest, np.nan).T).T
+    closeness = (np.corrcoef(rest * np.exp(-paths / 2)) ** 4).sum(1) - 1 + _LEAST_CLOSENESS
+    anchor = rng.choice(len(rest), p=closeness / closeness.sum())
 
-    path = rough_log_variance(np.where(seen[anchor], rest[anchor], np.nan))
+    path = paths[anchor]
     weighted = rest[anchor] * np.exp(-path)
     slopes = rest @ weighted / (1 + seen @ (rest[anchor] * weighted))
     loadings[:, factor] = slopes * np.exp(path.mean() / 2)

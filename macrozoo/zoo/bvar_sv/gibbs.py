@@ -12,6 +12,7 @@ from macrozoo.zoo.bvar_sv.prepare import Problem, volatilities
 from macrozoo.zoo.bvar_sv.slopes import slope_regressors, stack
 
 _ROUNDS = 2  # of the errors' updates in a sweep. They cost less than the equations, and mix more slowly
+_SEARCH = 4  # such updates that go to the search, for each sweep of warm-up
 
 
 class Gibbs(Sampler):
@@ -75,7 +76,7 @@ class Gibbs(Sampler):
         """The factors, their loadings, and all the log variances."""
         self.errors.y = self._residuals(state, *self._completed(state))
         if state["sweep"] == 0:
-            state |= search(self.errors, state, _ROUNDS * int(state["warmup"]), rng)
+            state |= search(self.errors, state, _SEARCH * int(state["warmup"]), rng)
         for block in _ROUNDS * self.errors.blocks():
             block(state, rng)
 

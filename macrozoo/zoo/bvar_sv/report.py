@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from macrozoo.analysis.posterior import Posterior, quantiles
 from macrozoo.report import figures, units
@@ -49,6 +50,7 @@ def volatility(posterior: Posterior, series: Any = None) -> Figure:
     figure = figures.fans(data.times[lags:], bands, titles, unit)
     for axes in figure.axes:
         axes.set_yscale("log")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
         axes.yaxis.set_major_formatter("{x:g}")
         axes.tick_params(axis="y", which="minor", labelleft=False)
     if len(names) < len(data.series):
