@@ -72,18 +72,13 @@ def backtest(shared: Path, out: Path) -> None:
         "bvar-sv": {},
         "bvar-sv, t": {"options": {"errors": "t"}},
     }
+    origins = {"first_origin": "2000Q1", "every": 3, "horizons": "1,4"}
     lengths = {"chains": 2, "draws": 150, "warmup": 50, "thin": 2}
     with measured("backtest"), warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        result = macrozoo.backtest(
-            NAME,
-            variants=variants,
-            first_origin="2000Q1",
-            every=3,
-            horizons="1,4",
-            out=out / "backtest",
-            **lengths,
-        )
-    print(result)
+        result = macrozoo.backtest(NAME, variants=variants, out=out / "backtest", **origins, **lengths)
+    scores = result.scores.assign(period=np.where(result.scores["date"] < "2020", "to 2019", "from 2020"))
+    means = scores.groupby(["period", "horizon", "variant"])[["log_score", "joint_log_score"]].mean()
+    print(result, means.round(2).to_string(), sep="\n")
 
 
 if __name__ == "__main__":

@@ -115,10 +115,9 @@ def crosscheck(shared: Path, out: Path) -> None:
 
 def crosscheck_robust(shared: Path, out: Path) -> None:
     """The national accounts of six countries of the core, from 1990."""
-    panel = _core(shared).select(
-        "USA,GBR,CAN,ESP,NLD,JPN", "gdp,consumption,investment,exports,imports", "1990"
-    )
-    settings = {"options": {"preset": "robust"}, "until_converged": 45, "overwrite": True}
+    accounts = "gdp,consumption,investment,exports,imports"
+    panel = _core(shared).select("USA,GBR,CAN,ESP,NLD,JPN", accounts, start="1990")
+    settings = {"options": {"preset": "robust"}, "minutes": 45, "overwrite": True}
     for seed in SEEDS:
         with measured(f"seed {seed}"):
             check = macrozoo.crosscheck(NAME, panel, out=out / f"check_robust_{seed}", seed=seed, **settings)

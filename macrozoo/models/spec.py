@@ -39,6 +39,7 @@ Options = Mapping[str, Any]
 Priors = Mapping[str, Prior]
 Sampling = Mapping[str, Mapping[str, float]]
 D = TypeVar("D")
+D_co = TypeVar("D_co", covariant=True)
 
 
 @dataclass(frozen=True)
@@ -150,13 +151,13 @@ class Preparation:
 
 
 @dataclass(frozen=True)
-class Problem(Generic[D]):
+class Problem(Generic[D_co]):
     """One posterior: data, options and priors."""
 
     panel: Panel
     options: dict[str, Any]
     priors: dict[str, Prior]
-    data: D
+    data: D_co
     coords: dict[str, Sequence[Any]]
     dims: Dims
     notes: list[str]
@@ -177,7 +178,7 @@ class Problem(Generic[D]):
         data: Any = self.data
         return data.y if isinstance(data, ModelData) else data["y"]
 
-    def observing(self, y: np.ndarray) -> Problem[D]:
+    def observing(self, y: np.ndarray) -> Problem[D_co]:
         """The same problem with other values in the same places."""
         data: Any = self.data
         data = data.observing(y) if isinstance(data, ModelData) else data | {"y": y}

@@ -63,13 +63,11 @@ class Gibbs(Sampler):
 
     def missing_values(self, state: State, rng: np.random.Generator) -> None:
         """All at once, with the factors integrated out. The next block draws those again."""
-        data, (weights, factor_weights) = self.problem.data, self.errors.weights(state)
+        data, lags, loadings = self.problem.data, state["coefficients"], state["loadings"]
+        weights, factor_weights = self.errors.weights(state)
         errors = self._residuals(state, self.y, self.past)
-        root, pull = static.condition(errors, weights, state["loadings"], factor_weights, -1)
-        changes = draw_missing(
-            *(self.gaps, data.first_sd**-2, state["coefficients"]),
-            *(errors, weights, state["loadings"], root, pull, rng),
-        )
+        root, pull = static.condition(errors, weights, loadings, factor_weights, -1)
+        changes = draw_missing(self.gaps, data.first_sd**-2, lags, errors, weights, loadings, root, pull, rng)
         state["y_missing"] = data.filled[self.gaps] + changes
 
     def volatility(self, state: State, rng: np.random.Generator) -> None:

@@ -43,7 +43,7 @@ class Equations:
         self.mean = stack(drift_mean, self.lag_mean)
 
     def start(self, rng: np.random.Generator) -> State:
-        usual = [USUAL_TIGHTNESS[name] for name in self.names]
+        usual = np.array([USUAL_TIGHTNESS[name] for name in self.names])
         tightness = within(self.priors, usual * np.exp(0.7 * rng.standard_normal(len(usual))))
         state = {name: np.array(value) for name, value in zip(self.names, tightness, strict=True)}
         state["tightness_log_step"] = np.full(len(usual), -1.0)

@@ -31,7 +31,7 @@ def draw_prior(problem: Problem, rng: np.random.Generator) -> Arrays:
         | _draw_lags(problem, rng)
         | draw_coefficients("loadings", problem.priors["loadings"], free, rng)
         | draw_volatility(own, (dates, series), rng)
-        | draw_volatility(common, (dates, free.shape[1]), rng)
+        | draw_volatility(common, (dates, problem.data.factors), rng)
     )
 
 

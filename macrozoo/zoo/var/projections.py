@@ -48,8 +48,9 @@ def simulated(posterior: Posterior, steps: int | None, conditions: Any, seed: in
     table = with_edge(_condition_table(posterior, steps, conditions), problem.data.edge, sample)
 
     def compute(batch: Arrays) -> Arrays:
-        y, future = completed(problem.y, batch), problem.data.errors.future(batch, len(table), rng)
-        found = forecasts.forecast(y, batch["intercept"], batch["coefficients"], *future, rng, table)
+        y, lags = completed(problem.y, batch), batch["coefficients"]
+        covariance, scale = problem.data.errors.future(batch, len(table), rng)
+        found = forecasts.forecast(y, batch["intercept"], lags, covariance, scale, rng, table)
         return {name: getattr(found, name) for name in kept}
 
     arrays = in_batches(compute, reduced_form(posterior))
