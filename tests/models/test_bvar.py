@@ -47,8 +47,8 @@ def test_geweke(case, replications):
 def test_geweke_catches_a_missing_jacobian():
     problem = tiny("default")
     planted = Gibbs(problem)
-    right = planted.hyper.evaluate
-    planted.hyper.evaluate = lambda x, jacobian=True: right(x, False)
+    right = planted.hyper.evaluate_at
+    planted.hyper.evaluate_at = lambda values, jacobian=True: right(values, False)
     assert not geweke_excess("bvar", problem, 250, 4, planted).empty
 
 

@@ -1,13 +1,14 @@
 """The Bayesian VAR given its hyperparameters: the marginal likelihood, and exact draws of the rest.
 
-All of it follows from the Cholesky factor of the cross-products of regressors and targets, with the
-prior's precision added. These are held in error-correction form: the regressors are 1,
-y_{t-1} - ybar and the lagged changes, and the target is the change. Then levels of any size lose no
-digits, and both kinds of dummy observation add to the diagonal alone.
+The prior's normalising constant has a closed form. All else follows from the Cholesky factor of the
+cross-products of regressors and targets, with the prior's precision added. These are held in error-correction
+form: the regressors are 1, y_{t-1} - ybar and the lagged changes, and the target is the change. Then levels
+of any size lose no digits, and both kinds of dummy observation add to the diagonal alone.
 """
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 from scipy import linalg, special
@@ -18,6 +19,7 @@ from macrozoo.models.spec import Arrays
 from macrozoo.zoo.bvar.prepare import Problem
 
 Values = Mapping[str, float]
+_REMEMBERED = 10  # factors: a sweep's proposals, and the point that they may fall back to
 
 
 class Conjugate:
@@ -55,6 +57,11 @@ class Conjugate:
         if "sur" in used:
             self.dummies["sur"][0] = 1
             self.freedom += 1
+        self.log_psi = np.log(psi).sum()
+        self.log_precision = np.log(precision).sum() - math.log(INTERCEPT_VARIANCE)  # at lambda = 1
+        self.sum_variance = self.ybar**2 * (1 / precision).reshape(self.lags, size).sum(0)  # of ybar sum(A)
+        self.summed_variance = self.sum_variance * delta
+        self.unexplained = ((1 - delta) * self.ybar**2 / psi).sum()  # by the prior mean, in the sur row
         dates = len(self.since)
         self.log_constant = (
             special.multigammaln((self.freedom + dates) / 2, size)
@@ -69,45 +76,55 @@ class Conjugate:
             [np.ones(len(y) - lags), y[lags - 1 : -1] - self.ybar, *earlier, change[lags - 1 :]]
         )
         calm, self.rescaled = rows[self.since < 0], rows[self.since >= 0]
-        self.products = calm.T @ calm
+        self.products = calm.T @ calm + self.constant
+        self._factor = lru_cache(_REMEMBERED)(self._factorise)
 
-    def _prior_products(self, values: Values) -> np.ndarray:
+    def _factorise(self, *items: tuple[str, float]) -> np.ndarray:
+        values = dict(items)
         products = self.minnesota * values["lambda"] ** -2
-        products += self.constant
+        products += self.products
         for name, diagonal in self.dummies.items():
             products.ravel()[:: len(products) + 1] += diagonal * values[name] ** -2
-        return products
+        if len(self.rescaled):
+            weighted = self.rescaled / self._scales(values)[:, None]
+            products += weighted.T @ weighted
+        return _cholesky(products)
+
+    def _prior_log_determinants(self, values: Values) -> tuple[float, float]:
+        """Of the coefficients' precision and of Sigma's scale, given the dummy observations.
+
+        The soc rows are independent under the Minnesota prior, and the sur row is taken given them.
+        """
+        squared, soc, sur = values["lambda"] ** 2, values.get("soc", math.inf), values.get("sur", math.inf)
+        of_soc = 1 + self.summed_variance * (squared / soc**2)
+        of_sur = 1 + (INTERCEPT_VARIANCE + squared * (self.sum_variance / of_soc).sum()) / sur**2
+        minnesota = self.log_precision - (self.k - 1) * math.log(squared)
+        return (
+            minnesota + np.log(of_soc).sum() + math.log(of_sur),
+            self.log_psi + math.log1p(self.unexplained / sur**2 / of_sur),
+        )
 
     def _scales(self, values: Values) -> np.ndarray:
         count = len(self.rescaled)
-        if not count:
-            return np.empty(0)
         later = 1 + (values["s2"] - 1) * values["rho"] ** np.arange(count)
         return np.concatenate([[values["s0"], values["s1"]], later])[:count]
 
-    def _with_data(self, prior: np.ndarray, scales: np.ndarray) -> np.ndarray:
-        products = prior + self.products
-        if len(scales):
-            weighted = self.rescaled / scales[:, None]
-            products += weighted.T @ weighted
-        return products
-
     def log_ml(self, values: Values) -> float:
         """The log density of the data given the first p rows and the hyperparameters."""
-        k, prior, scales = self.k, self._prior_products(values), self._scales(values)
-        after = np.log(_cholesky(self._with_data(prior, scales)).diagonal())
-        before = np.log(_cholesky(prior).diagonal())
+        precision, scale = self._prior_log_determinants(values)
+        after = np.log(self._factor(*values.items()).diagonal())
+        rescaling = np.log(self._scales(values)).sum() if len(self.rescaled) else 0.0
         return float(
             self.log_constant
-            - self.size * (after[:k].sum() - before[:k].sum() + np.log(scales).sum())
-            - (self.freedom + len(self.since)) * after[k:].sum()
-            + self.freedom * before[k:].sum()
+            - self.size * (after[: self.k].sum() - precision / 2 + rescaling)
+            - (self.freedom + len(self.since)) * after[self.k :].sum()
+            + self.freedom * scale / 2
         )
 
     def draw(self, values: Values, rng: np.random.Generator | None) -> Arrays:
         """The intercept, coefficients and covariance: a draw, or without `rng` their posterior means."""
         k, size, freedom = self.k, self.size, self.freedom + len(self.since)
-        lower = _cholesky(self._with_data(self._prior_products(values), self._scales(values)))
+        lower = self._factor(*values.items())
         if rng is None:
             spread, noise = lower[k:, k:].T / math.sqrt(freedom - size - 1), np.zeros((k, size))
         else:

@@ -1,5 +1,6 @@
 """The posterior of the Bayesian VAR's free hyperparameters, on the logit scale of their ranges."""
 
+import math
 from functools import partial
 from itertools import combinations_with_replacement
 
@@ -36,10 +37,15 @@ class Hyperparameters:
 
     def evaluate(self, x: np.ndarray, jacobian: bool = True) -> tuple[float, float]:
         """The log posterior density, up to a constant, and the log marginal likelihood."""
-        values = self.values(x)
-        density = sum(_log_prior(row, values[name]) for name, row in zip(self.names, self.rows, strict=True))
-        if jacobian:
-            density -= float((np.logaddexp(0, x) + np.logaddexp(0, -x)).sum())
+        return self.evaluate_at(self.values(x), jacobian)
+
+    def evaluate_at(self, values: Values, jacobian: bool = True) -> tuple[float, float]:
+        density = 0.0
+        for name, row in zip(self.names, self.rows, strict=True):
+            density += _log_prior(row, values[name])
+            if jacobian:
+                slope = (values[name] - row[priors.LOWER]) * (row[priors.UPPER] - values[name])
+                density += math.log(slope) if slope > 0 else -math.inf
         if density == -np.inf:
             return density, density
         log_ml = self.conjugate.log_ml(values)
