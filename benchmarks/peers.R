@@ -1,5 +1,5 @@
 # One chain of an R package on the model, priors and data of a case of speed.py.
-# Rscript peers.R PACKAGE DATA.csv SEED WARMUP DRAWS OUT.csv: writes the draws, and prints the CPU seconds.
+# Rscript peers.R PACKAGE DATA.csv SEED WARMUP DRAWS OUT.csv [VARIANT]: writes the draws, and prints the CPU seconds.
 arguments <- commandArgs(trailingOnly = TRUE)
 package <- arguments[1]
 y <- as.matrix(read.csv(arguments[2]))
@@ -20,7 +20,16 @@ flat <- function(values, name) {
 }
 own <- seq_len(ncol(y))
 
-if (package == "stochvol") {
+variant <- arguments[7]
+
+if (package == "stochvol" && identical(variant, "command")) {
+  cpu(fit <- svsample(y[, 1], draws, warmup, thin = 20, quiet = TRUE))
+  kept <- as.matrix(para(fit))[, c("mu", "phi", "sigma")]
+} else if (package == "stochvol" && !is.na(variant)) {
+  sampler <- if (variant == "nu") svtsample else svlsample
+  cpu(fit <- sampler(y[, 1], draws, warmup, keeptime = "last", quiet = TRUE))
+  kept <- as.matrix(para(fit))[, c("mu", "phi", "sigma", variant)]
+} else if (package == "stochvol") {
   start <- list(mu = 0, phi = 0.9, sigma = 0.2, nu = Inf, rho = 0, beta = NA, latent0 = 0)
   cpu(fit <- svsample_fast_cpp(
     y[, 1], draws, warmup,

@@ -126,7 +126,16 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     run_parts(
         __doc__,
-        *(speed_peers.sv, speed_peers.factor_sv, speed_peers.bvar, speed_peers.bvar_sv, speed_peers.em),
+        *(
+            speed_peers.sv,
+            speed_peers.sv_command,
+            speed_peers.sv_t,
+            speed_peers.sv_leverage,
+            speed_peers.factor_sv,
+            speed_peers.bvar,
+            speed_peers.bvar_sv,
+            speed_peers.em,
+        ),
         *(sweeps, growth, start_up, cold, large_world_country, large_panel_uc),
         *(speed_nuts.nuts_panel_uc, speed_nuts.nuts_world_country),
     )

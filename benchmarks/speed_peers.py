@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from block_dfm import simulated
+from measure import COMMAND
 from statsmodels_peer import peer_log_likelihood, peer_model
 from threadpoolctl import threadpool_limits
 
@@ -26,7 +27,7 @@ from macrozoo.zoo import catalogue
 from macrozoo.zoo.block_dfm import em as estimator
 
 SEEDS = range(3)
-_KEPT = {"mu", "phi", "sigma", "loadings", "last_covariance", "lambda", "soc", "sur"}
+_KEPT = {"mu", "phi", "sigma", "nu", "rho", "loadings", "last_covariance", "lambda", "soc", "sur"}
 Draws = tuple[pd.DataFrame, float]  # a column per quantity, and the CPU seconds
 
 
@@ -57,7 +58,7 @@ def _ours(name: str, problem: Problem, plan: Plan) -> Draws:
     return pd.concat(frames.values(), axis=1), run.position.cpu_seconds
 
 
-def _theirs(package: str, panel: Panel, plan: Plan, out: Path) -> Draws:
+def _theirs(package: str, panel: Panel, plan: Plan, out: Path, *variant: str) -> Draws:
     data, draws = out / "peer_data.csv", out / "peer_draws.csv"
     pd.DataFrame(panel.values, columns=panel.series).to_csv(data, index=False)
     arguments = [
@@ -68,6 +69,7 @@ def _theirs(package: str, panel: Panel, plan: Plan, out: Path) -> Draws:
         plan.warmup,
         plan.draws,
         draws,
+        *variant,
     ]
     one_thread = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
     seconds = subprocess.check_output(["Rscript", *map(str, arguments)], env=one_thread, text=True)
@@ -100,14 +102,14 @@ def _print_rates(label: str, runs: list[Draws], quantity: str, sweeps: int) -> N
 
 
 def _race(
-    name: str, package: str, problem: Problem, quantity: str, draws: int, out: Path
+    name: str, package: str, problem: Problem, quantity: str, draws: int, out: Path, *variant: str
 ) -> tuple[list[Draws], list[Draws]]:
     plans = [Plan(draws, draws // 5, 1, 1, seed) for seed in SEEDS]
     sweeps = plans[0].warmup + draws
     ours, theirs = [_ours(name, problem, plan) for plan in plans], []
     _print_rates("macrozoo", ours, quantity, sweeps)
     if _installed(package):
-        theirs = [_theirs(package, problem.panel, plan, out) for plan in plans]
+        theirs = [_theirs(package, problem.panel, plan, out, *variant) for plan in plans]
         _print_rates(package, theirs, quantity, sweeps)
     else:
         print(f"{package} is not installed in R. See the recorded baseline in docs/speed.md.")
@@ -138,6 +140,38 @@ def currencies(shared: Path) -> Panel:
 def sv(shared: Path, out: Path) -> None:
     panel = macrozoo.read(shared / "reference/sv_T1000_data.csv")
     _race("sv", "stochvol", _pose("sv", panel), "sigma", 25_000, out)
+
+
+def sv_t(shared: Path, out: Path) -> None:
+    panel = macrozoo.read(shared / "reference/sv_T1000_data.csv")
+    _race("sv", "stochvol", _pose("sv", panel, errors="t"), "sigma", 10_000, out, "nu")
+
+
+def sv_leverage(shared: Path, out: Path) -> None:
+    panel = macrozoo.read(shared / "reference/sv_T1000_data.csv")
+    _race("sv", "stochvol", _pose("sv", panel, leverage=True), "sigma", 10_000, out, "rho")
+
+
+def sv_command(shared: Path, out: Path) -> None:
+    """Whole commands, which keep every 20th of 200,000 sweeps with its path. Ours also writes its report."""
+    data, rates = shared / "reference/sv_T1000_data.csv", {"macrozoo": [], "stochvol": []}
+    lengths = ["--draws=10000", "--warmup=100", "--thin=20", "--chains=1", "--workers=1"]
+    for seed in SEEDS:
+        began = _children_seconds()
+        arguments = ["fit", "sv", data, f"--seed={seed}", f"--out={out / 'sv'}", "--overwrite", *lengths]
+        subprocess.run([*COMMAND, *arguments], capture_output=True, check=True)
+        summary = pd.read_csv(out / "sv/summary.csv", index_col="name")
+        rates["macrozoo"].append(summary["ess"]["sigma"] / (_children_seconds() - began))
+        if _installed("stochvol"):
+            began, plan = _children_seconds(), Plan(200_000, 2000, 1, 1, seed)
+            sigma = _theirs("stochvol", macrozoo.read(data), plan, out, "command")[0]["sigma"].to_numpy()
+            ess = chain_statistics.diagnose(sigma[None, None])[1][0]
+            rates["stochvol"].append(ess / (_children_seconds() - began))
+    print({side: np.sort(values).round().tolist() for side, values in rates.items()})
+
+
+def _children_seconds() -> float:
+    return os.times().children_user + os.times().children_system
 
 
 def factor_sv(shared: Path, out: Path) -> None:

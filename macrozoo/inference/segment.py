@@ -65,7 +65,8 @@ def _run(sweep: Sampler, plan: Plan, position: Position, deadline: float, carefu
     if position.state:
         state, rng.bit_generator.state = _copy(position.state), position.generator
     else:
-        state = {**sweep.start(rng), "sweep": np.array(0), "warmup": np.array(plan.warmup * plan.thin)}
+        counts = {"sweep": 0, "warmup": plan.warmup * plan.thin, "thin": plan.thin}
+        state = sweep.start(rng) | {name: np.array(count) for name, count in counts.items()}
     draws, stats = defaultdict(list), defaultdict(list)
     failure, iteration = "", position.iteration
     while iteration < plan.warmup + plan.draws:

@@ -4,14 +4,14 @@ import numpy as np
 
 from macrozoo.inference.gibbs import tail_kernels
 from macrozoo.inference.gibbs.priors import rows, within
-from macrozoo.inference.gibbs.volatility import VolatilityBlock
-from macrozoo.inference.sampler import State
+from macrozoo.inference.gibbs.volatility import INDEPENDENT, TRANSPORT_MOVES, VolatilityBlock
+from macrozoo.inference.gibbs.volatility_transport import Shocks, transport
+from macrozoo.inference.sampler import State, share_of_sweeps
 from macrozoo.inference.tails import log_tau_given
 from macrozoo.inference.volatility import Volatility
 from macrozoo.models.priors import Prior
 
-_WITH_PATH = 0.25  # the share of sweeps, for each of a block's `moves`, that move nu together with the path
-_JOINT_STEPS = 2
+_WITH_PATH = 0.25  # the least share of sweeps, for each of a block's `moves`, that carry the path along
 
 
 class TailBlock:
@@ -52,8 +52,10 @@ class TailBlock:
 class TailedVolatility(VolatilityBlock):
     """A `VolatilityBlock` whose shocks are Student t, with the `TailBlock` that it runs first."""
 
-    def __init__(self, block: Volatility, shape: tuple[int, ...], moves: int = 1) -> None:
+    def __init__(self, block: Volatility, shape: tuple[int, ...], moves: int = 1, carried: float = 0) -> None:
         super().__init__(block, shape, moves)
+        self.carried_with_nu = carried
+        self.steps = (2 * TRANSPORT_MOVES, INDEPENDENT) if carried else (TRANSPORT_MOVES, 0.0)
         assert block.nu is not None
         self.tails = TailBlock(block.prefix, block.nu, shape)
 
@@ -75,15 +77,17 @@ class TailedVolatility(VolatilityBlock):
         """With tau integrated out, so it must be drawn next."""
         (log_vol, mu, phi, sigma), nu = self.arrays(state), state[self.tails.nu].reshape(-1)
         total, count = self.tails.by_path(squares)
-        for i in np.flatnonzero(rng.random(len(nu)) < _WITH_PATH * self.moves).tolist():
+        share = max(share_of_sweeps(state, self.carried_with_nu), _WITH_PATH * self.moves)
+        for i in np.flatnonzero(rng.random(len(nu)) < share).tolist():
             h, theta = log_vol[:, i].copy(), np.array([mu[i], phi[i], sigma[i]])
-            nu[i] = tail_kernels.update_with_path(
-                *(h, theta, nu[i], total[i], count[i], self.priors[i], self.tails.priors[i]),
-                *(self.first, self.level[i, 1], state[self.walk][i], _JOINT_STEPS, rng),
-            )
+            priors = self.priors[i], self.tails.priors[i]
+            known = Shocks(total[i], count[i], *priors, self.first, self.level[i, 1])
+            nu[i] = transport(h, theta, nu[i], known, state[self.walk][i], *self.steps, rng)
             log_vol[:, i], (mu[i], phi[i], sigma[i]) = h, theta
 
 
-def volatility_block(block: Volatility, shape: tuple[int, ...], moves: int = 1) -> VolatilityBlock:
+def volatility_block(
+    block: Volatility, shape: tuple[int, ...], moves: int = 1, carried: float = 0
+) -> VolatilityBlock:
     """With fat tails if `block` has a prior on nu."""
-    return (VolatilityBlock if block.nu is None else TailedVolatility)(block, shape, moves)
+    return (VolatilityBlock if block.nu is None else TailedVolatility)(block, shape, moves, carried)

@@ -9,10 +9,12 @@ import numpy as np
 from macrozoo.inference.gibbs import volatility_kernels as one
 from macrozoo.inference.gibbs.numerics import kernel
 from macrozoo.inference.gibbs.priors import FIRST, nearest_normal, rows, within
-from macrozoo.inference.sampler import State, tuning_gain
+from macrozoo.inference.gibbs.volatility_transport import Shocks, transport
+from macrozoo.inference.sampler import State, share_of_sweeps, tuning_gain
 from macrozoo.inference.volatility import Volatility
 
 _INTERWOVEN = 0.25  # the share of sweeps that also interweave; more costs time and adds little
+TRANSPORT_MOVES, INDEPENDENT = 2, 0.7
 _SWING = -0.7  # over-relaxation of the paths, once warm-up has brought them in from their starting values
 
 
@@ -35,11 +37,12 @@ def _zeros(dates: int, paths: int) -> np.ndarray:
 class VolatilityBlock:
     """Keeps `<prefix>log_vol` (date, *shape) and `<prefix>mu`, `phi`, `sigma` (*shape) in the state.
 
-    `moves` is the number of Metropolis steps on (phi, sigma) in a sweep.
+    `moves` is the number of Metropolis steps on (phi, sigma) in a sweep. The dearer steps of
+    `volatility_transport` are `carried` out so many times for each kept draw, which needs few of them.
     """
 
-    def __init__(self, block: Volatility, shape: tuple[int, ...], moves: int = 1) -> None:
-        self.shape, self.moves = shape, moves
+    def __init__(self, block: Volatility, shape: tuple[int, ...], moves: int = 1, carried: float = 0) -> None:
+        self.shape, self.moves, self.carried = shape, moves, carried
         self.log_vol, self.mu, self.phi, self.sigma, self.walk, self.accepted = (
             block.prefix + name for name in ("log_vol", "mu", "phi", "sigma", "walk", "path_acceptance")
         )
@@ -93,7 +96,7 @@ class VolatilityBlock:
         squares = np.ascontiguousarray(squares).reshape(*log_vol.shape, -1)
         state[self.accepted][()] = update_paths(
             *(log_vol, mu, phi, sigma, squares, self.priors, self.first, self.level),
-            *(state[self.walk], self.moves, tuning_gain(state), rng),
+            *(state[self.walk], self.moves, share_of_sweeps(state, self.carried), tuning_gain(state), rng),
         )
 
 
@@ -109,6 +112,7 @@ def update_paths(
     level: np.ndarray,
     walk: np.ndarray,
     moves: int,
+    carried: float,
     gain: float,
     rng: np.random.Generator,
 ) -> float:
@@ -134,6 +138,9 @@ def update_paths(
         if rng.random() < _INTERWOVEN:
             one.update_centred(h, theta, priors[i], first, rng)
             one.update_noncentred(h, theta, total, count, none, priors[i], 2 / math.sqrt(dates), rng)
+        if carried and rng.random() < carried:
+            known = Shocks(total, count, priors[i], priors[i, 0], first, level[i, 1])
+            transport(h, theta, np.inf, known, walk[i], TRANSPORT_MOVES, INDEPENDENT, rng)
         if gain > 0:
             one.tune_walk(walk[i], theta, first, gain)
         mu[i], phi[i], sigma[i] = theta[0], theta[1], theta[2]

@@ -15,8 +15,8 @@ import numpy as np
 
 from macrozoo.inference.gibbs.autoregression import add_scaled
 from macrozoo.inference.gibbs.numerics import exp, kernel, log
-from macrozoo.inference.gibbs.tail_kernels import update_with_path
 from macrozoo.inference.gibbs.volatility_kernels import update_path
+from macrozoo.inference.gibbs.volatility_transport import Shocks, transport
 from macrozoo.models.panel_uc import LAGS, START_VARIANCE
 from macrozoo.zoo.panel_uc.gibbs_coefficients import Equations, update_equation
 from macrozoo.zoo.panel_uc.gibbs_factors import evidence
@@ -99,9 +99,8 @@ def _update_variance(
                 scaled[0, t] = squares[t] * exp(-log_tau[t])
             update_path(h, theta, scaled, seen, priors, _FIRST, level, walk, steps, _SWING, rng)
         else:
-            nu[0] = update_with_path(
-                h, theta, nu[0], squares, seen[0], priors, nu_prior, _FIRST, level[1], walk, steps, rng
-            )
+            known = Shocks(squares, seen[0], priors, nu_prior, _FIRST, level[1])
+            nu[0] = transport(h, theta, nu[0], known, walk, steps, 0.0, rng)
             for t in range(len(h)):
                 gamma = rng.standard_gamma((nu[0] + seen[0, t]) / 2)
                 log_tau[t] = log((nu[0] - 2 + squares[t] * exp(-h[t])) / (2 * gamma))
