@@ -3,23 +3,32 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+from macrozoo.support.wording import spelled
+
 # What hand-written code raises where an edit to a model file has removed or reshaped what it reads.
 MISFITS = (KeyError, IndexError, AttributeError, TypeError, ValueError)
 
 
-class InputError(ValueError):
+class _Advising(Exception):
+    """Its message is written with flags, and reads with keywords in Python."""
+
+    def __str__(self) -> str:
+        return spelled(super().__str__())
+
+
+class InputError(_Advising, ValueError):
     """Data, an option or a prior cannot be used. The message names it and says what to change."""
 
 
-class SamplingError(RuntimeError):
+class SamplingError(_Advising, RuntimeError):
     """A sampler failed numerically. The message names the block, the series and the iteration."""
 
 
-class DataWarning(UserWarning):
+class DataWarning(_Advising, UserWarning):
     """The data can be used, but may not be what the user means."""
 
 
-class ConvergenceWarning(UserWarning):
+class ConvergenceWarning(_Advising, UserWarning):
     """A run fell short of the rule for convergence."""
 
 

@@ -14,9 +14,10 @@ from typing import Any, NoReturn
 
 from macrozoo import __version__
 from macrozoo.errors import ConvergenceWarning, InputError, SamplingError
+from macrozoo.support.wording import command_line
 
 VERBS = {
-    "list": "models, their samplers, options and priors",
+    "list": "the models, or one model's equations, options and priors",
     "data": "show what is read from a file",
     "download": "fetch a public data set, ready to fit",
     "fit": "fit a model and write its report",
@@ -91,6 +92,7 @@ def _allow_any_name() -> None:
             )
 
 
+@command_line()
 def main(arguments: Sequence[str] | None = None) -> int:
     _allow_any_name()
     command, args = _parse(sys.argv[1:] if arguments is None else arguments)

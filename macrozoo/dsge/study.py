@@ -21,6 +21,7 @@ from macrozoo.dsge.model import SolutionError
 from macrozoo.dsge.perturbation import solve
 from macrozoo.dsge.solution import Solution, require_count
 from macrozoo.support.display import card, words
+from macrozoo.support.wording import spelled
 
 OPEN, CLOSED = 0.3, CALIBRATIONS["strong_home_bias"]["n"]  # the two economies of the paper's claim
 TITLE = "The two-country Epstein-Zin economy"
@@ -166,7 +167,7 @@ def _verdict(study: Study) -> str:
         return text + (
             f" They are larger, and the results unreliable, under: {', '.join(others)}." * bool(others)
         )
-    return (
+    return spelled(
         f"The expansion diverges at this calibration: the third-order part of {LABELS[ratio.idxmax()]} "
         f"moves {ratio.max():.1f} times as much as its first-order part. The results describe the pruned "
         "solution, which is the paper's method, and not the exact economy. Price dispersion is the usual "

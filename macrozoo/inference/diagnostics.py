@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from macrozoo.inference import arviz, chain_statistics
+from macrozoo.support.wording import spelled
 
 COLUMNS = ["mean", "sd", "q16", "q50", "q84", "mcse", "ess", "rhat"]
 RHAT_MOST, SHARE_MOST, RHAT_ALL, ESS_ALL, DIVERGENT_SHARE = 1.01, 0.95, 1.05, 100, 0.01
@@ -19,13 +20,16 @@ _BLOCK_VALUES = 200_000
 
 @dataclass(frozen=True)
 class Verdict:
-    """Whether a run can be trusted: `text` gives the evidence and, if it cannot, what to try."""
+    """Whether a run can be trusted: `text` gives the evidence and, if it cannot, what to try.
+
+    `text` is as the run stores it, with flags. Printed in Python, the verdict names keywords.
+    """
 
     converged: bool
     text: str
 
     def __str__(self) -> str:
-        return self.text
+        return spelled(self.text)
 
 
 def names(variable: xr.DataArray) -> list[str]:

@@ -23,6 +23,7 @@ from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
 from macrozoo.errors import InputError, unknown
 from macrozoo.models.priors import Prior
+from macrozoo.support.wording import spelled
 
 if TYPE_CHECKING:
     import numpy as np
@@ -169,7 +170,8 @@ class Problem(Generic[D]):
         filled = {name: row.filled(setup.automatic.get(name, {})) for name, row in priors.items()}
         data: Any = setup.data if isinstance(setup.data, ModelData) else {"y": panel.values, **setup.data}
         coords = {"date": panel.dates, "series": panel.series, **setup.coords}
-        return cls(panel, dict(options), filled, data, coords, dims, setup.notes, setup.doubts, setup.refusal)
+        notes = [spelled(note) for note in setup.notes]
+        return cls(panel, dict(options), filled, data, coords, dims, notes, setup.doubts, setup.refusal)
 
     @property
     def y(self) -> np.ndarray:

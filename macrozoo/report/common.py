@@ -15,6 +15,7 @@ from macrozoo.data import Panel, as_panel
 from macrozoo.errors import InputError
 from macrozoo.inference.diagnostics import names
 from macrozoo.report import figures, ticks
+from macrozoo.support.wording import spelled
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,11 @@ class Report:
     None where it does not apply."""
 
     title: str
-    finding: Callable[[Posterior], str]
+    find: Callable[[Posterior], str]
     items: Mapping[str, Callable[..., Any]]
+
+    def finding(self, posterior: Posterior) -> str:
+        return spelled(self.find(posterior))
 
 
 def band_table(bands: xr.DataArray) -> pd.DataFrame:

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from macrozoo.support.wording import spelled
+
 _INITIALS = "adf ar cd cpu crps dic elpd ess loo mc nuts pit rmse waic"
 _WORDS = {
     **{word: word.upper() for word in _INITIALS.split()},
@@ -121,9 +123,10 @@ def html_table(table: pd.DataFrame) -> str:
 
 
 def html_text(text: str) -> str:
-    """Escaped, with commands and flags set as code."""
+    """Escaped, with commands, flags and keywords set as code."""
     return _COMMAND.sub(
-        lambda found: f'<code style="white-space:nowrap">{found[1] or found[2]}</code>', html.escape(text)
+        lambda found: f'<code style="white-space:nowrap">{found[1] or found[2]}</code>',
+        html.escape(spelled(text)),
     )
 
 

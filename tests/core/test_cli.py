@@ -108,7 +108,7 @@ def test_a_users_model_file_matches_quadrature_and_is_run_only_on_request(file, 
         macrozoo.resume(tmp_path / "run", model=model)
     model.write_text("raise RuntimeError('executed')")
     assert macrozoo.load(tmp_path / "run").report().exists()
-    with pytest.raises(InputError, match="name it with --model"):
+    with pytest.raises(InputError, match="name it with `model="):
         macrozoo.resume(tmp_path / "run")
     with pytest.raises(InputError, match="RuntimeError: executed"):
         macrozoo.resume(tmp_path / "run", model=model)

@@ -142,7 +142,7 @@ def test_a_full_disk_loses_nothing(tmp_path, monkeypatch, capsys, writes):
 def test_a_run_is_overwritten_only_on_request_and_only_by_valid_input(panel, tmp_path):
     first = macrozoo.fit("sv", panel, out=tmp_path, **SHORT)
     (tmp_path / "tables/mine.csv").write_text("mine")
-    with pytest.raises(InputError, match="--overwrite"):
+    with pytest.raises(InputError, match="overwrite=True"):
         macrozoo.fit("sv", panel, out=tmp_path, seed=1, **SHORT)
     with pytest.raises(InputError, match="Unknown option"):
         macrozoo.fit("sv", panel, out=tmp_path, overwrite=True, options={"lags": 2})

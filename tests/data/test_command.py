@@ -35,5 +35,5 @@ def test_reader_options_and_the_default_panel():
     panel = command.load_panel(args, lambda: example("fx"))
     assert (panel.dates[0], panel.series, panel.source) == ("2016-01", ["USD"], example("fx").source)
     args.sheet = "A"
-    with pytest.raises(InputError, match="--sheet applies to a file"):
+    with pytest.raises(InputError, match=r"`sheet=...` applies to a file"):
         command.load_panel(args, lambda: example("fx"))

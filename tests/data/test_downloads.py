@@ -42,7 +42,7 @@ def test_a_known_cell(shared, name, options, series, date, value):
 
 
 def test_mixed_frequencies_are_offered(shared):
-    with pytest.raises(InputError, match="--frequency quarterly or --frequency annual"):
+    with pytest.raises(InputError, match='frequency="quarterly"` or `frequency="annual"'):
         read(shared / "data/native/oecd_dplive_qgdp.csv")
 
 

@@ -54,7 +54,7 @@ def test_matlab_timetables_and_the_limit(version, tmp_path, monkeypatch):
 
 def test_the_longest_matlab_variable_is_read_and_the_rest_are_listed(tmp_path):
     savemat(tmp_path / "a.mat", {"weights": np.eye(3), "Y": VALUES})
-    with pytest.warns(DataWarning, match="weights.*--sheet"):
+    with pytest.warns(DataWarning, match="weights.*sheet="):
         assert read(tmp_path / "a.mat") == Panel.from_arrays(VALUES, "", ["Y1", "Y2"], None)
     assert read(tmp_path / "a.mat", sheet="weights").values.tolist() == np.eye(3).tolist()
 

@@ -151,7 +151,7 @@ def test_a_column_of_flags_is_not_a_series_name(write):
 
 def test_a_column_that_is_mostly_text_is_not_dropped(write):
     path = write("date,a,b\n2000,1,x\n2001,2,x\n2002,3,x\n2003,4,5\n")
-    with pytest.raises(InputError, match=r"column 3 \(b\) has 'x'.*--missing"):
+    with pytest.raises(InputError, match=r"column 3 \(b\) has 'x'.*missing=.*read.*variables="):
         read(path)
     assert read(path, missing="x").series == ["a", "b"]
 
@@ -176,7 +176,7 @@ def test_measures_are_listed_and_kept_apart(write):
     path = write(
         "geo,indicator,unit,time,value\nDE,gdp,IX,2000,100\nDE,gdp,IX,2001,102\nDE,gdp,PC,2002,2\nDE,gdp,PC,2003,1\n"
     )
-    with pytest.warns(DataWarning, match="unit: IX, PC.*--where unit=IX"):
+    with pytest.warns(DataWarning, match='unit: IX, PC.*where={"unit": "IX"}'):
         assert read(path).series == ["DE:gdp.IX", "DE:gdp.PC"]
     assert read(path, where="UNIT=pc") == Panel.from_arrays([2, 1], "DE", "gdp", "2002")
     with pytest.raises(InputError, match="Available: IX, PC"):
@@ -186,7 +186,7 @@ def test_measures_are_listed_and_kept_apart(write):
 def test_frequencies_are_listed_and_published_data_come_first(write):
     quarters = "".join(f"{c},2000-Q{q},{q}\n" for c in ("DE", "FR") for q in (1, 2, 3, 4))
     path = write(f"geo,time,value\nDE,2000,99\n{quarters}")
-    with pytest.raises(InputError, match="--frequency quarterly or --frequency annual"):
+    with pytest.raises(InputError, match='frequency="quarterly"` or `frequency="annual"'):
         read(path)
     assert read(path, frequency="Q").values.shape == (4, 2)
     with pytest.warns(DataWarning, match="left out: FR:value"):
@@ -206,11 +206,11 @@ def test_a_quarterly_column_among_monthly_rows(write):
 def test_files_are_merged_at_a_common_frequency(write):
     quarterly = write("DATE,VALUE\n2000-01-01,7\n2000-04-01,8\n", "GDP.csv")
     monthly = write("date,a,b\n" + "".join(f"2000-0{m},{m},{m}\n" for m in range(1, 7)), "m.csv")
-    with pytest.raises(InputError, match=r"mix frequencies.*--aggregate"):
+    with pytest.raises(InputError, match=r"mix frequencies.*aggregate="):
         read([quarterly, monthly])
     panel = read([quarterly, monthly], aggregate=["a=last", "mean"])
     assert panel == Panel.from_arrays([[7, 3, 2], [8, 6, 5]], "", ["GDP", "a", "b"])
-    with pytest.raises(InputError, match=r"monthly b, pass --aggregate"):
+    with pytest.raises(InputError, match=r"monthly b, pass `aggregate="):
         read([quarterly, monthly], aggregate="a=last")
 
 
@@ -234,7 +234,7 @@ def test_a_sheet_or_file_for_each(level, tmp_path):
         for name in names:
             frame.xs(name, axis=1, level=level).to_excel(book, sheet_name=name, startrow=2, startcol=1)
             frame.xs(name, axis=1, level=level).to_csv(tmp_path / f"{name}.csv")
-    with pytest.warns(DataWarning, match="Notes.*--sheet"):
+    with pytest.warns(DataWarning, match="Notes.*sheet="):
         assert read(tmp_path / "book.xlsx").select("USA,Japan") == PANEL
     assert read(tmp_path / "book.xlsx", sheet=list(names)).select("USA,Japan") == PANEL
     assert read([tmp_path / f"{name}.csv" for name in names]).select("USA,Japan") == PANEL

@@ -56,7 +56,7 @@ def test_same_panel(name, write):
 
 
 WARNED = {
-    "Windows-1252.*--encoding": CLEAN.encode("cp1252"),
+    "Windows-1252.*encoding=": CLEAN.encode("cp1252"),
     "2 flagged values.*row 4, column 2": CLEAN.replace("1250", "1250 bp").replace("3.5", "3.5(e)"),
     "K, M and B were read.*row 2": CLEAN.replace("1234.5", "$1.2345K").replace("1250", "0.00125M"),
     "formula errors.*row 3, column 3": CLEAN.replace(",\n", ",#DIV/0!\n"),
@@ -138,7 +138,7 @@ def test_namibia_stays_a_country(write):
 
 def test_day_or_month_first(write):
     path = write(dated("01/02/1995|01/03/1995|01/04/1995"))
-    with pytest.raises(InputError, match=r"'01/02/1995'.*--date-order"):
+    with pytest.raises(InputError, match=r"'01/02/1995'.*date_order="):
         read(path)
     assert read(path, date_order="dmy").dates[0] == "1995-02"
     assert read(path, date_order="mdy").dates[0] == "1995-01-02"
@@ -146,17 +146,17 @@ def test_day_or_month_first(write):
 
 def test_decimal_or_thousands(write):
     path = write('date,y\n1995,"1,234"\n1996,987\n')
-    with pytest.raises(InputError, match=r"row 2, column 2 \(y\) has '1,234'.*--decimal"):
+    with pytest.raises(InputError, match=r"row 2, column 2 \(y\) has '1,234'.*decimal="):
         read(path)
     assert [read(path, decimal=mark).values[0, 0] for mark in ("point", ",")] == [1234, 1.234]
-    with pytest.raises(InputError, match=r"'1\.234'.*--decimal"):
+    with pytest.raises(InputError, match=r"'1\.234'.*decimal="):
         read(write("date;y\n1995;1.234\n1996;987\n"))
     assert read(write("date,y\n1995,1.234\n1996,987\n")).values[0, 0] == 1.234
 
 
 def test_other_code_pages(write):
     path = write("date,Выпуск\n1995,1\n1996,2\n".encode("cp1251"))
-    with pytest.raises(InputError, match="--encoding"):
+    with pytest.raises(InputError, match="encoding="):
         read(path)
     assert read(path, encoding="cp1251").series == ["Выпуск"]
 
@@ -187,7 +187,7 @@ REFUSED = [
     (CLEAN.replace("1996Q1", ""), "row 4, column 1.*no date"),
     (CLEAN.replace("1996Q1", "1996"), "mix frequencies.*row 4"),
     (CLEAN.replace("1250", '"1250'), "row 4: a quotation mark is never closed"),
-    ("when,y,z\nspring,1,2\nsummer,3,4\n", "no dates.*'spring'.*--column date"),
+    ("when,y,z\nspring,1,2\nsummer,3,4\n", "no dates.*'spring'.*column=..date"),
     ("date,y\n1995-S1,1\n1995-S2,2\n", "no dates.*'1995-S1'"),
     ("date,y\n1995,NA\n1996,NA\n", "every value is missing"),
     (HEADER, "no table"),
@@ -209,11 +209,11 @@ def test_refused_by_name(content, message, write):
     [
         ({"shet": "a"}, "Did you mean 'sheet'"),
         ({"sheet": "a"}, "applies to workbooks"),
-        ({"where": "unit=x"}, "Unknown --where column 'unit'"),
+        ({"where": "unit=x"}, "Unknown `where=...` column 'unit'"),
         ({"where": "unit"}, "COLUMN=VALUE"),
         ({"frequency": "monthly"}, "not monthly"),
-        ({"frequency": "annual"}, "--aggregate"),
-        ({"aggregate": "mean"}, "--frequency"),
+        ({"frequency": "annual"}, "aggregate="),
+        ({"aggregate": "mean"}, "frequency="),
         ({"fred_codes": True}, "FRED-MD"),
         ({"encoding": "rot13"}, "Unknown encoding"),
         ({"column": "date=when"}, "Unknown date column"),

@@ -148,7 +148,7 @@ def test_episodes_that_look_like_a_catalogue_can_be_read(write, command):
 
 def test_a_small_sheet_does_not_stand_in_for_data_that_need_an_option(workbook):
     data = [["date", "y", "z"], *([f"01/0{n}/2001", n, n] for n in (2, 3, 4))]
-    with pytest.raises(InputError, match="--date-order"):
+    with pytest.raises(InputError, match="date_order="):
         read(workbook(Data=data, Latest=[["date", "y"], [2001, 1], [2002, 2]]))
 
 

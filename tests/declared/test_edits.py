@@ -154,7 +154,7 @@ def test_an_edited_run_opens_without_its_file_and_goes_on_only_with_it(student, 
     try:
         assert macrozoo.load(run).finding == result.finding
         assert json.loads((run / "checkpoint/request.json").read_text())["format"] == 2
-        with pytest.raises(InputError, match="name it with --model"):
+        with pytest.raises(InputError, match="name it with `model="):
             macrozoo.resume(run)
         with pytest.raises(InputError, match="is not the file that this run began with"):
             macrozoo.resume(run, model="sv")

@@ -141,7 +141,7 @@ def test_a_read_only_cache_serves_what_it_has_and_explains_the_rest(serving):
         with read_only(folder):
             assert macrozoo.download("small", cache=folder) == EXPECTED
             for cache in (folder, folder / "new"):
-                with pytest.raises(OSError, match=r"Cannot write to the cache .* --cache"):
+                with pytest.raises(OSError, match=r"Cannot write to the cache .* `cache="):
                     macrozoo.download("gvar", cache=cache)
     assert len(serving.asked) == 2
 

@@ -44,7 +44,7 @@ def test_report_tables_and_panel(tmp_path, monkeypatch, capsys):
 
 def test_a_folder_in_use_is_left_alone(tmp_path):
     (tmp_path / "report.html").write_text("earlier")
-    with pytest.raises(InputError, match="--overwrite"):
+    with pytest.raises(InputError, match="overwrite=True"):
         run("--out", tmp_path)
     with pytest.raises(SolutionError, match="indeterminacy"):
         run("--out", tmp_path, "--overwrite", "--set", "zeta_pi=-0.5")

@@ -1,7 +1,6 @@
 """Posing a problem for its warnings, and doing as they say."""
 
 import re
-import shlex
 import warnings
 
 import numpy as np
@@ -10,8 +9,6 @@ from macrozoo import DataWarning
 from macrozoo.inference.segment import Plan, Position, advance
 from macrozoo.workflows.fit import pose_with_notes
 from macrozoo.zoo import catalogue
-
-_ARGUMENT = re.compile(r"(--transform|--start|--end) ('[^']*'|\S+?)(?=[.,]?(?:\s|$))")
 
 
 def warned(model, panel=None, options=None):
@@ -31,20 +28,20 @@ def only(messages, start):
     return message
 
 
-def _arguments(message):
-    return [(flag, shlex.split(value)[0]) for flag, value in _ARGUMENT.findall(message)]
+def _offered(pattern, message):
+    """The keywords that the message offers, as Python reads them."""
+    found = [eval(f"dict({text})") for text in re.findall(pattern, message) if "..." not in text]
+    assert found, message
+    return found
 
 
 def transformed_as_told(panel, message):
-    specs = [value for flag, value in _arguments(message) if flag == "--transform"]
-    assert specs, message
-    return panel.transform(specs)
+    specs = [keywords["transform"] for keywords in _offered(r"`(transform=.*?)`", message)]
+    return panel.transform(np.hstack(specs).tolist())
 
 
 def cut_as_told(panel, message):
-    limits = {flag[2:]: value for flag, value in _arguments(message) if flag != "--transform"}
-    assert limits, message
-    return panel.select(**limits)
+    return panel.select(**_offered(r"`Panel\.select\((.*?)\)`", message)[-1])
 
 
 def changed(panel, index, values):

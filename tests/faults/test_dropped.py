@@ -12,6 +12,7 @@ import pytest
 import macrozoo
 from macrozoo import DataWarning, InputError
 from macrozoo.cli import main, many
+from macrozoo.support.wording import command_line
 from macrozoo.workflows.fit import pose_with_notes
 from macrozoo.workflows.variants import Settings, Variant, plan
 from macrozoo.zoo import catalogue
@@ -102,6 +103,7 @@ def test_of_a_repeated_flag_the_last_counts_and_the_others_are_named(tmp_path, c
     assert "2011Q4,,y1" in printed.out and "2011Q4,,y2" in printed.out and "2012Q1" not in printed.out
 
 
+@command_line()
 def test_a_setting_that_a_variant_replaces_is_named():
     args = argparse.Namespace(set=["lags=3"], prior=[], vary=["lags=1,2"], vary_prior=[])
     with pytest.warns(DataWarning, match="lags=3 is not used, since --vary"):

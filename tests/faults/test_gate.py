@@ -9,6 +9,7 @@ import macrozoo
 from macrozoo import DataWarning, Panel, example
 from macrozoo.cli import main
 from macrozoo.data.checks import data_warnings
+from macrozoo.support.wording import spelled
 from macrozoo.zoo import catalogue
 from tests.declared.edits import STUDENT, copied
 from tests.faults.advice import chain, changed, cut_as_told, only, transformed_as_told, warned
@@ -42,7 +43,9 @@ def test_a_change_of_units_midway(model):
     row = 2 * len(panel.dates) // 3
     panel = changed(panel, np.s_[row:, 0], lambda y: 1000 * y)
     message = only(warned(model, panel, options), "A sudden and lasting change")
-    assert f"{panel.series[0]} at {panel.dates[row]}" in message and message in data_warnings(panel)
+    assert f"{panel.series[0]} at {panel.dates[row]}" in message and message in map(
+        spelled, data_warnings(panel)
+    )
     assert warned(model, cut_as_told(panel, message), options) == []
 
 
@@ -62,7 +65,7 @@ def test_a_typing_error(model):
     (message,) = (text for text in warned(model, panel, options) if "interquartile" in text)
     assert any(f"{panel.series[0]} at {date}" in message for date in panel.dates[9:11])
     if model == "block-dfm":
-        assert "--set wild=missing" in message
+        assert 'options={"wild": "missing"}' in message
     else:
         assert warned(model, cut_as_told(panel, message), options) == []
 
@@ -122,7 +125,9 @@ def test_a_peg(model):
     band = 0.03 * np.nanstd(anchor) * np.random.default_rng(0).standard_normal(len(anchor))
     panel = changed(panel, np.s_[:, 2], anchor + band)
     (message,) = warned(model, panel, options)
-    assert f"{panel.series[0]} and {panel.series[2]}" in message and message in data_warnings(panel)
+    assert f"{panel.series[0]} and {panel.series[2]}" in message and message in map(
+        spelled, data_warnings(panel)
+    )
     left_out = panel.country_of[2] if model == "panel-uc" else panel.series[2]
     others = [j for j, name in enumerate(panel.series) if left_out not in (name, panel.country_of[j])]
     assert warned(model, panel.take(columns=others), options) == []
@@ -173,7 +178,8 @@ def test_a_quarters_output_that_becomes_an_annual_rate():
 
 def test_the_pandemic_is_named_and_not_taken_for_typing_errors():
     (message,) = warned("block-dfm", accounts())
-    assert "pandemic" in message and "2020Q2" in message and message in data_warnings(accounts())
+    assert "pandemic" in message and "2020Q2" in message
+    assert message in map(spelled, data_warnings(accounts()))
     assert cut_as_told(accounts(), message).dates[-1] == "2019Q4"
     assert warned("block-dfm", cut_as_told(accounts(), message)) == []
     assert "pandemic" in only(warned("block-dfm", accounts(), {"wild": "missing"}), "Wild")
@@ -205,7 +211,7 @@ def test_a_hyperinflation_gets_advice_that_lets_the_trend_fit():
     values[:38, 0], values[38:, 0] = 240 * np.exp(0.4 * rng.standard_normal(38)), values[38:, 0] + 4
     panel = Panel.from_arrays(values, ["A", "B", "C"], ["inflation", "gdp_growth"], start="1985Q1")
     messages = warned("panel-uc", panel)
-    assert not any("trend_start_variance" in text or "--transform" in text for text in messages)
+    assert not any("trend_start_variance" in text or "transform=" in text for text in messages)
     message = only(messages, "The usual value")
     calm = cut_as_told(panel, message)
     assert "A:inflation" in message and calm.dates[0] == "1994Q3" and warned("panel-uc", calm) == []
@@ -216,9 +222,9 @@ def test_a_hyperinflation_gets_advice_that_lets_the_trend_fit():
 def test_a_mean_is_removed_as_told():
     panel = changed(dollar(), np.s_[:], lambda y: y + 1)
     (message,) = warned("sv", panel)
-    assert "--set mean=true" in message and warned("sv", panel, {"mean": True}) == []
+    assert 'options={"mean": True}' in message and warned("sv", panel, {"mean": True}) == []
     several = changed(catalogue.find("factor-sv").data_or_example(None, None)[0], np.s_[:], lambda y: y + 1)
-    assert "--transform standardise" in only(warned("factor-sv", several), "The mean of")
+    assert 'transform="standardise"' in only(warned("factor-sv", several), "The mean of")
     assert warned("factor-sv", several.transform("standardise")) == []
 
 

@@ -78,7 +78,7 @@ def test_returns_in_fractions(recorded):
     rates = example("fx").select(variables="AUD,USD,CAD,GBP,NZD,SEK", start="2025").transform("logdiff")
     rates = rates if recorded else rates.with_values(rates.values, ())
     (message,) = warned("factor-sv", rates)
-    assert "AUD, USD" in message and message.endswith("--transform percent.")
+    assert "AUD, USD" in message and message.endswith('`transform="percent"`.')
     assert warned("factor-sv", transformed_as_told(rates, message)) == []
 
 
@@ -96,7 +96,7 @@ def test_rates_that_are_not_in_percent_a_year(transform, advice, recorded):
     rates = levels.transform(transform, start="1999")
     rates = rates if recorded else rates.with_values(rates.values, ())
     messages = warned("panel-uc", rates, UC)
-    assert [text.split()[-1].rstrip(".") for text in messages] == advice
+    assert [text.split('"')[-2] for text in messages] == advice
     assert "ESP:consumption_deflator" in messages[0]
 
 
@@ -104,7 +104,7 @@ def test_one_country_annualised_by_a_transform_is_named():
     panel = usual("growth-volatility")[0]
     output = changed(panel, np.s_[:, ::2], lambda growth: np.exp(growth.cumsum(0) / 100))
     growth = output.transform(["growth=logdiff,percent", "C03:growth=annualise"])
-    assert only(warned("growth-volatility", growth), "Units").endswith("C03:growth=deannualise.")
+    assert only(warned("growth-volatility", growth), "Units").endswith('C03:growth=deannualise"`.')
 
 
 @pytest.mark.parametrize(("factor", "step"), [(4, "deannualise"), (0.25, "annualise")])
@@ -117,7 +117,7 @@ def test_one_country_annualised_otherwise_in_the_file_is_named(model, factor, st
     assert not any(text.startswith("Units") for text in warned(model, panel, options))
     mixed = changed(panel, np.s_[:, panel.series.index("H:gdp_growth")], lambda y: y * factor)  # the median
     message = only(warned(model, mixed, options), "Units")
-    assert message.endswith(f"add --transform H:gdp_growth={step}.")
+    assert message.endswith(f'add `transform="H:gdp_growth={step}"`.')
     np.testing.assert_allclose(transformed_as_told(mixed, message).values, values)
 
 
@@ -144,16 +144,16 @@ def test_a_hyperinflation_is_not_taken_for_other_units(shared):
 
 def test_of_two_series_the_one_that_the_priors_do_not_suit_is_named():
     rates = example("fx").select(variables="USD,GBP", start="2025").transform("logdiff,percent")
-    for column, factor, advice in ((0, 100, "USD=fraction."), (1, 0.01, "GBP=percent.")):
+    for column, factor, advice in ((0, 100, "USD=fraction"), (1, 0.01, "GBP=percent")):
         mixed = changed(rates, np.s_[:, column], rates.values[:, column] * factor)
-        assert only(warned("factor-sv", mixed), "Units").endswith(advice)
+        assert only(warned("factor-sv", mixed), "Units").endswith(f'"{advice}"`.')
 
 
 def test_advice_quotes_a_name_for_the_shell():
     values = np.random.default_rng(0).normal(size=(60, 3)) * [1, 1, 100]
     panel = Panel.from_arrays(values, "", ["a", "b", "S&P 500"])
     (message,) = warned("factor-sv", panel)
-    assert "--transform 'S&P 500=fraction'" in message
+    assert 'transform="S&P 500=fraction"' in message
     assert warned("factor-sv", transformed_as_told(panel, message)) == []
 
 

@@ -41,7 +41,7 @@ def result():
 
 
 @pytest.mark.parametrize(
-    ("unit", "pattern"), [(0.01, r"--transform (\S+), or"), (100, r"write impact=(\S+)\.")]
+    ("unit", "pattern"), [(0.01, r'transform="(\S+)"`, or'), (100, r"write impact=(\S+)\.")]
 )
 def test_basis_points_of_a_rate_in_other_units_are_questioned(result, unit, pattern):
     other = PANEL.with_values(PANEL.values * [1, 1, unit])

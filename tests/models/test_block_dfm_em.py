@@ -177,7 +177,7 @@ def test_a_run_cut_short_says_so():
     "extra", [{"options": {"volatility": "both"}}, {"priors": {"loadings": "Horseshoe"}}]
 )
 def test_em_refuses_what_only_the_samplers_do(extra):
-    with pytest.raises(macrozoo.InputError, match="--sampler gibbs"):
+    with pytest.raises(macrozoo.InputError, match='sampler="gibbs"'):
         macrozoo.fit("block-dfm", sampler="em", **extra)
 
 

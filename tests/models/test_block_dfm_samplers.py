@@ -63,7 +63,7 @@ def test_geweke_catches_a_wrong_scale_move():
 
 
 def test_em_refuses_fat_tails():
-    with pytest.raises(macrozoo.InputError, match="errors=t use --sampler gibbs"):
+    with pytest.raises(macrozoo.InputError, match='errors=t use `sampler="gibbs"'):
         macrozoo.fit("block-dfm", sampler="em", options={"errors": "t"})
 
 

@@ -213,7 +213,7 @@ def test_warnings(options, gaps, message):
 @pytest.mark.parametrize(
     ("options", "gaps", "message"),
     [
-        ({"growth": "gdp"}, [], "Available: growth, volatility.*--set growth=NAME"),
+        ({"growth": "gdp"}, [], 'Available: growth, volatility.*"growth": "NAME"'),
         ({"growth": "volatility"}, [], "both name"),
         ({"weights": {"C01": 1}}, [], "no weight for C02"),
         ({"weights": WEIGHTS | {"C03": -1}}, [], "weight of C03"),

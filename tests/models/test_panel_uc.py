@@ -47,7 +47,7 @@ def one_draw(result):
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
-        (lambda p: p, {"inflation": "cpi"}, "no variable 'cpi'.*--set inflation="),
+        (lambda p: p, {"inflation": "cpi"}, "no variable 'cpi'.*options=..inflation"),
         (lambda p: p, {"output": "inflation"}, "need two variables"),
         (lambda p: p, {"output_factors": 3}, "at least 4 countries"),
         (lambda p: p, {"anchors": "C09"}, "Unknown country 'C09'"),
@@ -68,7 +68,7 @@ def test_bad_input_is_named(panel, change, options, message):
     [
         (
             np.tile([3.0, -3, 2, -2], 15),
-            "C01:inflation.*--transform inflation=deseason",
+            'C01:inflation.*transform="inflation=deseason',
             ("inflation=deseason", {}),
         ),
         (70.0, "contradict: C01:inflation.*trend_start_variance=", ("none", {"trend_start_variance": 5000})),
@@ -274,7 +274,7 @@ def test_samplers_agree_with_gaps_two_factors_and_swapped_priors():
 def test_deseasoning_one_variable_does_not_hide_the_fix_for_the_other(panel):
     values = panel.values
     values[:, -1] += np.tile([3.0, -3, 2, -2], 15)
-    with pytest.warns(DataWarning, match="--transform gdp_growth=deseason"):
+    with pytest.warns(DataWarning, match='transform="gdp_growth=deseason'):
         pose("panel-uc", panel.with_values(values).transform("inflation=deseason"))
 
 

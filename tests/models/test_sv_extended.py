@@ -107,7 +107,7 @@ def test_a_fault_in_a_regressor_is_named_and_a_dummy_is_none():
 def test_a_backtest_refuses_regressors_and_a_mean_is_suggested():
     with pytest.raises(InputError, match="option regressors a forecast needs"):
         macrozoo.backtest("sv", wide_panel(VALUES), options={"regressors": "y2,y3"}, origins=2)
-    with pytest.warns(DataWarning, match="--set mean=true"):
+    with pytest.warns(DataWarning, match='"mean": True'):
         pose("sv", wide_panel(VALUES[:, 0] + 2))
 
 

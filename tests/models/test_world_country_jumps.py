@@ -292,7 +292,7 @@ def test_warm_up_is_lengthened_for_the_jumps_and_a_short_one_is_refused():
     problem = pose(NAME, macrozoo.simulate(NAME, dates=40, series=12)[0], {"jumps": True})
     given = dict.fromkeys(("draws", "warmup", "chains", "seed", "memory")) | {"thin": 100}
     assert make_request(entry, "gibbs", problem, given, None).warmup == 100
-    with pytest.raises(InputError, match=r"--warmup 20 is too short.* at least 34"):
+    with pytest.raises(InputError, match=r"warmup=20` is too short.* at least 34"):
         make_request(entry, "gibbs", problem, given | {"warmup": 20}, None)
 
 

@@ -11,11 +11,12 @@ from typing import NamedTuple
 from urllib.parse import quote
 
 from macrozoo.errors import DataWarning, InputError
+from macrozoo.support.wording import spelled
 
 HOST = "https://raw.githubusercontent.com"
 TIMEOUT = 30  # seconds of silence from the server
 
-_OTHER_CACHE = "Choose another folder with --cache, cache= or MACROZOO_CACHE"
+_OTHER_CACHE = "Choose another folder with --cache or MACROZOO_CACHE"
 
 
 class PinnedFile(NamedTuple):
@@ -65,7 +66,8 @@ def _require_writable(folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
-        raise OSError(f"Cannot write to the cache {folder}: {error.strerror}. {_OTHER_CACHE}") from error
+        message = f"Cannot write to the cache {folder}: {error.strerror}. {_OTHER_CACHE}"
+        raise OSError(spelled(message)) from error
 
 
 def _retrieve(file: PinnedFile, folder: Path) -> str | None:

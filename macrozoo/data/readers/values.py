@@ -13,6 +13,7 @@ from macrozoo.data.readers.options import Options
 from macrozoo.data.readers.table import text
 from macrozoo.data.text import listing
 from macrozoo.errors import InputError
+from macrozoo.support.wording import either
 
 _NINES = [float("9" * whole + "." + "9" * decimals) for whole in range(2, 10) for decimals in range(5)]
 _MISSING_CODES = np.array([-code for code in _NINES] + [code for code in _NINES if code >= 999])
@@ -81,7 +82,9 @@ def not_numbers(found: list[Fault], readable: list[str]) -> InputError:
         flags = " ".join(f"--missing={shlex.quote(mark)}" for mark in marks)
         remedies.append(f"pass {flags} if it marks a missing value")
     if readable:
-        remedies.append(f"choose other series, as in --variables {shlex.quote(','.join(readable[:4]))}")
+        names = ",".join(readable[:4])  # `Panel.select` would come too late
+        choice = either(f"--variables {shlex.quote(names)}", f"`macrozoo.read(..., variables={names!r})`")
+        remedies.append(f"choose other series, as in {choice}")
     return InputError(f"{found[0].first}, which is not a number{more}. {', or '.join(remedies)}.")
 
 
