@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test validate check bench notebooks clean
+.PHONY: install demo test validate check bench notebooks docs clean
 
 install: .venv/installed
 
@@ -31,6 +31,14 @@ bench: install
 
 notebooks: install
 	$(BIN)/python notebooks/execute.py
+
+docs: .venv/docs-installed
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/manual
+	@echo "Open build/manual/docs/index.html"
+
+.venv/docs-installed: .venv/installed
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[docs]'
+	touch $@
 
 clean:
 	find macrozoo -name __pycache__ -prune -exec rm -r {} +

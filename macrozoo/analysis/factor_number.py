@@ -16,10 +16,10 @@ _FEWEST_DATES, _SIMULATIONS = 12, 10_000
 def factor_number(data: Panel | pd.DataFrame | np.ndarray, most: int = 5) -> pd.DataFrame:
     """Evidence on the number of factors in stationary series, a row for each r from 1 to `most`.
 
-    covariance_share, spectral_share: the variance due to the r-th eigenvalue of the correlation matrix,
-        and of the spectral density over all frequencies.
-    ic1, ic2, ic3: Bai and Ng's (2002) criteria. The smallest is best; with no factor they are zero.
-    onatski_p: the p-value of Onatski's (2009) test of r - 1 factors against r.
+    - covariance_share, spectral_share: the variance due to the r-th eigenvalue of the correlation matrix,
+      and of the spectral density over all frequencies.
+    - ic1, ic2, ic3: Bai and Ng's (2002) criteria. The smallest is best; with no factor they are zero.
+    - onatski_p: the p-value of Onatski's (2009) test of r - 1 factors against r.
 
     Ragged data are cut to their largest nearly complete part, which `attrs` and a warning describe.
     A small panel gives fewer rows.

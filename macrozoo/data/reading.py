@@ -93,19 +93,22 @@ def read(
         countries: Those to keep, as in `Panel.select`. The other series need not be numbers.
         variables: Likewise.
         **options: Those of `macrozoo data`, all optional:
-            sheet: the sheets of a workbook, or objects of a MATLAB or R file, as "A,B" or a list.
-            table: which of several tables in a file or sheet, by number or caption, or "all".
-            where: {column: value or values} to keep, in a file that mixes measures.
-            column: {role: header} for the roles date, quarter, month, country, variable and value,
-                where they are not recognised.
-            frequency: the frequency to keep, or to aggregate to.
-            aggregate: "mean", "sum", "first" or "last", or {variable: one of those}.
-            repeated: one of the same four, to combine several values of one series and date.
-            fred_codes: apply the transform codes of FRED-MD or FRED-QD.
-            timezone: the zone in which time stamps are dated.
-            fiscal_year_end: the last month of a fiscal year.
-            date_order: "dmy" or "mdy". decimal: "." or ",". delimiter and encoding: of text files.
-            missing: further marks for a missing value, such as -999.
+
+            - sheet: the sheets of a workbook, or objects of a MATLAB or R file, as "A,B" or a list.
+            - table: which of several tables in a file or sheet, by number or caption, or "all".
+            - where: {column: value or values} to keep, in a file that mixes measures.
+            - column: {role: header} for the roles date, quarter, month, country, variable and value,
+              where they are not recognised.
+            - frequency: the frequency to keep, or to aggregate to.
+            - aggregate: "mean", "sum", "first" or "last", or {variable: one of those}.
+            - repeated: one of the same four, to combine several values of one series and date.
+            - fred_codes: apply the transform codes of FRED-MD or FRED-QD.
+            - timezone: the zone in which time stamps are dated.
+            - fiscal_year_end: the last month of a fiscal year.
+            - date_order: "dmy" or "mdy".
+            - decimal: "." or ",".
+            - delimiter and encoding: of text files.
+            - missing: further marks for a missing value, such as -999.
     """
     selection = _selection(countries, variables)
     return read_files(paths, options, selection).panel.select(*selection)

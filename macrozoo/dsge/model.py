@@ -46,13 +46,14 @@ Equations = Callable[[Values, Values, Values, Values, Values], Mapping[str, Any]
 class Model:
     """E_t f(y_{t-1}, y_t, y_{t+1}, u_t) = 0, with u_t independent standard normal.
 
-    equations: `f(lag, now, lead, shock, p)`, returning {equation name: residual} in `jax.numpy`
-        operations. The variables it reads from `lag` are the states.
-    steady_state: the deterministic steady state of every variable. Its keys declare the variables.
-    shocks: the names of u_t.
-    parameters: the values that the equations read from `p`.
-    logs: variables to approximate in logs. The equations and `steady_state` still use their levels;
-        the solution and everything computed from it hold their logs.
+    Args:
+        equations: `f(lag, now, lead, shock, p)`, returning {equation name: residual} in `jax.numpy`
+            operations. The variables it reads from `lag` are the states.
+        steady_state: the deterministic steady state of every variable. Its keys declare the variables.
+        shocks: the names of u_t.
+        parameters: the values that the equations read from `p`.
+        logs: variables to approximate in logs. The equations and `steady_state` still use their levels;
+            the solution and everything computed from it hold their logs.
     """
 
     equations: Equations

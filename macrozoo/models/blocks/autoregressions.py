@@ -13,14 +13,14 @@ _LARGEST_UNROLLED = 4  # beyond this many variables a matrix product beats an el
 
 
 class VAR(Block):
-    """impact (x_t - intercept - sum_j lags_j x_{t-j}) = shock_t: (date, *groups, variable).
+    """impact (x_t - intercept - sum_j lags_j x_{t-j}) = shock_t: `(date, *groups, variable)`.
 
     Args:
-        lags: The matrices (*groups, lag, equation, variable).
+        lags: The matrices `(*groups, lag, equation, variable)`.
         shocks: A distribution of independent shocks, with the shape of the result.
         intercept: A value for each equation, or for each date and equation.
-        impact: An invertible matrix, (*groups, equation, variable).
-        start: The distribution of the first dates, (date, *groups, variable), with at least as many
+        impact: An invertible matrix, `(*groups, equation, variable)`.
+        start: The distribution of the first dates, `(date, *groups, variable)`, with at least as many
             dates as there are lags. By default they have the stationary distribution that their own
             shocks imply, which needs stable lags and no intercept or impact.
         loc: What is added to x, such as a trend. `start` describes x without it.

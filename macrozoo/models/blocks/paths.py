@@ -70,7 +70,7 @@ class Path(Block):
 
 
 class AR1(Path):
-    """x_t = mu + phi (x_{t-1} - mu) + sigma u_t, from its stationary distribution: (date, *paths).
+    """x_t = mu + phi (x_{t-1} - mu) + sigma u_t, from its stationary distribution: `(date, *paths)`.
 
     Args:
         mu: The mean. Like `phi` and `sigma`, a number or an array with a value for each path.
@@ -85,7 +85,7 @@ class AR1(Path):
 
 
 class RandomWalk(Path):
-    """x_t = x_{t-1} + sigma u_t, from x_1 ~ N(mu, start_sd^2): (date, *paths).
+    """x_t = x_{t-1} + sigma u_t, from x_1 ~ N(mu, start_sd^2): `(date, *paths)`.
 
     Args:
         mu: The mean of the first value. Like `sigma`, a number or an array with a value for each path.

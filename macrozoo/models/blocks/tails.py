@@ -47,7 +47,7 @@ class UnitT(dist.Distribution):
 
 
 class LogTau(Block):
-    """log tau, independent from date to date: (date, *paths). Add it to a log variance.
+    """log tau, independent from date to date: `(date, *paths)`. Add it to a log variance.
 
     The shocks stay normal given tau, so states can still be placed or integrated out. Several shocks that
     share one tau are a multivariate t.
