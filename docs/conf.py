@@ -34,10 +34,11 @@ include_patterns = [
 exclude_patterns = [".*", "build", "runs", "tests"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
-highlight_language = "text"
+highlight_language = "none"
 smartquotes_action = "D"  # dashes only: the quotes in a docstring are Python's
 
 default_role = "code"
+napoleon_numpy_docstring = False
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 autodoc_inherit_docstrings = False
@@ -80,7 +81,9 @@ def reference() -> Iterator[str]:
         yield f"## `{module}`"
         for name in names:
             kind = "class" if name[0].isupper() else "function"
-            members = "\n   :members:" * (kind == "class" and module != "macrozoo.models.blocks")
+            members = "\n   :members:\n   :undoc-members:" * (
+                kind == "class" and module != "macrozoo.models.blocks"
+            )
             yield rst(f".. auto{kind}:: {module}.{name}{members}")
     yield "## Objects that are returned\n\nYou do not create these yourself, and their modules may change."
     yield from (rst(f".. autoclass:: {name}()\n   :members:") for name in RETURNED)
@@ -109,5 +112,12 @@ def complete(app: Sphinx, name: str, source: list[str]) -> None:
         source[0] += "\n" + "\n\n".join(reference())
 
 
+def untyped(app: Sphinx, kind: str, name: str, member: Any, options: Any, lines: list[str]) -> None:
+    """Napoleon would take the words before a property's first colon for its type."""
+    if kind == "property" and lines:
+        lines[0] = f":{lines[0]}"
+
+
 def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-docstring", untyped, priority=0)
     app.connect("source-read", complete)

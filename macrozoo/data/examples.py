@@ -21,10 +21,11 @@ def example(name: str) -> Panel:
 
     Args:
         name: One of these.
-            oecd: quarterly real national accounts and deflators of six countries.
-            fred: quarterly US activity, prices and interest rates.
-            fx: daily exchange rates of 16 currencies against the euro.
-            currencies: monthly dollar prices of 23 currencies, with their group in place of a country.
+
+            - oecd: quarterly real national accounts and deflators of six countries.
+            - fred: quarterly US activity, prices and interest rates.
+            - fx: daily exchange rates of 16 currencies against the euro.
+            - currencies: monthly dollar prices of 23 currencies, with their group in place of a country.
     """
     if name not in CREDITS:
         raise unknown("example", name, CREDITS)

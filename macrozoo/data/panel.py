@@ -64,8 +64,9 @@ class Panel:
     def from_frame(cls, data: Any, **options: Any) -> Panel:
         """From data in memory, long or wide.
 
-        data: a DataFrame or Series of pandas or polars, an Arrow table, or a NumPy or xarray array.
-        options: those of `read`.
+        Args:
+            data: A DataFrame or Series of pandas or polars, an Arrow table, or a NumPy or xarray array.
+            **options: Those of `read`.
         """
         return Panel._read_frame(data, **options)
 

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import textwrap
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -174,6 +175,7 @@ def test_the_tutorial_prints_what_it_shows(shared, tmp_path, monkeypatch, capsys
     head, listing, outcome, *_ = (block for language, block in blocks(page) if language == "text")
     assert Path("gvar.csv").read_text().startswith(head)
     look, fit, *_ = examples(page)
+    warnings.simplefilter("always", macrozoo.DataWarning)
     assert main(shlex.split(look)[1:]) == 0 and listing in "".join(capsys.readouterr())
     assert main([*shlex.split(fit)[1:], "--workers", "1"]) == 0
     printed = capsys.readouterr().out
