@@ -61,7 +61,7 @@ def test_basis_points_of_a_rate_in_other_units_are_questioned(result, unit, patt
 
 def test_rebased_logs_are_named_and_do_not_matter_without_soc():
     rebased = PANEL.with_values(PANEL.values - PANEL.values[0] * [1, 0, 0])
-    with pytest.warns(DataWarning, match=r"near zero: PCECC96\. .* depend on that origin.* dummies=sur"):
+    with pytest.warns(DataWarning, match=r'near zero: PCECC96\. .* depend on that origin.*"dummies": "sur"'):
         pose("bvar", rebased)
     with no_warning():
         shares = [fit(p, dummies="sur", fix="lambda=0.2,sur=1")["variance_share"] for p in (PANEL, rebased)]

@@ -203,7 +203,7 @@ def test_unsuitable_data_are_named():
         pose("bvar", with_gaps(PANEL, [(10, 1)]))
     with pytest.raises(InputError, match="trend is predicted exactly"):
         pose("bvar", macrozoo.Panel.from_frame(FRAME.assign(trend=np.arange(120.0))))
-    with pytest.warns(DataWarning, match="outliers=covid"):
+    with pytest.warns(DataWarning, match='"outliers": "covid"'):
         pose("bvar", catalogue.ZOO["bvar"].preparation.example.load())
     with pytest.warns(DataWarning, match="little persistence"):
         pose("bvar", PANEL.transform("diff,diff"))

@@ -71,7 +71,7 @@ def test_bad_input_is_named(panel, change, options, message):
             'C01:inflation.*transform="inflation=deseason',
             ("inflation=deseason", {}),
         ),
-        (70.0, "contradict: C01:inflation.*trend_start_variance=", ("none", {"trend_start_variance": 5000})),
+        (70.0, "contradict: C01:inflation.*trend_start_variance", ("none", {"trend_start_variance": 5000})),
     ],
 )
 def test_warns_and_the_named_fix_works(panel, added, message, mend):

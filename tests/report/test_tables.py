@@ -77,6 +77,6 @@ def test_a_page_folds_long_tables_and_keeps_their_files_exact(tmp_path):
         < text.index("A note.")
         < text.index("<table")
     )
-    assert "draws=...</code> &lt;b&gt;" in text
+    assert "draws=&quot;&lt;b&gt;&quot;</code>" in text
     assert text.count("<summary>Show") == 1 and "Show the first 300 of 400 rows" in text
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "tables/long.csv"), long.reset_index())
