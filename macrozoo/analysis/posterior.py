@@ -1,7 +1,7 @@
 """Labelled draws, as the analyses and figures receive them."""
 
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,8 @@ from macrozoo.models.spec import Arrays, Dims, Problem
 
 QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
 _BATCH = 50
+_BLOCK_VALUES = 2_000_000  # sorted at once
+_SAMPLE = ("chain", "draw")
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,7 @@ class Posterior:
     """`draws` has the dimensions (chain, draw, ...).
 
     A point estimator has one draw, its estimate, and may have bootstrap `replicates` for the bands.
+    An array that is among the `summaries` has a `mean` and `bands`, but reading its draws raises an error.
     """
 
     problem: Problem
@@ -27,6 +30,8 @@ class Posterior:
     replicates: xr.Dataset | None = None
     stats: xr.Dataset | None = None
     edit: tuple[str, str] | None = None  # the model of the zoo, and the file that changed its structure
+    summaries: Mapping[str, xr.Dataset] = field(default_factory=dict)
+    reductions: Mapping[str, xr.Dataset] = field(default_factory=dict)
 
     def require_unedited(self, what: str) -> None:
         if self.edit is not None:
@@ -42,18 +47,42 @@ class Posterior:
         return values.reshape(-1, *values.shape[2:])
 
     def mean(self, name: str) -> xr.DataArray:
-        return self.draws[name].mean(("chain", "draw"), skipna=False, dtype=float)
+        if name in self.summaries:
+            return self.summaries[name]["mean"].rename(name).copy()
+        return self.draws[name].mean(_SAMPLE, skipna=False, dtype=float)
 
     def bands(self, name: str) -> xr.DataArray:
         """QUANTILES along a first dimension `quantile`. A point estimate takes the median's place."""
+        if name in self.summaries:
+            return self.summaries[name]["bands"].rename(name).copy()
         bands = quantiles(self.spread(name))
         if self.replicates:
             bands.loc[0.5] = self.mean(name)
         return bands
 
+    def series_bands(self, name: str, series: Sequence[str]) -> xr.DataArray:
+        """The `bands` of some series alone, with the dimension `series` last."""
+        if name in self.summaries:
+            return self.bands(name).sel(series=list(series)).transpose(..., "series")
+        each = [quantiles(self.spread(name).sel(series=[one])) for one in series]
+        return xr.concat(each, "series").transpose(..., "series")
+
+    def reduced(self, reduce: Callable[["Posterior"], xr.DataArray]) -> xr.DataArray:
+        """What one of a report's `reductions` gives, or gave while the run had all its draws."""
+        kept = self.reductions.get(reduce.__name__)
+        return reduce(self) if kept is None else kept["value"]
+
 
 def quantiles(draws: xr.DataArray) -> xr.DataArray:
-    return draws.quantile(QUANTILES, ("chain", "draw"), skipna=False)
+    """A large array is taken in blocks, since sorting copies it."""
+    others = [dim for dim in draws.dims if dim not in _SAMPLE]
+    if draws.size <= _BLOCK_VALUES or not others:
+        return draws.quantile(QUANTILES, _SAMPLE, skipna=False)
+    along = max(others, key=lambda dim: draws.sizes[dim])
+    length = draws.sizes[along]
+    step = max(_BLOCK_VALUES * length // draws.size, 1)
+    blocks = (draws.isel({along: slice(first, first + step)}) for first in range(0, length, step))
+    return xr.concat([block.quantile(QUANTILES, _SAMPLE, skipna=False) for block in blocks], along)
 
 
 @dataclass(frozen=True)

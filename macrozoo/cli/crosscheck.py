@@ -14,6 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--minutes", type=float, help="sample on until both converge, for at most this long (default 18)"
     )
+    shared.add_keep(parser)
     shared.add_problem_arguments(parser)
 
 
@@ -21,9 +22,8 @@ def run(args: argparse.Namespace) -> int:
     from macrozoo.workflows.crosscheck import crosscheck
 
     panel, settings = shared.problem_settings(args)
-    check = crosscheck(
-        args.model, panel, minutes=args.minutes, out=args.out, overwrite=args.overwrite, **settings
-    )
+    own = {name: getattr(args, name) for name in ("minutes", "keep", "out", "overwrite")}
+    check = crosscheck(args.model, panel, **own, **settings)
     print(check.text, check.efficiency.to_string(float_format="{:.1f}".format), sep="\n")
     print(f"Report: {Path(args.out).resolve() / 'report.html'}")
     return _EXIT_CODES[check.outcome]

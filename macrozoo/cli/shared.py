@@ -69,6 +69,15 @@ def add_until_converged(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_keep(parser: argparse.ArgumentParser, default: str | None = "draws") -> None:
+    parser.add_argument(
+        "--keep",
+        choices=("draws", "summaries"),
+        default=default,
+        help="summaries: save only the mean and the bands of date-by-series arrays, once they are judged",
+    )
+
+
 def pairs(texts: list[str], flag: str) -> dict[str, str]:
     """NAME=VALUE arguments as a dictionary."""
     found: dict[str, str] = {}

@@ -1,6 +1,6 @@
 """Figures and tables that every model's report has."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,6 +25,8 @@ class Report:
     title: str
     finding: Callable[[Posterior], str]
     items: Mapping[str, Callable[..., Any]]
+    # What figures take from date-by-series draws, through `Posterior.reduced`. --keep summaries keeps these
+    reductions: Sequence[Callable[[Posterior], xr.DataArray]] = ()
 
 
 def band_table(bands: xr.DataArray) -> pd.DataFrame:
@@ -93,14 +95,26 @@ def forecast_figure(
     return figures.finish(figure, y=unit)
 
 
+def subscripts(variable: xr.DataArray, name: str) -> dict[Hashable, int]:
+    """Where a row of the summary lies in its quantity's draws, by dimension."""
+    position = np.unravel_index(names(variable).index(name), variable.shape[2:])
+    return {dim: int(index) for dim, index in zip(variable.dims[2:], position, strict=True)}
+
+
 def entry(draws: xr.Dataset, name: str) -> np.ndarray:
     """The draws (chain, draw) of one row of the summary."""
     variable = draws[name.partition("[")[0]]
-    return variable.values.reshape(*variable.shape[:2], -1)[:, :, names(variable).index(name)]
+    return variable.isel(subscripts(variable, name)).values
 
 
 def by_quantity(table: pd.DataFrame) -> DataFrameGroupBy:
     return table.groupby(lambda name: name.partition("[")[0], sort=False)
+
+
+def slowest_entries(summary: pd.DataFrame) -> list[str]:
+    """The worst entry of each of the quantities with the smallest effective sample sizes."""
+    worst = by_quantity(summary.dropna(subset="rhat"))["ess"].idxmin()
+    return list(summary.loc[worst, "ess"].nsmallest(9).index)
 
 
 def diagnostics(summary: pd.DataFrame) -> pd.DataFrame | None:
@@ -128,8 +142,7 @@ def traces(posterior: Posterior, summary: pd.DataFrame, running_mean: bool = Fal
     """
     if summary["rhat"].isna().all():
         return None
-    worst = by_quantity(summary.dropna(subset="rhat"))["ess"].idxmin()
-    slowest = list(summary.loc[worst, "ess"].nsmallest(9).index)
+    slowest = slowest_entries(summary)
     figure, axes = figures.grid([figures.entry_title(name) for name in slowest])
     for panel, name in zip(axes, slowest, strict=True):
         for chain, draws in enumerate(entry(posterior.draws, name)):

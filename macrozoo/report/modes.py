@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 
 from macrozoo.analysis.posterior import Posterior, quantiles
 from macrozoo.errors import unknown
-from macrozoo.inference.diagnostics import names
 from macrozoo.inference.mixing import Modes
 from macrozoo.inference.usable import Assessment
 from macrozoo.report import figures, ticks
+from macrozoo.report.common import subscripts
 from macrozoo.support.display import words
 
 _MOST_ROWS = 12
@@ -65,11 +65,8 @@ def _draw_row(axes: list[Axes], posterior: xr.Dataset, found: Modes) -> None:
 def _path_through(posterior: xr.Dataset, entry: str) -> xr.DataArray:
     """An entry's draws at all dates or horizons, if it has any."""
     variable = posterior[entry.partition("[")[0]]
-    position = np.unravel_index(names(variable).index(entry), variable.shape[2:])
     along = [dim for dim in variable.dims if dim in _PATHS][:1]
-    return variable.isel(
-        {dim: i for dim, i in zip(variable.dims[2:], position, strict=True) if dim not in along}
-    )
+    return variable.isel({dim: i for dim, i in subscripts(variable, entry).items() if dim not in along})
 
 
 def _title(draws: xr.DataArray) -> str:

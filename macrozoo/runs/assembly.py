@@ -15,9 +15,11 @@ from macrozoo.inference.usable import assess, describe, flaw_of
 from macrozoo.models.spec import Arrays, Problem
 from macrozoo.runs import storage
 from macrozoo.runs.assessment import as_attributes, divergent_share, stored
+from macrozoo.runs.chains import release_workers
 from macrozoo.zoo.entry import Entry
 
-_WORKING_COPIES = 2.0  # peak memory over the size of the draws, reached while they are saved
+_WORKING_COPIES = 2.0  # memory allowed over the size of the draws. It sets the thinning, and so the draws
+_LARGE = 3e8  # bytes of draws, which take far longer to summarise than a Gibbs worker takes to start
 
 
 def thinning_to_fit(entry: Entry, problem: Problem, request: storage.Request) -> tuple[int, float]:
@@ -45,6 +47,8 @@ def from_chains(
     seconds: float,
     notes: list[str],
 ) -> xr.DataTree:
+    if request.sampler == "gibbs" and sum(values.nbytes for values in draws.values()) > _LARGE:
+        release_workers()  # for their memory. Those of NUTS would have to compile again for another round
     try:
         posterior = _labelled(entry, problem, draws, request.seed)
         summary = summarise(posterior, _reported(entry, problem, posterior))

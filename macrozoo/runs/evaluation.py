@@ -15,7 +15,7 @@ from macrozoo.inference.scores import pointwise, predictive, sensitivity
 from macrozoo.inference.scores.draws import parameters, spaced
 from macrozoo.inference.scores.state_space import StateSpace
 from macrozoo.models.spec import Option
-from macrozoo.runs import storage
+from macrozoo.runs import compaction, storage
 from macrozoo.zoo import catalogue
 from macrozoo.zoo.definition import CHAIN_SAMPLERS, Definition
 
@@ -98,14 +98,15 @@ def log_likelihood(result: Result, draws: int | None = None, progress: bool | No
     model, problem, stored = require_posterior(result), result._draws.problem, stored_scores(result)
     if draws is None and stored is not None:
         return stored
+    posterior = result._draws.draws
     if draws is None:
-        first = {name: values[0] for name, values in parameters(result.posterior).items()}
+        first = {name: values[0] for name, values in parameters(posterior).items()}
         draws = _DRAWS_WITH_VOLATILITY if len(model.system(problem, first).paths.mu) else _DRAWS
     count = Option(1, "", minimum=FEWEST_DRAWS).parse("draws", draws)
-    positions = spaced(result.posterior, max(count, 4 * result.posterior.sizes["chain"]))
+    positions = spaced(posterior, max(count, 4 * posterior.sizes["chain"]))
     if stored is not None and stored.sizes["draw"] == len(positions):
         return stored
-    groups = pointwise.score(model, problem, result.posterior, positions, progress)
+    groups = pointwise.score(model, problem, posterior, positions, progress)
     for name, group in groups.items():
         result.tree[name] = xr.DataTree(group)
         result._as_saved.pop(name, None)
@@ -117,7 +118,7 @@ def log_likelihood(result: Result, draws: int | None = None, progress: bool | No
 def score_every_draw(result: Result) -> np.ndarray:
     """(chain, draw, date). The run's own scores stay as they are."""
     model, positions = require_posterior(result), np.arange(result.posterior.sizes["draw"])
-    groups = pointwise.score(model, result._draws.problem, result.posterior, positions, progress=None)
+    groups = pointwise.score(model, result._draws.problem, result._draws.draws, positions, progress=None)
     return groups["log_likelihood"]["value"].values
 
 
@@ -152,7 +153,7 @@ def _store(result: Result) -> None:
             with xr.open_dataset(path, engine="h5netcdf") as root:
                 if any(root.attrs.get(key) != result.tree.attrs[key] for key in ("request", "cpu_seconds")):
                     raise InputError(f"{path} now holds other draws.")
-            storage.write_tree(path, result._saved_tree())
+            compaction.replace_posterior(result.folder, result._saved_tree())
     except (InputError, OSError) as error:
         warnings.warn(f"The scores were not stored with the run. {error}", DataWarning, stacklevel=4)
 
@@ -169,7 +170,7 @@ def check_items(result: Result) -> dict[str, tuple[Any, ...]]:
             data = predictive.from_prior(model, simulator, problem, replicates, np.random.default_rng(seed))
         else:
             model, rng = require_posterior(result), np.random.default_rng(seed)
-            data = predictive.from_posterior(model, problem, result.posterior, replicates, rng)
+            data = predictive.from_posterior(model, problem, result._draws.draws, replicates, rng)
         return predictive.check(model, problem, data)
 
     def predicted(kind: str, replicates: int | None, seed: int) -> pd.DataFrame:
@@ -180,8 +181,11 @@ def check_items(result: Result) -> dict[str, tuple[Any, ...]]:
 
     def scaled() -> pd.DataFrame:
         quantities = list(dict.fromkeys(row.partition("[")[0] for row in result.summary.index))
-        model = require_posterior(result)
-        return sensitivity.sensitivity(model, result._draws.problem, result.posterior, quantities)
+        model, drawn = require_posterior(result), [name for name in quantities if name in result.posterior]
+        table = sensitivity.sensitivity(model, result._draws.problem, result._draws.draws, drawn)
+        for name in (name for name in quantities if name not in drawn):
+            table.loc[("", name), ["entry", "verdict"]] = ["", "not assessed: the run keeps it as summaries"]
+        return table
 
     makers = (
         checks.posterior_predictive,

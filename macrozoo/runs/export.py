@@ -22,15 +22,16 @@ _SAMPLE = ("chain", "draw")
 
 
 def to_arviz(result: Result, groups: list[str], draws: int | None, seed: int) -> xr.DataTree:
-    posterior = result.posterior
+    posterior = result._draws.draws if result._summaries else result.posterior
     draws = None if draws is None else Option(1, "", minimum=1).parse("draws", draws)
     if "log_likelihood" in groups:
         scored = _scored(result, draws)
         posterior = posterior.sel(draw=scored["draw"])
     elif draws is not None:
         posterior = posterior.isel(draw=spaced(posterior, draws))
+    drawn = posterior.drop_vars(result._summaries)
     found = {
-        "posterior": posterior.rename({old: new for old, new in _RENAMED.items() if old in posterior.dims}),
+        "posterior": drawn.rename({old: new for old, new in _RENAMED.items() if old in drawn.dims}),
         "observed_data": result.tree["observed_data"].to_dataset().drop_vars(_TRAIL, errors="ignore"),
     }
     if "sample_stats" in result.tree.children:

@@ -21,9 +21,10 @@ from macrozoo.errors import MISFITS, DataWarning, InputError, edited_error, unkn
 from macrozoo.inference.diagnostics import COLUMNS, ESS_ALL, Verdict
 from macrozoo.inference.usable import Assessment, assess, flaw_of
 from macrozoo.models.spec import Problem, stored_name
-from macrozoo.runs import assessment, storage
+from macrozoo.runs import assessment, compaction, storage, summaries
 from macrozoo.runs.corrections import corrected_groups
 from macrozoo.runs.every_draw import at_every_draw
+from macrozoo.runs.summaries import Kept, SummarisedError
 from macrozoo.support.display import card
 from macrozoo.support.files import atomic
 from macrozoo.zoo import catalogue
@@ -58,6 +59,8 @@ class Result:
         self.converged = self.verdict.converged
         self.notes: list[str] = json.loads(tree.attrs["notes"])
         self._as_saved: dict[str, xr.Dataset] = {}  # the groups that `tree` shows otherwise
+        self._kept = Kept.of(tree)
+        self._summaries = summaries.groups(tree, summaries.SUMMARISED)
         if problem is None:
             self._correct()
         self._offer_every_score()
@@ -79,6 +82,8 @@ class Result:
     @property
     def finding(self) -> str:
         """The main result in a sentence."""
+        if self._kept is not None:
+            return self._kept.finding
         if self._definition is None:
             return ""
         with self._passing_over("The finding", []):
@@ -87,8 +92,10 @@ class Result:
 
     def __getitem__(self, name: str) -> xr.DataArray:
         name = stored_name(name)
+        if name in self._summaries:
+            raise summaries.refusal(name)
         if name not in self.posterior:
-            raise unknown("quantity", name, map(str, self.posterior))
+            raise unknown("quantity", name, map(str, [*self.posterior, *self._summaries]))
         if self.converged:
             return self.posterior[name]
         return self.posterior[name].assign_attrs(
@@ -99,9 +106,10 @@ class Result:
         """The 5%, 16%, 50%, 84% and 95% quantiles of a quantity.
 
         Args:
-            name: A variable of `posterior`.
+            name: A variable of `posterior`, or one that the run keeps as summaries.
         """
-        return self._draws.bands(str(self[name].name))
+        name = stored_name(name)
+        return self._draws.bands(name if name in self._summaries else str(self[name].name))
 
     def figure(self, name: str, **options: Any) -> Figure:
         """One of the report's figures, as a Matplotlib figure.
@@ -190,9 +198,15 @@ class Result:
         if self._prior_led is not None:
             page.cautions.append(prior_caution(self._prior_led))
         left_out: list[str] = []
+        without_draws = []
         for name, (make, *args) in self._items(checks).items():
             with self._passing_over(name, left_out):
-                page.add(name, make, *args)
+                try:
+                    page.add(name, make, *args)
+                except SummarisedError:
+                    without_draws.append(name)
+        if without_draws:
+            page.notes.append(f"Left out, for want of draws: {', '.join(without_draws)}. {summaries.REMEDY}")
         if left_out:
             page.notes.append(
                 f"Left out, since they assume the structure of {self._request.base}: {', '.join(left_out)}."
@@ -212,7 +226,7 @@ class Result:
         with storage.locked(Path(folder)):
             if self.folder is None or Path(folder).resolve() != self.folder.resolve():
                 storage.clear(Path(folder))
-            storage.write_tree(Path(folder) / storage.POSTERIOR, self._saved_tree())
+            compaction.replace_posterior(Path(folder), self._saved_tree())
             self.folder = Path(folder)
             return self.report()
 
@@ -240,6 +254,8 @@ class Result:
             "Methods": ", ".join({**self._methods(), "forecast": None} if self._definition else ()),
             "Draws": ", ".join(map(str, self.posterior)),
         }
+        if self._summaries:
+            facts["Bands only"] = ", ".join(self._summaries)
         title = f"{self._title()} ({self.model} by {self.sampler})"
         return card(title, self.verdict.text, self.converged, self.finding, facts=facts, notes=self.notes)
 
@@ -300,13 +316,16 @@ class Result:
     @cached_property
     def _draws(self) -> Posterior:
         groups = {name: node.to_dataset() for name, node in self.tree.children.items()}
+        stand_ins = {name: summaries.stand_in(name, group) for name, group in self._summaries.items()}
         return Posterior(
             self._given_problem or self._problem(),
-            self.posterior,
+            self.posterior.assign(stand_ins) if stand_ins else self.posterior,
             self.sampler,
             groups.get("bootstrap"),
             groups.get("sample_stats"),
             (self._request.base, self.model) if self._request.base else None,
+            self._summaries,
+            summaries.groups(self.tree, summaries.REDUCTIONS),
         )
 
     @cached_property
@@ -332,6 +351,8 @@ class Result:
     @cached_property
     def _prior_led(self) -> pd.DataFrame | None:
         """None where no result is, and for a model whose priors the zoo does not know."""
+        if self._kept is not None:
+            return self._kept.prior_led
         if self._definition is None or self._request.base or not self.summary["ess"].median() >= ESS_ALL:
             return None
         from macrozoo.inference.scores.prior_led import prior_led
@@ -351,6 +372,8 @@ class Result:
         from macrozoo.report.checks import set_by_priors
 
         own = self._definition.report.items if self._definition else {}
+        if self._kept is not None:
+            own = {name: self._kept.item(name, make) for name, make in own.items()}
         mixing = {
             "usable": (modes.usable, lambda: self._assessment),
             "modes": (modes.modes, self._draws, lambda: self._assessment),

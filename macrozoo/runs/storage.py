@@ -2,7 +2,7 @@
 
 posterior.nc    everything about a finished run, as an ArviZ DataTree
 summary.csv, tables/, figures/, report.html     written from it
-checkpoint/     the request, the data and the chains, for `resume`
+checkpoint/     the request, the data and what else `resume` needs of the chains
 """
 
 from __future__ import annotations
@@ -23,11 +23,14 @@ from macrozoo import __version__
 from macrozoo.data import Panel
 from macrozoo.errors import InputError
 from macrozoo.inference.segment import Plan
+from macrozoo.runs import netcdf
 from macrozoo.support.files import atomic, write_text
 
-FORMAT = 2  # the latest. Only a run of an edited model file needs it, and others are written as 1
+FORMAT = 3  # the latest. A run is written in the earliest that can describe it
+KEEP_DRAWS, KEEP_SUMMARIES = "draws", "summaries"
 POSTERIOR, CHECKPOINT, _LOCK = "posterior.nc", "checkpoint", ".lock"
 _FORECASTS = [f"forecasts{end}" for end in ("", "_levels", "_year_on_year", "_tails", "_volatility")]
+_LATER_FIELDS = {"base": "", "keep": KEEP_DRAWS}  # of a request, and left out of its JSON at these values
 _LIBRARIES = ("numpy", "scipy", "numba", "jax", "numpyro", "pymc", "arviz-stats", "xarray")
 
 
@@ -48,17 +51,18 @@ class Request:
     memory: float  # gigabytes
     fingerprint: str = ""  # of the model file, unless it is one of the zoo's in structure
     base: str = ""  # the model of the zoo that the file was edited from
+    keep: str = KEEP_DRAWS  # of the date-by-series arrays
 
     @property
     def format(self) -> int:
-        return 2 if self.base else 1
+        return 3 if self.keep == KEEP_SUMMARIES else 2 if self.base else 1
 
     @property
     def plan(self) -> Plan:
         return Plan(self.draws, self.warmup, self.thin, self.chains, self.seed)
 
     def to_json(self) -> str:
-        fields = {name: value for name, value in asdict(self).items() if name != "base" or value}
+        fields = {name: v for name, v in asdict(self).items() if (name, v) not in _LATER_FIELDS.items()}
         return json.dumps({"format": self.format, **fields}, indent=1)
 
     @classmethod
@@ -144,11 +148,17 @@ def read_request(folder: Path) -> tuple[Request, Panel]:
     return request, Panel.from_dataset(read_tree(folder / CHECKPOINT / "data.nc").to_dataset())
 
 
+def finished_request(folder: Path) -> Request | None:
+    """That of the folder's posterior.nc, if it has one that can be read."""
+    path = folder / POSTERIOR
+    with suppress(OSError, ValueError), xr.open_dataset(path, engine="h5netcdf") as root:
+        return Request.from_json(root.attrs.get("request", ""), path)
+    return None
+
+
 def write_tree(path: Path, tree: xr.DataTree) -> None:
-    """By way of memory, because HDF5 crashes the process when a disk fills under it."""
-    content = tree.to_netcdf(engine="h5netcdf")
     with atomic(path) as scratch:
-        scratch.write_bytes(content)
+        netcdf.write(scratch, tree)
 
 
 def read_tree(path: Path) -> xr.DataTree:

@@ -50,6 +50,16 @@ def _put_beside(scratch: Path, path: Path, enough: bool) -> None:
     warnings.warn(f"{message}.", DataWarning, stacklevel=4)
 
 
+def sync_folder(folder: Path) -> None:
+    """Put its renames and removals so far on disk. Windows and some file systems have no such call."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
 def write_text(path: Path, text: str, or_beside: bool = False) -> None:
     with atomic(path, or_beside) as scratch:
         scratch.write_text(text, encoding="utf-8")

@@ -15,7 +15,7 @@ from macrozoo.models.spec import Option
 from macrozoo.runs import storage
 from macrozoo.runs.result import Result
 from macrozoo.support.display import card
-from macrozoo.workflows.fit import fit
+from macrozoo.workflows.fit import KEEP, fit, resume
 from macrozoo.zoo import catalogue
 
 DEFAULT_MINUTES = 18.0
@@ -94,7 +94,7 @@ def crosscheck(
             `draws` is given and `minutes` is not, each makes just that many draws.
         out: A folder for both runs and the report.
         overwrite: Whether to replace what that folder holds.
-        **settings: Other keywords of `fit`.
+        **settings: Other keywords of `fit`. `keep` applies to the saved runs, once they have been compared.
     """
     entry = catalogue.find(model)
     if entry.definition is None:
@@ -104,6 +104,7 @@ def crosscheck(
     if minutes is None:
         minutes = 0.0 if settings.get("draws") else DEFAULT_MINUTES
     minutes = Option(1.0, "", minimum=0).parse("minutes", minutes)
+    keep = KEEP.parse("keep", settings.pop("keep", KEEP.default))
     if out is not None:
         storage.require_free(Path(out), overwrite)
     for_nuts = {name: settings.pop(name) for name in ("device", "target_accept") if name in settings}
@@ -133,6 +134,9 @@ def crosscheck(
     check = compare_samplers(gibbs, nuts)
     if out is not None:
         check.report(out)
+        for saved in (gibbs, nuts) if keep == storage.KEEP_SUMMARIES else ():
+            with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+                resume(Path(out) / saved.sampler, draws=saved._request.draws, keep=keep)
     return check
 
 

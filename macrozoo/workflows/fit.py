@@ -9,21 +9,26 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import xarray as xr
-
 from macrozoo.data import Panel
 from macrozoo.errors import ConvergenceWarning, DataWarning, InputError, SamplingError
 from macrozoo.models.spec import Option, Preset, Problem
-from macrozoo.runs import storage
+from macrozoo.runs import assembly, compaction, storage
 from macrozoo.runs.chains import release_workers
-from macrozoo.runs.result import Result
+from macrozoo.runs.checkpoint import Checkpoint
+from macrozoo.runs.result import Result, load
+from macrozoo.runs.summarising import summarised
 from macrozoo.workflows import execution
 from macrozoo.zoo import catalogue, model_file
-from macrozoo.zoo.definition import Definition
+from macrozoo.zoo.definition import CHAIN_SAMPLERS, Definition
 from macrozoo.zoo.entry import Entry
 
 DEFAULT_MINUTES = 60.0
-_LARGE = 3e8  # bytes of draws. Saving them doubles that, so the workers' memory is freed first
+KEEP = Option(storage.KEEP_DRAWS, "", choices=(storage.KEEP_DRAWS, storage.KEEP_SUMMARIES))
+_LARGE = 3e8  # bytes of draws, beyond which the workers' memory is freed for the report
+_AGAIN = (
+    "The run in {folder} kept summaries in place of some draws, so its chains are sampled again from their "
+    "seed. On the same machine and library versions they repeat the saved draws. Elsewhere they replace them."
+)
 _EDITED = (
     "{file} differs in structure from {model}, so it is fitted by NUTS as it stands. The quantities that "
     "{model} derives from the draws keep their formulas: check that your edit leaves them their meaning."
@@ -48,6 +53,7 @@ def fit(
     until_converged: bool | float = False,
     target_accept: float | None = None,
     memory: float | None = None,
+    keep: str = "draws",
     workers: int | None = None,
     device: str = "cpu",
     progress: bool | None = None,
@@ -71,6 +77,7 @@ def fit(
         until_converged: Sample on for up to this many minutes (True: 60). Warm-up always finishes.
         target_accept: The acceptance rate that NUTS tunes its step to.
         memory: The gigabytes that the draws may take. Beyond it they are thinned, with a warning.
+        keep: "draws", or "summaries" for only the mean and the bands of each date-by-series array.
         workers: The number of processes, by default one for each core.
         device: The JAX device for NUTS.
         progress: Whether to show a bar. By default, in a terminal or a notebook.
@@ -83,7 +90,7 @@ def fit(
     panel = panel if transform is None else panel.transform(transform)
     problem, notes = pose_with_notes(entry, panel, options, priors, sampler)
     given = {"draws": draws, "warmup": warmup, "thin": thin, "chains": chains, "seed": seed, "memory": memory}
-    request = make_request(entry, sampler, problem, given, target_accept)
+    request = _keeping(make_request(entry, sampler, problem, given, target_accept), keep)
     machine = execution.Machine(workers, device, progress, _minutes(until_converged))
     if out is not None:
         storage.require_free(Path(out), overwrite)
@@ -102,7 +109,7 @@ def fit(
             storage.write_request(folder, request, panel)
             with _saying_where(out):
                 tree = execution.sample(entry, problem, request, make, folder, machine, notes)
-        return _finish(tree, problem, None if out is None else folder)
+        return _finish(entry, problem, Result(tree, None if out is None else folder, problem))
 
 
 def resume(
@@ -111,19 +118,22 @@ def resume(
     draws: int | None = None,
     until_converged: bool | float = False,
     model: str | Path | None = None,
+    keep: str | None = None,
     workers: int | None = None,
     device: str = "cpu",
     progress: bool | None = None,
 ) -> Result:
     """Finish an interrupted run, or extend a finished one to `draws` per chain in all.
 
-    The draws are those that one uninterrupted run would have made.
+    The draws are those that one uninterrupted run would have made. A run that kept summaries has to
+    sample its chains again from their start for that.
 
     Args:
         run: The run's folder.
         draws: The iterations that each chain is to have kept in all.
         until_converged: As in `fit`.
         model: For a run of your own or an edited model file, that file again, since it has to be executed.
+        keep: As in `fit`. By default what the run has kept so far.
         workers: As in `fit`.
         device: As in `fit`.
         progress: As in `fit`.
@@ -133,19 +143,57 @@ def resume(
     entry = _entry_of(request, model)
     if draws is not None:
         request = replace(request, draws=Option(1, "", minimum=1).parse("draws", draws))
+    if keep is not None:
+        request = _keeping(request, keep)
     priors = {**entry.file.defaults.priors, **request.priors}  # some are newer than the run
     problem, notes = pose_with_notes(
         entry, panel, entry.saved_options(request.options), priors, request.sampler
     )
     machine = execution.Machine(workers, device, progress, _minutes(until_converged))
+    with storage.locked(folder):
+        if (saved := _saved_to_summarise(folder, request, machine)) is not None:
+            compaction.expand(folder)
+            storage.write_request(folder, request)
+            return _finish(entry, problem, summarised(saved))
     make = execution.maker(entry, problem, request, machine)
     if make is None:
         raise InputError(f"A run by {request.sampler} has no chains to resume.")
     with storage.locked(folder), _saying_where(folder):
+        compaction.expand(folder)
         storage.write_request(folder, request)
-        return _finish(
-            execution.sample(entry, problem, request, make, folder, machine, notes), problem, folder
-        )
+        if dropped := _dropped_draws(folder, request):
+            warnings.warn(_AGAIN.format(folder=folder), DataWarning, stacklevel=2)
+        if dropped and machine.minutes:  # the time limit must not leave the run shorter than it was
+            again, unlimited = replace(request, draws=dropped), replace(machine, minutes=0.0)
+            execution.sample(entry, problem, again, make, folder, unlimited, notes)
+            storage.write_request(folder, request)
+        tree = execution.sample(entry, problem, request, make, folder, machine, notes)
+        return _finish(entry, problem, Result(tree, folder, problem))
+
+
+def _keeping(request: storage.Request, keep: str) -> storage.Request:
+    request = replace(request, keep=KEEP.parse("keep", keep))
+    if request.keep == storage.KEEP_SUMMARIES and request.sampler not in CHAIN_SAMPLERS:
+        raise InputError(f"--keep summaries is for gibbs and nuts. {request.sampler} gives a point estimate.")
+    return request
+
+
+def _saved_to_summarise(folder: Path, request: storage.Request, machine: execution.Machine) -> Result | None:
+    """The finished run, if all that is asked for is summaries of the very draws that it has or had."""
+    finished = storage.finished_request(folder)
+    if finished is None or replace(finished, keep=storage.KEEP_SUMMARIES) != request:
+        return None
+    saved = load(folder)
+    return saved if saved.converged or not machine.minutes else None
+
+
+def _dropped_draws(folder: Path, request: storage.Request) -> int:
+    """How many draws a chain the finished run had, of those now asked for, if its chains lack some."""
+    finished = storage.finished_request(folder)
+    had = 0 if finished is None else min(finished.draws, request.draws)
+    checkpoint = Checkpoint(folder / storage.CHECKPOINT, request.plan)
+    fewest = min(checkpoint.kept(checkpoint.position(chain)) for chain in range(request.chains))
+    return had if fewest < had else 0
 
 
 def _entry_of(request: storage.Request, model: str | Path | None) -> Entry:
@@ -273,13 +321,18 @@ def _saying_where(folder: str | Path | None) -> Iterator[None]:
         ) from None
 
 
-def _finish(tree: xr.DataTree, problem: Problem, folder: Path | None) -> Result:
-    result = Result(tree, folder, problem)
+def _finish(entry: Entry, problem: Problem, result: Result) -> Result:
+    request, folder = result._request, result.folder
+    if folder is not None and result.tree.nbytes > _LARGE:
+        release_workers()
+    if request.keep == storage.KEEP_SUMMARIES:
+        result = summarised(result)
     if folder is not None:
-        if tree.nbytes > _LARGE:
-            release_workers()
-        storage.write_tree(folder / storage.POSTERIOR, tree)
+        storage.write_tree(folder / storage.POSTERIOR, result._saved_tree())
         result.report()
+        if request.sampler in CHAIN_SAMPLERS:
+            stride, _ = assembly.thinning_to_fit(entry, problem, request)
+            compaction.compact(folder, request.plan, stride)
     if not result.converged:
         warnings.warn(result.verdict.text, ConvergenceWarning, stacklevel=3)
     return result

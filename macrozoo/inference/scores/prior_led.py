@@ -23,6 +23,7 @@ from macrozoo.models.spec import Problem
 UNMOVED = 0.1  # the largest distance between the distribution functions of a posterior and its prior
 FOLLOWS = 0.5  # the smallest rank correlation of a result with the parameter
 COLUMNS = ["result", "country", "sets_its", "correlation", "distance", "q05", "q95"]
+_BLOCK = 256  # entries whose draws are copied at once
 
 
 @dataclass(frozen=True)
@@ -92,9 +93,13 @@ def _unmoved(model: StateSpace, problem: Problem, posterior: xr.Dataset) -> Iter
 
 def _features(part: Part, posterior: xr.Dataset) -> dict[str, np.ndarray]:
     """The ranks of each draw's level and of its distance from the posterior mean, over all entries."""
-    draws = part.draws(posterior).reshape(len(part.positions), -1)
-    scores = (draws - draws.mean(1, keepdims=True)) / draws.std(1, keepdims=True)
-    return {"level": _standard_ranks(scores.mean(0)), "band": _standard_ranks(np.abs(scores).mean(0))}
+    level, band = np.zeros((2, posterior.sizes["chain"] * posterior.sizes["draw"]))
+    for first in range(0, len(part.positions), _BLOCK):
+        draws = part.draws(posterior, slice(first, first + _BLOCK)).reshape(-1, len(level))
+        scores = (draws - draws.mean(1, keepdims=True)) / draws.std(1, keepdims=True)
+        level += scores.sum(0)
+        band += np.abs(scores).sum(0)
+    return {"level": _standard_ranks(level), "band": _standard_ranks(band)}
 
 
 def _standard_ranks(values: np.ndarray) -> np.ndarray:

@@ -38,8 +38,8 @@ def derive(problem: Problem, draws: Arrays, rng: np.random.Generator) -> Arrays:
     sd = np.sqrt(total[:, -1])
     return {
         "loadings": loadings * np.where(agreement < 0, -1, 1)[:, None],
-        "volatility": np.sqrt(total),
-        "communality": common / total,
+        "volatility": np.sqrt(total).astype(np.float32),  # with the next, the bulk of a run
+        "communality": (common / total).astype(np.float32),
         "last_covariance": last,
         "last_correlation": last / (sd[:, :, None] * sd[:, None, :]),
     }
@@ -63,7 +63,13 @@ def pair(posterior: Posterior, first: str, second: str) -> xr.Dataset:
     a, b = (posterior.draws.sel(series=name, drop=True) for name in _known(posterior, [first, second]))
     common = (a["loadings"] * b["loadings"] * math.e ** a["factor_log_vol"]).sum("factor")
     path = common + (first == second) * math.e ** a["log_vol"]
-    return xr.Dataset({"covariance": path, "correlation": path / (a["volatility"] * b["volatility"])})
+    return xr.Dataset({"covariance": path, "correlation": path / (_variance(a) * _variance(b)) ** 0.5})
+
+
+def _variance(series: xr.Dataset) -> xr.DataArray:
+    """One series' `volatility` squared, in double precision."""
+    common = (series["loadings"] ** 2 * math.e ** series["factor_log_vol"]).sum("factor", skipna=False)
+    return common + math.e ** series["log_vol"]
 
 
 def _known(posterior: Posterior, series: Sequence[str] | None) -> list[str]:
@@ -77,13 +83,14 @@ def _known(posterior: Posterior, series: Sequence[str] | None) -> list[str]:
 def _matrices(posterior: Posterior, series: Sequence[str] | None, date: Any, normalise: bool) -> xr.DataArray:
     panel, names = posterior.problem.panel, _known(posterior, series)
     chosen = [panel.series.index(name) for name in names]
-    loadings, g, h = (posterior.samples(name) for name in ("loadings", "factor_log_vol", "log_vol"))
+    loadings, g = (posterior.samples(name) for name in ("loadings", "factor_log_vol"))
     loadings, coords = loadings[:, chosen], {"series": names, "other": names}
 
     def at(t: int) -> np.ndarray:
         matrix = (loadings * np.exp(g[:, t, None])) @ np.swapaxes(loadings, 1, 2)
         diagonal = np.einsum("sii->si", matrix)
-        diagonal += np.exp(h[:, t, chosen])
+        h = posterior.draws["log_vol"].isel(date=t).values.reshape(len(g), -1)
+        diagonal += np.exp(h[:, chosen])
         return matrix / np.sqrt(diagonal[:, :, None] * diagonal[:, None, :]) if normalise else matrix
 
     if date is None:

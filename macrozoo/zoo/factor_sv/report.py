@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.figure import Figure
 
 from macrozoo.analysis.posterior import Posterior, quantiles
@@ -15,7 +16,7 @@ from macrozoo.report.outliers import outliers
 from macrozoo.zoo.factor_sv import outputs as analysis
 
 TITLE = "Factor stochastic volatility"
-_MOST_PANELS = 35
+_MOST_PANELS, _MOST_CORRELATED = 35, 10
 
 
 def finding(posterior: Posterior) -> str:
@@ -33,7 +34,7 @@ def _by_series(posterior: Posterior, name: str, series: Sequence[str] | None, sh
     names = [series] if isinstance(series, str) else list(series or panel.series[:_MOST_PANELS])
     if strange := [name for name in names if name not in panel.series]:
         raise unknown("series", strange[0], panel.series)
-    bands = quantiles(posterior.draws[name].sel(series=names))
+    bands = posterior.series_bands(name, names)
     if share:
         figure = figures.fans(panel.times, 100 * bands, names, "percent of variance", sharey=True)
     else:
@@ -72,16 +73,21 @@ def factor_volatility(posterior: Posterior) -> Figure | None:
     return figures.fans(posterior.problem.panel.times, bands, titles, "typical level = 1")
 
 
+def _correlation_bands(posterior: Posterior, series: Sequence[str] | None = None) -> xr.DataArray:
+    """(quantile, date, other): of the first series with each of the next ones."""
+    first, *others = series or posterior.problem.panel.series[:_MOST_CORRELATED]
+    bands = [quantiles(analysis.pair(posterior, first, other)["correlation"]) for other in others]
+    return xr.concat(bands, "other").transpose(..., "other")
+
+
 def correlation_paths(posterior: Posterior, series: Sequence[str] | None = None) -> Figure:
     """Correlations over time.
 
     Between the first series and each of the next ones.
     """
     panel = posterior.problem.panel
-    first, *others = series or panel.series[:10]
-    bands = np.stack(
-        [quantiles(analysis.pair(posterior, first, other)["correlation"]) for other in others], axis=2
-    )
+    first, *others = series or panel.series[:_MOST_CORRELATED]
+    bands = _correlation_bands(posterior, series) if series else posterior.reduced(_correlation_bands)
     return figures.fans(
         panel.times, bands, [f"{first} and {other}" for other in others], "correlation", sharey=True
     )
@@ -115,7 +121,8 @@ def mean_communality(posterior: Posterior) -> pd.DataFrame:
 
     Posterior quantiles, in percent.
     """
-    return band_table(100 * quantiles(posterior.draws["communality"].mean("date")))
+    over_dates = posterior.draws["communality"].mean("date", skipna=False, dtype=float)
+    return band_table(100 * quantiles(over_dates))
 
 
 ITEMS = {
@@ -131,4 +138,4 @@ ITEMS = {
         outliers,
     )
 }
-REPORT = Report(TITLE, finding, ITEMS)
+REPORT = Report(TITLE, finding, ITEMS, [_correlation_bands])
