@@ -124,18 +124,24 @@ def _rest(checkpoint: Checkpoint, posterior: Draws, stride: int) -> Iterator[tup
         for first, arrays in checkpoint.files(chain):
             length = len(next(iter(arrays.values())))
             file = _File(chain, first, length, stride, reported, list(arrays), [])
-            shared = {
-                name: saved
-                for name, saved in file.taken_from(posterior, arrays).items()
-                if _identical(saved, arrays[name][file.reported_rows])
-            }
-            files.append(replace(file, shared=list(shared), checksum=_checksum(shared)))
+            file = _sharing(file, arrays, posterior)
+            files.append(file)
             for name, values in arrays.items():
-                if name not in shared:
+                if name not in file.shared:
                     yield file.member(name), values
                 elif len(file.other_rows):
                     yield file.member(name), values[file.other_rows]
     yield _INDEX, np.array(json.dumps([asdict(file) for file in files]).encode())
+
+
+def _sharing(file: _File, arrays: Arrays, posterior: Draws) -> _File:
+    """The file, with the names and the checksum of the arrays that the posterior holds unchanged."""
+    shared = {
+        name: saved
+        for name, saved in file.taken_from(posterior, arrays).items()
+        if _identical(saved, arrays[name][file.reported_rows])
+    }
+    return replace(file, shared=list(shared), checksum=_checksum(shared))
 
 
 def _joined(file: _File, name: str, shared: Arrays, rest: Archive) -> np.ndarray:

@@ -38,6 +38,7 @@ def summarised(whole: Result) -> Result:
         return Result(tree, whole.folder)
 
     tree["posterior"] = xr.DataTree(whole.posterior.drop_vars(names))
+    tree["summary"] = xr.DataTree(_with_packed_names(tree["summary"].to_dataset()))
     for name in names:
         group = summaries.group_of(whole._draws, name, _traced(whole, name))
         tree[f"{SUMMARISED}/{name}"] = xr.DataTree(group)
@@ -51,6 +52,13 @@ def summarised(whole: Result) -> Result:
     tree.attrs |= Kept(whole.finding, whole._prior_led, tables).as_attributes()
     tree.attrs |= assessment.as_attributes(whole._assessment)
     return Result(tree, whole.folder, whole._draws.problem)
+
+
+def _with_packed_names(summary: xr.Dataset) -> xr.Dataset:
+    """As plain netCDF strings, the names of the rows take more room than their numbers."""
+    packed = summary.copy()
+    packed["name"].encoding = {"dtype": "S1", "compression": "gzip"}
+    return packed
 
 
 def _traced(whole: Result, name: str) -> list[str]:

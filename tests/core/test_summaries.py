@@ -11,6 +11,7 @@ import macrozoo
 from macrozoo import DataWarning, InputError
 from macrozoo.cli import main
 from macrozoo.inference.mixing import Modes
+from macrozoo.inference.scores.draws import parameters
 from macrozoo.inference.usable import Assessment
 from macrozoo.report.page import Page, kind_of
 from macrozoo.runs import chains
@@ -58,6 +59,9 @@ def test_the_verdict_the_bands_and_the_tables_are_those_of_all_the_draws(runs):
     for name in ("mean_communality", "loadings", "outliers", "usable"):
         assert kept.table(name).to_csv() == whole.table(name).to_csv()
         assert (kept.folder / f"tables/{name}.csv").exists()
+    assert (
+        kept.tree["summary"]["name"].encoding["dtype"] == "S1" and not whole.tree["summary"]["name"].encoding
+    )
     last = whole.panel.dates[-1]
     xr.testing.assert_equal(kept.correlation(date=last), whole.correlation(date=last))
 
@@ -79,7 +83,9 @@ def test_modes_in_a_summarised_array_are_drawn(runs):
 @pytest.mark.validate
 def test_scores_and_checks_need_no_more_than_is_kept(runs):
     whole, kept = runs
-    xr.testing.assert_equal(kept.log_likelihood(), whole.log_likelihood())
+    np.testing.assert_equal(parameters(kept._draws.draws), parameters(whole.posterior))
+    # Even a whole run's scores differ by rounding from those of its saved copy
+    xr.testing.assert_allclose(kept.log_likelihood(), whole.log_likelihood(), rtol=0, atol=1e-9)
     xr.testing.assert_equal(macrozoo.load(kept.folder).bands("log_vol"), whole.bands("log_vol"))
     exported, expected = (run.to_arviz("posterior_predictive", draws=4) for run in (kept, whole))
     assert exported["posterior_predictive"].equals(expected["posterior_predictive"])

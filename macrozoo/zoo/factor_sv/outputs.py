@@ -1,6 +1,5 @@
 """Outputs of the factor stochastic-volatility model."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -61,15 +60,14 @@ def correlation(posterior: Posterior, series: Sequence[str] | None = None, date:
 def pair(posterior: Posterior, first: str, second: str) -> xr.Dataset:
     """Draws of the covariance and the correlation of two series, at every date."""
     a, b = (posterior.draws.sel(series=name, drop=True) for name in _known(posterior, [first, second]))
-    common = (a["loadings"] * b["loadings"] * math.e ** a["factor_log_vol"]).sum("factor")
-    path = common + (first == second) * math.e ** a["log_vol"]
-    return xr.Dataset({"covariance": path, "correlation": path / (_variance(a) * _variance(b)) ** 0.5})
+    factors = xr.ufuncs.exp(posterior.draws["factor_log_vol"])
 
+    def common(one: xr.Dataset, other: xr.Dataset) -> xr.DataArray:
+        return xr.dot(one["loadings"] * other["loadings"], factors, dim="factor")
 
-def _variance(series: xr.Dataset) -> xr.DataArray:
-    """One series' `volatility` squared, in double precision."""
-    common = (series["loadings"] ** 2 * math.e ** series["factor_log_vol"]).sum("factor", skipna=False)
-    return common + math.e ** series["log_vol"]
+    variances = [common(each, each) + xr.ufuncs.exp(each["log_vol"]) for each in (a, b)]
+    path = variances[0] if first == second else common(a, b)
+    return xr.Dataset({"covariance": path, "correlation": path / (variances[0] * variances[1]) ** 0.5})
 
 
 def _known(posterior: Posterior, series: Sequence[str] | None) -> list[str]:
