@@ -31,7 +31,6 @@ class Posterior:
     stats: xr.Dataset | None = None
     edit: tuple[str, str] | None = None  # the model of the zoo, and the file that changed its structure
     summaries: Mapping[str, xr.Dataset] = field(default_factory=dict)
-    reductions: Mapping[str, xr.Dataset] = field(default_factory=dict)
 
     def require_unedited(self, what: str) -> None:
         if self.edit is not None:
@@ -66,11 +65,6 @@ class Posterior:
             return self.bands(name).sel(series=list(series)).transpose(..., "series")
         each = [quantiles(self.spread(name).sel(series=[one])) for one in series]
         return xr.concat(each, "series").transpose(..., "series")
-
-    def reduced(self, reduce: Callable[["Posterior"], xr.DataArray]) -> xr.DataArray:
-        """What one of a report's `reductions` gives, or gave while the run had all its draws."""
-        kept = self.reductions.get(reduce.__name__)
-        return reduce(self) if kept is None else kept["value"]
 
 
 def quantiles(draws: xr.DataArray) -> xr.DataArray:

@@ -25,8 +25,6 @@ class Report:
     title: str
     finding: Callable[[Posterior], str]
     items: Mapping[str, Callable[..., Any]]
-    # What figures take from date-by-series draws, through `Posterior.reduced`. --keep summaries keeps these
-    reductions: Sequence[Callable[[Posterior], xr.DataArray]] = ()
 
 
 def band_table(bands: xr.DataArray) -> pd.DataFrame:

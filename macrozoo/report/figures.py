@@ -18,6 +18,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from macrozoo.report.picture import Picture
 from macrozoo.report.ticks import horizon_axis, time_axis
 from macrozoo.support.display import words
 
@@ -68,6 +69,12 @@ def png(figure: Figure, dpi: int = 110) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=dpi)
     return buffer.getvalue()
+
+
+def picture(figure: Figure) -> Picture:
+    raster, vector = png(figure), io.BytesIO()
+    figure.savefig(vector, format="pdf")
+    return Picture(raster, vector.getvalue())
 
 
 def canvas(height: float, width: float = WIDTH) -> Figure:

@@ -16,6 +16,7 @@ from macrozoo.data.text import write_csv
 from macrozoo.errors import InputError, unknown
 from macrozoo.report.figures import png, styled
 from macrozoo.report.latex import latex_table
+from macrozoo.report.picture import Picture
 from macrozoo.support import display
 from macrozoo.support.files import atomic, write_text
 
@@ -35,7 +36,7 @@ class Page:
     notes: list[str] = field(default_factory=list)
     facts: dict[str, str] = field(default_factory=dict)
     cautions: list[str] = field(default_factory=list)  # on the finding. Unlike notes, they are never folded
-    items: list[tuple[str, str, str, Figure | pd.DataFrame]] = field(default_factory=list)
+    items: list[tuple[str, str, str, Figure | Picture | pd.DataFrame]] = field(default_factory=list)
 
     def add(self, name: str, make: Callable[..., Any], *args: Any, about: str = "") -> None:
         """Add the figure or table that `make` returns, unless it returns None.
@@ -55,7 +56,7 @@ class Page:
         for name, heading, caption, content in self.items:
             save = (
                 _save_figure(content, folder, name, pdf)
-                if isinstance(content, Figure)
+                if isinstance(content, Figure | Picture)
                 else _save_table(content, folder, name, latex)
             )
             shown.append({"name": name, "heading": heading, "caption": caption, **save})
@@ -95,11 +96,15 @@ def kind_of(make: Callable[..., Any]) -> str:
     return "figure" if "Figure" in str(inspect.signature(make).return_annotation) else "table"
 
 
-def _save_figure(figure: Figure, folder: Path, name: str, pdf: bool) -> dict[str, Any]:
+def _save_figure(figure: Figure | Picture, folder: Path, name: str, pdf: bool) -> dict[str, Any]:
     if pdf:
         with atomic(folder / "figures" / f"{name}.pdf", or_beside=True) as scratch:
-            figure.savefig(scratch)
-    return {"kind": "figure", "content": base64.b64encode(png(figure)).decode()}
+            if isinstance(figure, Picture):
+                scratch.write_bytes(figure.pdf)
+            else:
+                figure.savefig(scratch)
+    image = figure.png if isinstance(figure, Picture) else png(figure)
+    return {"kind": "figure", "content": base64.b64encode(image).decode()}
 
 
 def _save_table(table: pd.DataFrame, folder: Path, name: str, latex: bool) -> dict[str, Any]:

@@ -21,10 +21,12 @@ from macrozoo.errors import MISFITS, DataWarning, InputError, edited_error, unkn
 from macrozoo.inference.diagnostics import COLUMNS, ESS_ALL, Verdict
 from macrozoo.inference.usable import Assessment, assess, flaw_of
 from macrozoo.models.spec import Problem, stored_name
+from macrozoo.report.picture import Picture
 from macrozoo.runs import assessment, compaction, storage, summaries
 from macrozoo.runs.corrections import corrected_groups
 from macrozoo.runs.every_draw import at_every_draw
-from macrozoo.runs.summaries import Kept, SummarisedError
+from macrozoo.runs.kept import Kept
+from macrozoo.runs.summaries import SummarisedError
 from macrozoo.support.display import card
 from macrozoo.support.files import atomic
 from macrozoo.zoo import catalogue
@@ -118,7 +120,10 @@ class Result:
             name: The figure's name, as in the model's manual page.
             **options: Those that this figure takes, such as a country or a date.
         """
-        return self._item("figure", name, options)
+        figure = self._item("figure", name, options)
+        if isinstance(figure, Picture):
+            raise summaries.figure_refusal(name)
+        return figure
 
     def table(self, name: str, **options: Any) -> pd.DataFrame:
         """One of the report's tables.
@@ -325,7 +330,6 @@ class Result:
             groups.get("sample_stats"),
             (self._request.base, self.model) if self._request.base else None,
             self._summaries,
-            summaries.groups(self.tree, summaries.REDUCTIONS),
         )
 
     @cached_property

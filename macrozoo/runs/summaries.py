@@ -1,8 +1,7 @@
 """What a run holds in place of the draws of its date-by-series arrays, with --keep summaries.
 
-summarised/NAME     `mean` and `bands`; the draws at both `ends`, and the `paths` of a few `traced` series
-reductions/NAME     what a figure of the model needs from the draws
-attribute `kept`    the finding, and the tables that need the draws
+The group summarised/NAME has the `mean` and `bands`, the draws at both `ends`, and the `paths` of a few
+`traced` series.
 
 Analyses still find each array among the draws, with its labels. Reading a part that is gone raises
 `SummarisedError`, so no model's code can take it for an array that the run never had.
@@ -10,14 +9,9 @@ Analyses still find each array among the draws, with its labels. Reading a part 
 
 from __future__ import annotations
 
-import json
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import wraps
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
@@ -25,9 +19,8 @@ from xarray.core import indexing
 from macrozoo.analysis.posterior import Posterior
 from macrozoo.errors import InputError
 
-SUMMARISED, REDUCTIONS = "summarised", "reductions"
+SUMMARISED = "summarised"
 REMEDY = "`macrozoo resume RUN --keep draws` samples the chains again and keeps every draw."
-_ATTRIBUTE = "kept"
 _PARTS = (("ends", "date", "end"), ("paths", "series", "traced"))  # the variable, what it cuts, its own axis
 
 
@@ -39,6 +32,13 @@ def refusal(name: str) -> SummarisedError:
     return SummarisedError(
         f"This needs the draws of {name}, and with --keep summaries a run has only their mean and "
         f"bands({name!r}). Fit without that option. For a saved run, {REMEDY}"
+    )
+
+
+def figure_refusal(name: str) -> SummarisedError:
+    return SummarisedError(
+        f"With --keep summaries a run has the figure {name!r} only as it was drawn: in report.html, and in "
+        f"figures/ after `macrozoo report RUN --pdf`. To draw it anew, {REMEDY}"
     )
 
 
@@ -57,7 +57,7 @@ def group_of(posterior: Posterior, name: str, traced: list[str]) -> xr.Dataset:
 
 
 def groups(tree: xr.DataTree, parent: str) -> dict[str, xr.Dataset]:
-    """Those under SUMMARISED or REDUCTIONS, by name. None in a run that has all its draws."""
+    """Those under `parent`, by name. None in a run that has all its draws."""
     children = tree[parent].children if parent in tree.children else {}
     return {name: node.to_dataset() for name, node in children.items()}
 
@@ -96,51 +96,3 @@ class _PartlyKept(BackendArray):
             if not isinstance(key[axis], slice) and (position := key[axis] % self.shape[axis]) in positions:
                 return values[(*key[:axis], positions.index(position), *key[axis + 1 :])]
         raise refusal(self._name)
-
-
-@dataclass(frozen=True)
-class Kept:
-    """The parts of the report that were computed while the run had all its draws."""
-
-    finding: str
-    prior_led: pd.DataFrame | None
-    tables: dict[str, pd.DataFrame | None] = field(default_factory=dict)  # as they are without options
-
-    def as_attributes(self) -> dict[str, str]:
-        tables = {name: _as_data(table) for name, table in self.tables.items()}
-        content = {"finding": self.finding, "prior_led": _as_data(self.prior_led), "tables": tables}
-        return {_ATTRIBUTE: json.dumps(content, default=_plain)}
-
-    @classmethod
-    def of(cls, tree: xr.DataTree) -> Kept | None:
-        if _ATTRIBUTE not in tree.attrs:
-            return None
-        saved = json.loads(tree.attrs[_ATTRIBUTE])
-        tables = {name: _as_table(table) for name, table in saved["tables"].items()}
-        return cls(saved["finding"], _as_table(saved["prior_led"]), tables)
-
-    def item(self, name: str, make: Callable[..., Any]) -> Callable[..., Any]:
-        """A function of the report. Where its table was kept, it returns that unless it is given options."""
-        if name not in self.tables:
-            return make
-        table = self.tables[name]
-
-        @wraps(make)
-        def kept(posterior: Posterior, **options: Any) -> Any:
-            if options:
-                return make(posterior, **options)
-            return None if table is None else table.copy()
-
-        return kept
-
-
-def _plain(value: Any) -> Any:
-    return value.item() if isinstance(value, np.generic) else str(value)
-
-
-def _as_data(table: pd.DataFrame | None) -> Any:
-    return None if table is None else table.to_dict("tight")
-
-
-def _as_table(data: Any) -> pd.DataFrame | None:
-    return None if data is None else pd.DataFrame.from_dict(data, "tight")

@@ -11,8 +11,9 @@ import xarray as xr
 from macrozoo.data.text import listing
 from macrozoo.errors import DataWarning
 from macrozoo.runs import assessment, storage, summaries
+from macrozoo.runs.kept import Item, Kept
 from macrozoo.runs.result import Result
-from macrozoo.runs.summaries import REDUCTIONS, SUMMARISED, Kept, SummarisedError
+from macrozoo.runs.summaries import SUMMARISED, SummarisedError
 
 _NONE = "This run has no date-by-series array, so --keep summaries leaves it every draw."
 
@@ -42,15 +43,9 @@ def summarised(whole: Result) -> Result:
     for name in names:
         group = summaries.group_of(whole._draws, name, _traced(whole, name))
         tree[f"{SUMMARISED}/{name}"] = xr.DataTree(group)
-    for reduce in whole._definition.report.reductions if whole._definition else ():
-        with whole._passing_over(reduce.__name__, []):
-            tree[f"{REDUCTIONS}/{reduce.__name__}"] = xr.DataTree(
-                reduce(whole._draws).to_dataset(name="value")
-            )
+    tree.attrs.update(assessment.as_attributes(whole._assessment).items())
     reduced = Result(tree.copy(deep=False), None, whole._draws.problem)
-    tables = dict(_tables_in_need(whole, reduced))
-    tree.attrs |= Kept(whole.finding, whole._prior_led, tables).as_attributes()
-    tree.attrs |= assessment.as_attributes(whole._assessment)
+    Kept(whole.finding, whole._prior_led, dict(_items_in_need(whole, reduced))).add_to(tree)
     return Result(tree, whole.folder, whole._draws.problem)
 
 
@@ -72,15 +67,14 @@ def _traced(whole: Result, name: str) -> list[str]:
     return draws["series"].values[positions].tolist()
 
 
-def _tables_in_need(whole: Result, reduced: Result) -> Iterator[tuple[str, pd.DataFrame | None]]:
-    """The model's tables that the `reduced` run cannot make."""
-    from macrozoo.report.page import kind_of
+def _items_in_need(whole: Result, reduced: Result) -> Iterator[tuple[str, Item]]:
+    """The model's figures and tables that the `reduced` run cannot make."""
+    from macrozoo.report import figures
 
     for name, make in whole._definition.report.items.items() if whole._definition else ():
-        if kind_of(make) != "table":
-            continue
         with whole._passing_over(name, []):
             try:
                 make(reduced._draws)
             except SummarisedError:
-                yield name, make(whole._draws)
+                item = figures.styled(make, whole._draws)
+                yield name, item if isinstance(item, pd.DataFrame | None) else figures.picture(item)

@@ -1,5 +1,6 @@
 """With keep="summaries" every output is that of the whole run, or a refusal with its remedy."""
 
+import base64
 import shutil
 
 import numpy as np
@@ -13,6 +14,7 @@ from macrozoo.cli import main
 from macrozoo.inference.mixing import Modes
 from macrozoo.inference.scores.draws import parameters
 from macrozoo.inference.usable import Assessment
+from macrozoo.report.figures import png
 from macrozoo.report.page import Page, kind_of
 from macrozoo.runs import chains
 from macrozoo.runs.summarising import summarised
@@ -30,6 +32,19 @@ def drawn(figure):
     bands = [path.vertices for axes in figure.axes for each in axes.collections for path in each.get_paths()]
     assert lines or bands
     return lines + bands
+
+
+def image(result, name):
+    """A figure as a report embeds it."""
+    return base64.b64encode(png(result.figure(name))).decode()
+
+
+@pytest.fixture
+def correlations_alone(monkeypatch):
+    add = Page.add
+    monkeypatch.setattr(
+        Page, "add", lambda page, name, *rest: add(page, name, *rest) if name == "correlation_paths" else None
+    )
 
 
 @pytest.fixture
@@ -66,7 +81,7 @@ def test_the_verdict_the_bands_and_the_tables_are_those_of_all_the_draws(runs):
     xr.testing.assert_equal(kept.correlation(date=last), whole.correlation(date=last))
 
 
-@pytest.mark.parametrize("name", ["volatility", "correlation_paths", "traces"])
+@pytest.mark.parametrize("name", ["volatility", "traces"])
 def test_the_figures_are_those_of_all_the_draws(runs, name):
     whole, kept = runs
     np.testing.assert_equal(drawn(kept.figure(name)), drawn(whole.figure(name)))
@@ -101,6 +116,7 @@ def test_what_needs_the_draws_is_refused_with_the_remedy(runs, capsys):
         lambda: kept.pair("y1", "y2"),
         lambda: kept.covariance(date=kept.panel.dates[5]),
         lambda: kept.table("outliers", threshold=2),
+        lambda: kept.figure("correlation_paths"),
         lambda: kept.figure("correlation_paths", series=["y2", "y3"]),
     ):
         with pytest.raises(InputError, match=REMEDY):
@@ -108,13 +124,18 @@ def test_what_needs_the_draws_is_refused_with_the_remedy(runs, capsys):
     assert main(["forecast", str(kept.folder)]) == 2 and REMEDY in capsys.readouterr().err
 
 
-def test_a_report_names_what_it_leaves_out(runs, tmp_path, monkeypatch):
-    tree = runs[1].tree.drop_nodes("reductions")
-    add = Page.add
-    monkeypatch.setattr(
-        Page, "add", lambda page, name, *rest: add(page, name, *rest) if name == "correlation_paths" else None
-    )
-    page = macrozoo.Result(tree).report(tmp_path).read_text()
+@pytest.mark.usefixtures("correlations_alone")
+def test_a_figure_that_needs_the_draws_is_reported_as_it_was_drawn(runs, tmp_path):
+    whole, kept = runs
+    page = kept.report(tmp_path, pdf=True).read_text()
+    assert image(whole, "correlation_paths") in page and "Left out" not in page
+    assert (tmp_path / "figures/correlation_paths.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.usefixtures("correlations_alone")
+def test_a_report_names_what_it_leaves_out(runs, tmp_path):
+    """As a later release would, with a figure that the run did not keep."""
+    page = macrozoo.Result(runs[1].tree.drop_nodes("pictures")).report(tmp_path).read_text()
     assert "for want of draws: correlation_paths." in page and REMEDY in page
 
 
@@ -163,10 +184,9 @@ def test_bad_values_name_the_option():
         ("block-dfm", {"volatility": "both"}, {"dates": 26, "series": 9}, []),
     ],
 )
-def test_other_models_keep_their_tables_and_figures(model, options, size, figures, tmp_path, monkeypatch):
+def test_other_models_keep_their_tables_and_figures(model, options, size, figures, tmp_path):
     panel = macrozoo.simulate(model, options=options, **size)[0]
     whole = macrozoo.fit(model, panel, options=options, **SHORT | {"draws": 8})
-    leave_out_figures(monkeypatch)
     page = summarised(whole).save(tmp_path).read_text()
     kept = macrozoo.load(tmp_path)
     assert "Kept as summaries" in page and "Left out" not in page
@@ -174,8 +194,7 @@ def test_other_models_keep_their_tables_and_figures(model, options, size, figure
     for name, make in whole._definition.report.items.items():
         if kind_of(make) == "table" and (table := make(whole._draws)) is not None:
             assert kept.table(name).to_csv() == table.to_csv()
-    for name in figures:
-        np.testing.assert_equal(drawn(kept.figure(name)), drawn(whole.figure(name)))
+    assert all(image(whole, name) in page for name in figures)
 
 
 @pytest.mark.validate

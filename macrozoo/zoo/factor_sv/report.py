@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from matplotlib.figure import Figure
 
 from macrozoo.analysis.posterior import Posterior, quantiles
@@ -16,7 +15,7 @@ from macrozoo.report.outliers import outliers
 from macrozoo.zoo.factor_sv import outputs as analysis
 
 TITLE = "Factor stochastic volatility"
-_MOST_PANELS, _MOST_CORRELATED = 35, 10
+_MOST_PANELS = 35
 
 
 def finding(posterior: Posterior) -> str:
@@ -73,21 +72,16 @@ def factor_volatility(posterior: Posterior) -> Figure | None:
     return figures.fans(posterior.problem.panel.times, bands, titles, "typical level = 1")
 
 
-def _correlation_bands(posterior: Posterior, series: Sequence[str] | None = None) -> xr.DataArray:
-    """(quantile, date, other): of the first series with each of the next ones."""
-    first, *others = series or posterior.problem.panel.series[:_MOST_CORRELATED]
-    bands = [quantiles(analysis.pair(posterior, first, other)["correlation"]) for other in others]
-    return xr.concat(bands, "other").transpose(..., "other")
-
-
 def correlation_paths(posterior: Posterior, series: Sequence[str] | None = None) -> Figure:
     """Correlations over time.
 
     Between the first series and each of the next ones.
     """
     panel = posterior.problem.panel
-    first, *others = series or panel.series[:_MOST_CORRELATED]
-    bands = _correlation_bands(posterior, series) if series else posterior.reduced(_correlation_bands)
+    first, *others = series or panel.series[:10]
+    bands = np.stack(
+        [quantiles(analysis.pair(posterior, first, other)["correlation"]) for other in others], axis=2
+    )
     return figures.fans(
         panel.times, bands, [f"{first} and {other}" for other in others], "correlation", sharey=True
     )
@@ -138,4 +132,4 @@ ITEMS = {
         outliers,
     )
 }
-REPORT = Report(TITLE, finding, ITEMS, [_correlation_bands])
+REPORT = Report(TITLE, finding, ITEMS)

@@ -76,23 +76,22 @@ def country_uncertainty(posterior: Posterior) -> Figure:
     return _relative_scale(figures.fans(panel.times, bands, panel.countries, _RELATIVE, sharey=True), bands)
 
 
-def _world_share_bands(posterior: Posterior, variable: str | None = None) -> xr.DataArray:
-    """(quantile, date, country)."""
-    chosen, share = posterior.problem.panel.select(variables=variable), posterior.draws["world_share"]
-    if variable:
-        share = share.sel(series=chosen.series)
-    return quantiles(analysis.average_by(share, chosen.country_of, "country")).transpose(..., "country")
-
-
 def world_share(posterior: Posterior, variable: str | None = None) -> Figure:
     """The world's share of variance over time.
 
     The average over each country's series.
     """
-    chosen = posterior.problem.panel.select(variables=variable)
-    bands = _world_share_bands(posterior, variable) if variable else posterior.reduced(_world_share_bands)
-    times = posterior.problem.panel.times
-    return figures.fans(times, 100 * bands, chosen.countries, "percent of variance", sharey=True)
+    panel = posterior.problem.panel
+    chosen = panel.select(variables=variable)
+    share = (
+        posterior.draws["world_share"].sel(series=chosen.series)
+        if variable
+        else posterior.draws["world_share"]
+    )
+    bands = 100 * quantiles(analysis.average_by(share, chosen.country_of, "country"))
+    return figures.fans(
+        panel.times, bands.transpose(..., "country"), chosen.countries, "percent of variance", sharey=True
+    )
 
 
 def rolling_volatility(posterior: Posterior, window: int | None = None) -> Figure:
@@ -179,4 +178,4 @@ ITEMS = {
         *(country_shares, variance_shares, share_changes, outliers, world_uncertainty_path),
     )
 }
-REPORT = Report(TITLE, finding, ITEMS, [_world_share_bands])
+REPORT = Report(TITLE, finding, ITEMS)
