@@ -33,7 +33,7 @@ def _by_series(posterior: Posterior, name: str, series: Sequence[str] | None, sh
     names = [series] if isinstance(series, str) else list(series or panel.series[:_MOST_PANELS])
     if strange := [name for name in names if name not in panel.series]:
         raise unknown("series", strange[0], panel.series)
-    bands = quantiles(posterior.draws[name].sel(series=names))
+    bands = posterior.series_bands(name, names)
     if share:
         figure = figures.fans(panel.times, 100 * bands, names, "percent of variance", sharey=True)
     else:
@@ -115,7 +115,8 @@ def mean_communality(posterior: Posterior) -> pd.DataFrame:
 
     Posterior quantiles, in percent.
     """
-    return band_table(100 * quantiles(posterior.draws["communality"].mean("date")))
+    over_dates = posterior.draws["communality"].mean("date", skipna=False, dtype=float)
+    return band_table(100 * quantiles(over_dates))
 
 
 ITEMS = {
