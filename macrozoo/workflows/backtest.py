@@ -16,6 +16,7 @@ from macrozoo.data import Panel, windows
 from macrozoo.errors import ConvergenceWarning, InputError, unknown
 from macrozoo.models.spec import Option
 from macrozoo.support.display import card
+from macrozoo.support.wording import spelled
 from macrozoo.workflows.cluster import Cluster
 from macrozoo.workflows.origins import PLAIN, Found, Jobs, plan_origin, run_all, scores_of
 from macrozoo.workflows.variants import (
@@ -50,7 +51,7 @@ class Backtest:
         good, count = int(self.fits["converged"].sum()), len(self.fits)
         if good == count:
             return f"All {count} fits converged."
-        return (
+        return spelled(
             f"NOT CONVERGED: {good} of {count} fits converged. The scores may change with more draws "
             "(--draws, --thin)."
         )

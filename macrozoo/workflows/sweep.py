@@ -16,6 +16,7 @@ from macrozoo.runs import storage
 from macrozoo.runs.result import Result
 from macrozoo.support.display import card
 from macrozoo.support.files import atomic
+from macrozoo.support.wording import spelled
 from macrozoo.workflows.cluster import Cluster
 from macrozoo.workflows.variants import Fit, Settings, plan, require_in_zoo, saving, variants_of, warn_once
 
@@ -37,7 +38,7 @@ class Sweep:
     @property
     def verdict(self) -> str:
         if failed := [name for name, result in self.results.items() if not result.converged]:
-            return f"NOT CONVERGED: {listing(failed)}. Try more draws (--draws, --thin)."
+            return spelled(f"NOT CONVERGED: {listing(failed)}. Try more draws (--draws, --thin).")
         return f"All {len(self.results)} fits converged."
 
     def __repr__(self) -> str:

@@ -25,6 +25,7 @@ GAPS = [(slice(0, 3), 1), (9, 0), (slice(-2, None), 2)]
 TAME = {"drift": "Normal(0, 0.5)", "mu": "Normal(-1, 1)", "sigma": "HalfNormal(0.5)"}
 TIGHT = {"own_tightness": "Gamma(4, 20)", "cross_tightness": "Gamma(4, 30)"}
 SUMS = {"soc_tightness": "Gamma(4, 40)"}
+RATES = {"own_tightness": 20, "cross_tightness": 30, "soc_tightness": 40}
 TAILS = dict.fromkeys(("nu", "factor_nu"), "Exponential(0.4)")
 # options, priors, series and gaps
 CASES = {
@@ -85,6 +86,19 @@ def test_geweke_catches_a_rescaling_that_loses_a_sign():
     right = planted.equations.rescale
     planted.equations.rescale = lambda state, group, slope, *rest: right(state, group, abs(slope), *rest)
     assert not geweke_of("gaps", 120, planted).empty
+
+
+def test_the_tightness_step_alone_keeps_its_prior_where_the_data_say_nothing():
+    """The other steps on the tightnesses would hide a fault in this one from Geweke's test."""
+    problem, rng = tiny("gaps"), np.random.default_rng(0)
+    gibbs, silent, ranks = Gibbs(problem), np.full((3, 18), 1e-12), []
+    for _ in range(300):
+        state = gibbs.start(rng) | draw_prior(problem, rng) | {"sweep": 0, "warmup": 0}
+        state["tightness_log_step"][:] = 0
+        for _ in range(9):
+            gibbs.equations.update(state, gibbs.past, silent, silent, rng)
+        ranks += [stats.gamma.cdf(rate * state[name], 4) for name, rate in RATES.items()]
+    assert stats.kstest(ranks, "uniform").pvalue > 0.001
 
 
 class Noise:

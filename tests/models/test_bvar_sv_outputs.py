@@ -9,7 +9,7 @@ from scipy import stats
 import macrozoo
 from macrozoo.analysis.var import history
 from macrozoo.analysis.var.narratives import Episodes, Narrative
-from macrozoo.errors import InputError
+from macrozoo.errors import DataWarning, InputError
 from macrozoo.zoo.var.form import completed
 from tests.helpers import pose, wide_panel, with_gaps
 from tests.models.test_bvar_sv import clusters
@@ -77,10 +77,48 @@ def test_contributions_sum_to_the_data_and_to_each_draws_missing_values(result, 
 
 
 def test_narratives_hold_in_the_shocks_that_are_shown(result):
-    signs = f"{SIGNS}, positive in 2001Q1, negative in 2003Q2"
-    free, held = (result.shocks(signs=each).sel(date=["2001Q1", "2003Q2"]) for each in (SIGNS, signs))
+    signs = f"{SIGNS}, positive in 2001Q1, negative in 2003Q2; supply: y1>0, y2<0"
+    free, held = (
+        result.shocks(signs=each, shock="demand").sel(date=["2001Q1", "2003Q2"]) for each in (SIGNS, signs)
+    )
     assert (np.sign(flat(held)[..., 0]) == [1, -1]).all()
     assert not (np.sign(flat(free)[..., 0]) == [1, -1]).all()
+
+
+def test_a_shock_and_its_first_contribution_do_not_depend_on_which_are_shown(result):
+    signs = f"{SIGNS}; supply: y1>0, y2<0"
+    alone = flat(result.shocks(signs=signs, shock="supply"))[..., 0]
+    assert alone == pytest.approx(flat(result.shocks(signs=signs).sel(shock="supply")))
+    parts = result.historical_decomposition(signs=signs, shock="supply", draws=True).sel(part="supply")
+    impact = flat(result.responses(signs=signs).sel(shock="supply", horizon=0))
+    assert flat(parts)[:, 0] == pytest.approx(impact * alone[:, :1])
+
+
+def test_an_instrument_is_not_set_against_values_that_were_sampled():
+    """The rate starts late. Its shock moves output one for one, and the instrument measures that shock."""
+    rng = np.random.default_rng(0)
+    shock, noise = rng.standard_normal(400), rng.standard_normal((400, 3))
+    values = np.c_[shock + 0.3 * noise[:, 0], shock + noise[:, 1], shock + 0.5 * noise[:, 2]]
+    values[:280, 0] = np.nan
+    options = {"lags": 1, "white_noise": "all", "errors": "t", "instrument": "y3", "shock": "y1", "impact": 1}
+    result = macrozoo.fit(NAME, wide_panel(values), options=options, **SHORT)
+    low, high = result.bands("response").sel(horizon=0, series="y2", shock="y1")[[0, -1]]
+    assert low < 1 < high < 1.4 and result.first_stage()["dates"] == 119
+    assert any("280 values of y3 do not enter" in note for note in result.notes)
+
+
+def test_a_missing_value_silences_no_warning_about_units(result):
+    with pytest.warns(DataWarning, match="y3=1000 at 2020Q1 is far from the data"):
+        result.forecast(1, {"y3": [1000]})
+    with pytest.warns(DataWarning, match="Is it a fraction"):
+        fractions = result.panel.with_values(result.panel.values / 1000)
+        pose(NAME, fractions, {"shock": "y3", "impact": "100bp"})
+
+
+def test_a_long_gap_in_a_level_gets_a_warning_and_leaves_its_scale():
+    with pytest.warns(DataWarning, match="missing for 20 dates or more in a row: y2"):
+        holed = pose(NAME, with_gaps(PANEL, [(slice(25), 1), (slice(30, 90, 2), 0)]))
+    assert holed.data.shock_sd == pytest.approx(pose(NAME, PANEL).data.shock_sd, rel=0.3)
 
 
 @settings(max_examples=15, deadline=None, derandomize=True)
@@ -135,7 +173,9 @@ def test_the_finding_names_a_correlation_that_the_factors_miss():
         (PANEL, {"factors": 0}, "Option factors must be auto or"),
         (PANEL, {"factors": "1.5"}, "Option factors must be auto or"),
         (PANEL, {"date": "2040Q1"}, "2040Q1"),
-        (with_gaps(PANEL, [(slice(10, None), 1)]), {}, "y2 has 10 values"),
+        (with_gaps(PANEL, [(slice(10, None), 1)]), {}, "y2 has 6 values whose 4 lags"),
+        (PANEL, {"date": "2008"}, "one date, such as 2008Q1"),
+        (with_gaps(wide_panel(PANEL.values), [(np.arange(120) % 3 < 2, 1)]), {}, "quarterly.*: y2"),
     ],
 )
 def test_bad_input_is_named(panel, options, message):

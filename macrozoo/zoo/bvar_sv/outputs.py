@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from macrozoo.analysis.posterior import Outputs, Posterior
+from macrozoo.inference.scores.sensitivity import is_symmetric
 from macrozoo.inference.tails import log_variance
 from macrozoo.models.spec import Arrays, Dims
 from macrozoo.zoo.bvar_sv.errors import variances
@@ -38,9 +39,10 @@ def derive(problem: Problem, draws: Arrays, rng: np.random.Generator) -> Arrays:
     typical = variances(loadings, own.mean(1, keepdims=True), common.mean(1, keepdims=True))
     with_outliers = variances(loadings, log_variance(draws), log_variance(draws, "factor_"))
     agreement = (loadings * data.loadings / data.shock_sd[:, None] ** 2).sum(1, keepdims=True)
+    turned = (agreement < 0) & is_symmetric(problem.priors["loadings"])
     added = {
         "intercept": intercept(problem, draws),
-        "loadings": np.where(agreement < 0, -loadings, loadings),
+        "loadings": np.where(turned, -loadings, loadings),
         "covariance": data.errors.covariance(draws, data.scheme.date),
         "volatility": np.sqrt(variances(loadings, own, common)),
         "error_scale": np.sqrt((with_outliers / typical).mean(-1)),

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from macrozoo.analysis.posterior import Posterior, quantiles
+from macrozoo.analysis.posterior import Posterior
 from macrozoo.report import figures, units
 from macrozoo.report.common import Report, band_table, parameter_table
 from macrozoo.report.outliers import outliers
@@ -45,7 +45,7 @@ def volatility(posterior: Posterior, series: Any = None) -> Figure:
     """
     data, lags = report_shocks.chosen(posterior, series), posterior.problem.options["lags"]
     names = data.series[: None if series else _MOST_PANELS]
-    bands = quantiles(posterior.draws["volatility"].sel(series=names)[:, :, lags:])
+    bands = posterior.series_bands("volatility", names)[:, lags:]
     titles, unit = units.titles(data, names, change=True), units.shared(data, names, change=True)
     figure = figures.fans(data.times[lags:], bands, titles, unit)
     for axes in figure.axes:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from macrozoo.inference.scores.sensitivity import by_name, is_symmetric
+from macrozoo.inference.scores.sensitivity import by_name
 from macrozoo.inference.scores.state_space import PriorValues, StateSpace
 from macrozoo.inference.scores.system import UNDRAWN, Outcome, Paths, System
 from macrozoo.models.spec import Arrays
@@ -33,14 +33,10 @@ def system(problem: Problem, draw: Arrays) -> System:
 
 
 def prior_values(problem: Problem, draws: Arrays) -> PriorValues:
-    """The coefficients' prior is scaled by the tightnesses, and the loadings' signs were fixed afterwards."""
+    """The coefficients' prior is scaled by the tightnesses."""
     unused = PREPARATION.unused_priors(problem)
     found = {name: values for name, values in by_name(problem, draws).items() if name not in unused}
-    return (
-        found
-        | {"coefficients": None}
-        | ({} if is_symmetric(problem.priors["loadings"]) else {"loadings": None})
-    )
+    return found | {"coefficients": None}
 
 
 STATE_SPACE = StateSpace(outcome, system, prior_values)

@@ -131,9 +131,11 @@ def with_edge(table: np.ndarray, edge: np.ndarray, sample: Panel) -> np.ndarray:
 
 def warn_of_far_conditions(table: np.ndarray, sample: Panel, data: Panel) -> None:
     """Name each series' first condition that its history makes implausible. `data` has the transforms."""
-    for name, history, path in zip(sample.series, sample.values.T, table.T, strict=True):
+    for name, values, path in zip(sample.series, sample.values.T, table.T, strict=True):
+        seen = np.flatnonzero(~np.isnan(values))
+        history, behind = values[seen], len(values) - 1 - int(seen[-1])
         imposed = np.flatnonzero(~np.isnan(path)).tolist()
-        far = [row for row in imposed if _is_far(history, path[row], row + 1)]
+        far = [row for row in imposed if _is_far(history, path[row], behind + row + 1)]
         if far:
             value, date = path[far[0]], sample.future_dates(far[0] + 1)[-1]
             warnings.warn(

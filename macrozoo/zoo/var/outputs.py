@@ -237,7 +237,8 @@ def historical_decomposition(
     It is the posterior mean, or with `draws` every draw.
     """
     problem, (scheme, _) = posterior.problem, settle(posterior, settings)
-    usable = identified_draws(posterior, scheme, settings, seed)
+    fitted, usable = _fitted_together(posterior, scheme, settings, seed)
+    shown = [fitted.names.index(name) for name in scheme.names]
     dims = {"contribution": ("date", "series", "part")}
     coords = {
         "date": problem.coords["date"][problem.options["lags"] :],
@@ -245,12 +246,10 @@ def historical_decomposition(
     }
 
     def compute(batch: Arrays) -> Arrays:
-        y, dated = completed(problem.y, batch), _by_date(problem, scheme, batch)
-        return {
-            "contribution": history.historical_decomposition(
-                y, batch["intercept"], batch["coefficients"], *dated
-            )
-        }
+        y, dated = completed(problem.y, batch), _by_date(problem, fitted, batch)
+        parts = history.historical_decomposition(y, batch["intercept"], batch["coefficients"], *dated)
+        others = np.delete(parts[..., :-1], shown, axis=-1).sum(-1, keepdims=True)
+        return {"contribution": np.concatenate([parts[..., shown], others, parts[..., -1:]], axis=-1)}
 
     size = _dated_batch(problem)
     if draws:
@@ -259,6 +258,21 @@ def historical_decomposition(
     total = np.sum([compute(batch)["contribution"].sum(0) for batch in _batches(usable, size)], axis=0)
     mean = {"contribution": total / len(usable["impact"])}
     return label(mean, dims, problem.coords | coords, leading=())["contribution"]
+
+
+def _fitted_together(
+    posterior: Posterior, scheme: Scheme, settings: Mapping[str, Any], seed: int
+) -> tuple[Scheme, Arrays]:
+    """The shocks to fit to the errors, and their draws.
+
+    Where the covariance changes, each estimate depends on the others. So all that the signs name are fitted,
+    whichever are shown.
+    """
+    named = {rule[0] for rule in scheme.restrictions}
+    if "date" in posterior.problem.options and len(scheme.shown) < len(named):
+        settings = {**settings, "shock": "all"}
+        scheme, _ = settle(posterior, settings)
+    return scheme, identified_draws(posterior, scheme, settings, seed)
 
 
 def _by_date(problem: Problem, scheme: Scheme, draws: Arrays) -> tuple[np.ndarray, np.ndarray]:
@@ -283,11 +297,12 @@ def _affordable(problem: Problem, draws: Arrays) -> Arrays:
 def shocks(posterior: Posterior, *, seed: int = 0, **settings: Any) -> xr.DataArray:
     """Draws of the structural shocks by date, in the standard deviations that the responses are to."""
     problem, (scheme, _) = posterior.problem, settle(posterior, settings)
-    usable = identified_draws(posterior, scheme, settings, seed)
+    fitted, usable = _fitted_together(posterior, scheme, settings, seed)
+    shown = [fitted.names.index(name) for name in scheme.names]
 
     def compute(batch: Arrays) -> Arrays:
         errors = structure.residuals(problem, batch)
-        return {"shocks": history.structural_shocks(errors, *_by_date(problem, scheme, batch))}
+        return {"shocks": history.structural_shocks(errors, *_by_date(problem, fitted, batch))[..., shown]}
 
     coords = {"date": problem.coords["date"][problem.options["lags"] :], "shock": scheme.names}
     values = in_batches(compute, usable, _dated_batch(problem))

@@ -5,10 +5,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from macrozoo.analysis.var.identification import LONG_RUN, zeros_by_shock
 from macrozoo.analysis.var.narratives import Narrative
 from macrozoo.data import Panel
+from macrozoo.data.dates import span
 from macrozoo.data.names import rank_by_name
 from macrozoo.errors import InputError
 from macrozoo.zoo.var import events, inputs, narratives, sizes
@@ -79,6 +81,11 @@ def _row(date: str, sample: Panel, lags: int) -> int | None:
         row = sample.position(date)
     except InputError as error:
         raise InputError(f"Option date takes a date, last or typical. {error}") from None
+    first, last = span(date, sample.frequency)
+    if first != last:
+        raise InputError(
+            f"Option date takes one date, such as {sample.dates[row]}, and {date} spans several."
+        )
     if row < lags:
         raise InputError(
             f"Option date: {date} only serves as a lag. The shocks begin in {sample.dates[lags]}."
@@ -111,6 +118,7 @@ def _by_instrument(scheme: Scheme, options: Mapping[str, Any], sample: Panel, da
         given = inputs.read_instrument(data.take(columns=[column]))
     scheme.instrument_name = given["name"]
     scheme.instrument = inputs.aligned(given, sample, "sum")[options["lags"] :]
+    _leave_out_gaps(scheme, sample, options["lags"])
     seen = scheme.instrument[~np.isnan(scheme.instrument)]
     if len(seen) < _FEWEST_INSTRUMENT_DATES or np.ptp(seen) == 0:
         raise InputError(
@@ -128,6 +136,17 @@ def _by_instrument(scheme: Scheme, options: Mapping[str, Any], sample: Panel, da
     if len(scheme.shown) != 1:
         raise InputError(
             f"Name the one variable that {given['name']} is an instrument for: --set shock=NAME."
+        )
+
+
+def _leave_out_gaps(scheme: Scheme, sample: Panel, lags: int) -> None:
+    """Missing values are drawn without the instrument, so their residuals would understate its effects."""
+    unknown = sliding_window_view(np.isnan(sample.values).any(1), lags + 1).any(1)
+    if lost := (unknown & ~np.isnan(scheme.instrument)).sum():
+        scheme.instrument = np.where(unknown, np.nan, scheme.instrument)
+        scheme.notes.append(
+            f"{lost} values of {scheme.instrument_name} do not enter the first stage, since a series is "
+            "missing on their dates or in the lags."
         )
 
 

@@ -101,7 +101,7 @@ def units_doubt(size: Size, anchors: list[int], sample: Panel, data: Panel) -> s
     distinct = list(dict.fromkeys(anchors))
     rates = _rates_among(distinct, sample)
     for j in rates or distinct:
-        name, values = sample.series[j], sample.values[:, j]
+        name, values = sample.series[j], sample.frame.iloc[:, j].dropna().to_numpy()
         if "percent" in inputs.steps_of(data, name):
             continue
         evidence = (
