@@ -1,4 +1,4 @@
-"""Structural shocks against R's bsvarSIGNs and two published studies, for docs/svar-evidence.md.
+"""Signs, zeros and narratives against R's bsvarSIGNs, for docs/svar-evidence.md.
 
 With --out, the peer's draws are kept there, and a later run reads them again.
 """
@@ -11,18 +11,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import xarray as xr
-from measure import run_parts
+from measure import SEEDS, run_parts
 from scipy import stats
 
 import macrozoo
 
-SEEDS = (0, 1)
 OPTIMISM = "optimism: stock_prices>0, productivity=0"
 UHLIG = "policy: fedfunds>0@0-5, gdpdef<0@0-5, cprindex<0@0-5, bognonbr<0@0-5"
 POSITIVE = f"{UHLIG}, positive in 1979-10"
 VOLCKER = f"{POSITIVE}, overwhelming for fedfunds in 1979-10"
 SAME_PRIOR = {"fix": "lambda=0.2,soc=1,sur=1", "ybar": "sample"}  # as in svar_peer.R
-PRIORS = {"default": {}, "loose": {"fix": "lambda=5", "dummies": "none"}}
 HORIZONS = {4: [0, 4, 8, 20, 40], 12: [0, 6, 12, 24, 48]}  # by the number of lags
 LEVELS = [0.16, 0.5, 0.84]
 BLOCKS = 40  # of independent draws, whose spread gives the Monte Carlo errors
@@ -30,19 +28,19 @@ FALSE_ALARMS = 0.01  # in each comparison, over all its quantiles
 CHAINS = 4
 
 
-def _centred(path: Path, transform: str) -> pd.DataFrame:
-    """Without its means. On the levels, bsvarSIGNs loses up to 2% of a residual variance to rounding."""
+def _read(path: Path, transform: str, centred: bool) -> pd.DataFrame:
+    """The comparisons take out the means, for the reason that `levels` shows."""
     panel = macrozoo.read(path).transform(transform)
-    return pd.DataFrame(panel.values - panel.values.mean(0), panel.dates, panel.series)
+    return pd.DataFrame(panel.values - centred * panel.values.mean(0), panel.dates, panel.series)
 
 
 def _quarterly(shared: Path) -> pd.DataFrame:
-    return _centred(shared / "data/tidy/svar_arias2018_optimism.csv", "percent")
+    return _read(shared / "data/tidy/svar_arias2018_optimism.csv", "percent", centred=True)
 
 
-def _monthly(shared: Path) -> pd.DataFrame:
+def _monthly(shared: Path, centred: bool = True) -> pd.DataFrame:
     path = shared / "data/tidy/svar_antolin_diaz_rubio_ramirez2018.csv"
-    return _centred(path, "gdpc1,gdpdef,cprindex,totresns,bognonbr=percent")
+    return _read(path, "gdpc1,gdpdef,cprindex,totresns,bognonbr=percent", centred)
 
 
 def _peer(case: str, data: pd.DataFrame, lags: int, seed: int, draws: int, out: Path) -> pd.DataFrame:
@@ -59,8 +57,10 @@ def _peer(case: str, data: pd.DataFrame, lags: int, seed: int, draws: int, out: 
     return pd.read_csv(kept)
 
 
-def _fit(data: pd.DataFrame | macrozoo.Panel, seed: int, draws: int, **options: object) -> macrozoo.Result:
-    result = macrozoo.fit("bvar", data, options=options, seed=seed, chains=CHAINS, draws=draws // CHAINS, workers=1)
+def _fit(data: pd.DataFrame, seed: int, draws: int, **options: object) -> macrozoo.Result:
+    result = macrozoo.fit(
+        "bvar", data, options=options, seed=seed, chains=CHAINS, draws=draws // CHAINS, workers=1
+    )
     if not result.converged:
         print(result.verdict)
     return result
@@ -102,12 +102,14 @@ def _compare(
     mine, my_error = _quantiles(ours, np.ones(len(ours)) if our_weights is None else our_weights)
     theirs, their_error = _quantiles(peer[ours.columns], weights)
     errors = np.hypot(my_error, their_error)
-    gaps = ((mine - theirs) / errors).abs().stack()
+    distances = (mine - theirs).abs()
+    gaps = (distances / errors).stack()
+    level, cell = gaps.idxmax()
     limit = stats.t.isf(FALSE_ALARMS / 2 / len(gaps), BLOCKS - 1)
     print(
         f"{label}: {'agree' if gaps.max() < limit else 'DIFFER'} on {len(gaps)} quantiles. Largest gap "
-        f"{gaps.max():.1f} errors (limit {limit:.1f}) at {gaps.idxmax()}; root mean square "
-        f"{np.sqrt((gaps**2).mean()):.2f}; at most {((mine - theirs).abs() / ours.std()).max(axis=None):.2f} sd, "
+        f"{gaps.max():.1f} errors (limit {limit:.1f}) at {level:.0%} of {cell}; root mean square "
+        f"{np.sqrt((gaps**2).mean()):.2f}; at most {(distances / ours.std()).max(axis=None):.2f} sd, "
         f"with a median error of {(errors / ours.std()).median(axis=None):.3f} sd. "
         f"The peer has {weights.sum() ** 2 / (weights @ weights):,.0f} effective draws.",
         flush=True,
@@ -128,12 +130,42 @@ def reduced(shared: Path, out: Path) -> None:
             _compare(f"{name}, seed {seed}", pd.concat(parts, axis=1), peer)
 
 
+def levels(shared: Path, out: Path) -> None:
+    """The posterior mean of the errors' variances on uncentred data, over its exact value.
+
+    That comes from least squares on the data and the prior's rows, without a cross product of the levels.
+    """
+    data, lags = _monthly(shared, centred=False), 12
+    y, size = data.to_numpy(), data.shape[1]
+    target, past = y[lags:], np.hstack([y[lags - lag : -lag] for lag in range(1, lags + 1)])
+    regressors = np.c_[past, np.ones(len(past))]
+    own = [regressors[:, [*range(series, size * lags, size), -1]] for series in range(size)]
+    psi = np.hstack([np.linalg.lstsq(x, column)[1] for x, column in zip(own, target.T, strict=True)])
+    psi /= len(target) - lags - 1
+    minnesota = np.diag(np.r_[np.outer(range(1, lags + 1), np.sqrt(psi)).ravel() / 0.2, 1e7**-0.5])
+    held = np.vstack([np.diag(target[:lags].mean(0)), target[:lags].mean(0)])
+    rows = np.vstack([regressors, np.c_[np.tile(held, lags), np.eye(size + 1)[-1]], minnesota])
+    squares = np.linalg.lstsq(rows, np.vstack([target, held, minnesota[:, :size]]))[1]
+    variances = (psi + squares) / (len(target) + len(held) + 1)
+    names = [f"covariance[{series}, {series}]" for series in data]
+    for seed in SEEDS:
+        peer = _peer("reduced", data, lags, seed, 4000, out / "levels")
+        ours = _columns(
+            _fit(data, seed, 4000, lags=lags, horizon=1, **SAME_PRIOR)["covariance"], "covariance"
+        )
+        for label, draws in (("ours", ours), ("the peer", peer)):
+            ratios = draws[names] / variances
+            print(f"seed {seed}, {label}: {ratios.mean().values.round(3)} +- {ratios.sem().max():.3f}")
+
+
 def optimism(shared: Path, out: Path) -> None:
     data = _quarterly(shared)
     shown = ("response[0, stock_prices]", "response[8, consumption]", "variance_share[40, hours_worked]")
+    runs = []
     for seed in SEEDS:
         peer = _peer("optimism", data, 4, seed, 8000, out)
         ours = _structural(_fit(data, seed, 16000, signs=OPTIMISM, horizon=40, **SAME_PRIOR))
+        runs.append((ours, peer))
         _compare(f"seed {seed}, the peer's weights", ours, peer, "weight", shown)
         _compare(f"seed {seed}, mended weights", ours, peer, "mended_weight", shown)
         _compare(f"seed {seed}, control without weights", ours, peer.assign(weight=1.0))
@@ -146,6 +178,9 @@ def optimism(shared: Path, out: Path) -> None:
                 f"  log({name} / ours) has sd {ratio[smooth].std():.1g} in {smooth.mean():.0%} of the draws. "
                 f"The rest hold {peer[name][~smooth].sum() / peer[name].sum():.1g} of the weight."
             )
+    ours, peer = (pd.concat(side, ignore_index=True) for side in zip(*runs, strict=True))
+    _compare("seeds pooled, the peer's weights", ours, peer, "weight", shown)
+    _compare("seeds pooled, mended weights", ours, peer, "mended_weight", shown)
 
 
 def exact(shared: Path, out: Path) -> None:
@@ -164,13 +199,17 @@ def exact(shared: Path, out: Path) -> None:
 
     for seed in SEEDS:
         peer = _peer("optimism", data, 4, seed, 4000, out)
-        result = _fit(data, seed, 4000, signs=OPTIMISM, horizon=1, **SAME_PRIOR)
+        result = _fit(data, seed, 40000, signs=OPTIMISM, horizon=1, **SAME_PRIOR)
         impact = result["response"].sel(horizon=0, series="stock_prices").values
         show(f"seed {seed}, ours", impact**-2, np.linalg.inv(result["covariance"].values)[..., 1, 1])
         precision = peer["response[0, stock_prices]"].to_numpy() ** -2
         for name in ("weight", "mended_weight"):
             weights = peer[name].to_numpy().reshape(BLOCKS, -1)
-            show(f"seed {seed}, the peer's {name}", precision * (weights.T / weights.mean(1)).T.ravel(), precision)
+            show(
+                f"seed {seed}, the peer's {name}",
+                precision * (weights.T / weights.mean(1)).T.ravel(),
+                precision,
+            )
 
 
 def volcker(shared: Path, out: Path) -> None:
@@ -184,7 +223,11 @@ def volcker(shared: Path, out: Path) -> None:
         peer = _peer("signs", data, 12, seed, 24000, out)
         ours = _structural(_fit(data, seed, 4000, signs=VOLCKER, **options))
         _compare(f"seed {seed}, overwhelming, mended", ours, peer, "mended_weight", shown)
-        _compare(f"seed {seed}, control without weights", ours, peer.assign(weight=1.0 * (peer["mended_weight"] > 0)))
+        _compare(
+            f"seed {seed}, control without weights",
+            ours,
+            peer.assign(weight=1.0 * (peer["mended_weight"] > 0)),
+        )
 
         result = _fit(data, seed, 8000, signs=UHLIG, **options)
         ours, acceptance = _structural(result), result["sign_acceptance"].values.ravel()
@@ -199,54 +242,6 @@ def overwhelming(shared: Path, out: Path) -> None:
         print(f"seed {seed}: it holds in {peer['holds'].sum():.0f} of the peer's {len(peer)} draws")
 
 
-def _band(draws: xr.DataArray, tail: float = 0.16) -> str:
-    low, median, high = np.quantile(draws, [tail, 0.5, 1 - tail])
-    return f"{median:.2f} ({low:.2f}, {high:.2f})"
-
-
-def gertler_karadi(shared: Path, out: Path) -> None:
-    panel = macrozoo.read(shared / "data/tidy/svar_gertler_karadi2015.csv")
-    frame = pd.DataFrame(panel.values, panel.dates, panel.series)
-    data = frame[["logip", "logcpi", "gs1", "ebp"]].assign(ff4_tc=frame.loc["1991-01":, "ff4_tc"])
-    cells = (("ebp", 0), ("ebp", 6), ("gs1", 12), ("logip", 12), ("logip", 24), ("logcpi", 24), ("logcpi", 47))
-    for name, prior in PRIORS.items():
-        for seed in SEEDS:
-            result = _fit(data, seed, 4000, lags=12, horizon=47, instrument="ff4_tc", shock="gs1", **prior)
-            print(f"{name} prior, seed {seed}, 95% bands. {result.first_stage().round(2).to_dict()}")
-            print(f"  gs1 on impact, one sd: {_band(result['response'].sel(series='gs1', horizon=0), 0.025)}")
-            scaled = result.responses(impact="gs1=0.2")
-            for series, horizon in cells:
-                print(f"  {series} at {horizon}: {_band(scaled.sel(series=series, horizon=horizon), 0.025)}")
-            output = scaled.sel(series="logip").median(["chain", "draw", "shock"])
-            print(f"  logip's trough: {float(output.min()):.2f} at {int(output.idxmin())}")
-            recursive = result.responses(identification="recursive", shock="gs1")
-            for series, horizon in (("logip", 2), ("logcpi", 12), ("ebp", 0)):
-                band = _band(recursive.sel(series=series, horizon=horizon), 0.025)
-                print(f"  recursive, {series} at {horizon}: {band}")
-
-
-def uhlig(shared: Path, out: Path) -> None:
-    panel = macrozoo.read(shared / "data/tidy/svar_uhlig2005.csv").transform("y,pi,comm,res,nbres=percent")
-    signs = "policy: ff>0@0-5, pi<0@0-5, comm<0@0-5, nbres<0@0-5"
-    cells = (("ff", 0), ("pi", 12), ("pi", 60), ("comm", 12), ("nbres", 0), ("res", 0), ("y", 24))
-    for name, prior in PRIORS.items():
-        for seed in SEEDS:
-            result = _fit(panel, seed, 4000, lags=12, horizon=60, signs=signs, **prior)
-            print(f"{name} prior, seed {seed}, 68% bands")
-            for series, horizon in cells:
-                print(f"  {series} at {horizon}: {_band(result['response'].sel(series=series, horizon=horizon))}")
-            output = result["response"].sel(series="y")
-            bands, within = output.quantile([0.16, 0.84], ["chain", "draw"]), (abs(output) < 0.2).mean(["chain", "draw"])
-            print(f"  y's bands span {float(bands.min()):.2f} to {float(bands.max()):.2f}")
-            print(f"  y is within 0.2 with chance {float(within.min()):.2f} to {float(within.max()):.2f}")
-            shares = result["variance_share"].median(["chain", "draw", "shock"])
-            of_output = shares.sel(series="y")
-            print(
-                f"  median shares: y {float(of_output.min()):.1%} to {float(of_output.max()):.1%}, pi at 60 "
-                f"{float(shares.sel(series='pi', horizon=60)):.1%}, ff at 0 {float(shares.sel(series='ff', horizon=0)):.1%}"
-            )
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore", macrozoo.DataWarning)
-    run_parts(__doc__, reduced, optimism, exact, volcker, overwhelming, gertler_karadi, uhlig)
+    run_parts(__doc__, reduced, levels, optimism, exact, volcker, overwhelming)
