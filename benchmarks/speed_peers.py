@@ -184,15 +184,21 @@ def bvar(shared: Path, out: Path) -> None:
     _race("bvar", "BVAR", _pose("bvar", panel, ybar="sample"), "lambda", 4000, out)
 
 
-def bvar_sv(shared: Path, out: Path) -> None:
-    """The changes of the 22 variables, under bayesianVARs' hierarchical Minnesota prior, with one factor."""
-    changes = macrozoo.read(shared / "reference/bvar22_data.csv").transform("diff,demean")
-    options = {"white_noise": "all", "factors": 1}
+def _as_in_bayesianvars(levels: Panel) -> Problem:
+    """The changes, under its hierarchical Minnesota prior, with one factor."""
+    changes, options = levels.transform("diff,demean"), {"white_noise": "all", "factors": 1}
     panel = changes.with_values(changes.values / _pose("bvar-sv", changes, **options).data.shock_sd)
     priors = dict.fromkeys(("own_tightness", "cross_tightness"), "RootGamma(0.01, 0.01)")
     priors |= {"drift": "Normal(0, 10)", "mu": "Normal(0, 10)", "loadings": "Normal(0, 1)"}
-    problem = catalogue.find("bvar-sv").pose(panel, options, priors)
-    ours, theirs = _race("bvar-sv", "bayesianVARs", problem, "coefficients", 4000, out)
+    return catalogue.find("bvar-sv").pose(panel, options, priors)
+
+
+def bvar_sv(shared: Path, out: Path) -> None:
+    """On all 22 variables the factor has several modes, so the posteriors are compared on six."""
+    levels = macrozoo.read(shared / "reference/bvar22_data.csv")
+    _race("bvar-sv", "bayesianVARs", _as_in_bayesianvars(levels), "coefficients", 3000, out)
+    activity = _as_in_bayesianvars(levels.select(variables="GDPC1,INDPRO,PAYEMS,PCECC96,PNFIx,HOANBS"))
+    ours, theirs = _race("bvar-sv", "bayesianVARs", activity, "coefficients", 6000, out)
     if theirs:
         _print_gaps(ours, theirs)
 

@@ -15,7 +15,8 @@ from macrozoo.models.priors import Prior
 class FactorVolatility:
     """Keeps `loadings`, `factors` (factor, date) and both groups of log variances in the state.
 
-    `mask` (series, factor) marks the free loadings. `seen` and `rounding` are (date, series).
+    `mask` (series, factor) marks the free loadings. `seen` and `rounding` are (date, series). `carried` is
+    as in `VolatilityBlock`, for the series' own.
     """
 
     y: np.ndarray  # (series, date), zero where not seen. The owner sets it
@@ -28,9 +29,10 @@ class FactorVolatility:
         mask: np.ndarray,
         seen: np.ndarray,
         rounding: np.ndarray,
+        carried: float = 0,
     ) -> None:
         self.mask = mask
-        self.own = volatility_block(own, mask.shape[:1])
+        self.own = volatility_block(own, mask.shape[:1], carried=carried)
         self.common = volatility_block(common, mask.shape[1:], moves=2)
         self.prior = ScaleMixture("loadings", loadings, mask)
         self.seen, self.rounding = np.ascontiguousarray(seen.T, float), np.ascontiguousarray(rounding.T)

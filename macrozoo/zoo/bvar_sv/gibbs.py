@@ -11,8 +11,8 @@ from macrozoo.zoo.bvar_sv.gibbs_missing import draw_missing
 from macrozoo.zoo.bvar_sv.prepare import Problem, volatilities
 from macrozoo.zoo.bvar_sv.slopes import slope_regressors, stack
 
-_ROUNDS = 2  # of the errors' updates in a sweep. They cost less than the equations, and mix more slowly
-_SEARCH = 4  # such updates that go to the search, for each sweep of warm-up
+_CARRIED = 10  # times for each kept draw that a series' volatility parameters carry their path along
+_SEARCH = 4  # updates of the errors that go to the search, for each sweep of warm-up
 
 
 class Gibbs(Sampler):
@@ -28,7 +28,7 @@ class Gibbs(Sampler):
         explained[: self.lags] = False
         free = np.ones(data.loadings.shape, bool)
         self.errors = FactorVolatility(
-            *volatilities(problem), problem.priors["loadings"], free, explained, data.rounding
+            *volatilities(problem), problem.priors["loadings"], free, explained, data.rounding, _CARRIED
         )
         self.dims = {name: dims for name, dims in self.dims.items() if name not in self.errors.fixed}
 
@@ -75,7 +75,7 @@ class Gibbs(Sampler):
         self.errors.y = self._residuals(state, *self._completed(state))
         if state["sweep"] == 0:
             state |= search(self.errors, state, _SEARCH * int(state["warmup"]), rng)
-        for block in _ROUNDS * self.errors.blocks():
+        for block in self.errors.blocks():
             block(state, rng)
 
     def coefficients(self, state: State, rng: np.random.Generator) -> None:
