@@ -51,7 +51,7 @@ def hundred(shared: Path, out: Path) -> None:
     panel = _fred_qd(shared, fred_codes=True).select(start="1960", end="2024")
     whole = np.flatnonzero(~np.isnan(panel.values).any(0))
     options = {"white_noise": "all", "shock": panel.series[0]}
-    _fit_seeds(panel.take(columns=whole[::2][:100]), out / "hundred", options=options, draws=250, warmup=50)
+    _fit_seeds(panel.take(columns=whole[::2][:100]), out / "hundred", options=options, draws=200)
 
 
 def crosscheck(shared: Path, out: Path) -> None:

@@ -1,7 +1,7 @@
 """The Gibbs steps for the VAR's coefficients, and for the scales of their prior."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -82,34 +82,35 @@ class Equations:
         now, which = self._tightness(state), rng.integers(len(self.names))
         step = math.exp(state["tightness_log_step"][which]) * rng.standard_normal()
         proposed, prior = now * np.exp(step * (np.arange(len(now)) == which)), self.priors[which]
-        fits, candidates = (self._fits(state, past, regressions, each) for each in (now, proposed))
+        (before, drawn), (after, candidate) = (
+            _evidence_and_draws(self._fits(state, past, regressions, each), rng) for each in (now, proposed)
+        )
 
-        evidence = sum(fit.log_evidence for fit in candidates) - sum(fit.log_evidence for fit in fits)
-        log_ratio = evidence + step + log_prior(prior, proposed[which]) - log_prior(prior, now[which])
+        log_ratio = after - before + step + log_prior(prior, proposed[which]) - log_prior(prior, now[which])
         if accepted := bool(-rng.standard_exponential() < log_ratio):
-            fits, state[self.names[which]] = candidates, np.array(proposed[which])
+            drawn, state[self.names[which]] = candidate, np.array(proposed[which])
         state["tightness_log_step"][which] += 3 * tuning_gain(state) * (accepted - _ACCEPTANCE)
-        self._store(state, self.mean + [fit.draw(rng) for fit in fits])
+        self._store(state, self.mean + drawn)
 
     def _fits(
         self, state: State, past: np.ndarray, regressions: list[Regression], tightness: np.ndarray
-    ) -> list[Fit]:
+    ) -> Iterator[Fit]:
         sd = self._sd(state, tightness)
         if self.horseshoe or not is_wide(past):
-            return [regression.fit(row) for regression, row in zip(regressions, sd, strict=True)]
+            yield from map(Regression.fit, regressions, sd)
+            return
 
         # But for the intercept and the own lags, the Minnesota variances of all equations are proportional.
         slopes, series, _ = self.lag_sd.shape
         cross = self.data.group[:, np.arange(series) - 1, np.arange(series)]
         pattern = np.r_[0, (tightness[cross] * self.lag_sd[:, 0]).ravel()] ** 2
-        common, fits = blas.dgemm(1.0, past * pattern, past, trans_b=1), []
+        common = blas.dgemm(1.0, past * pattern, past, trans_b=1)
         for i, regression in enumerate(regressions):
             multiple = (self.lag_sd[0, i, 0] / self.lag_sd[0, 0, 0]) ** 2
             odd = np.r_[0, 1 + i + series * np.arange(slopes)]
             excess = past[:, odd] * (sd[i, odd] ** 2 - multiple * pattern[odd])
             explained = blas.dgemm(1.0, excess, past[:, odd], multiple, common, trans_b=1)
-            fits.append(regression.fit(sd[i], explained))
-        return fits
+            yield regression.fit(sd[i], explained)
 
     def trade_with_factors(
         self,
@@ -174,6 +175,12 @@ class Equations:
             (state[name] / now - 1) * (state["slopes"] - self.lag_mean) * (self.data.group == group)
         )
         state["coefficients"] = lag_matrices(state["slopes"], self.data.to_lags)
+
+
+def _evidence_and_draws(fits: Iterator[Fit], rng: np.random.Generator) -> tuple[float, np.ndarray]:
+    """A draw is made before it is known to be wanted, so that one large factor is held at a time."""
+    evidence, draws = zip(*((fit.log_evidence, fit.draw(rng)) for fit in fits), strict=True)
+    return sum(evidence), np.array(draws)
 
 
 def _given_values(sd: float, values: np.ndarray, prior: np.ndarray, rng: np.random.Generator) -> float:
