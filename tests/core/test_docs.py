@@ -91,6 +91,7 @@ def stand_ins(page):
             "daily_index.csv": daily(["index"]),
         },
         "bvar": {"data.csv": macro, "macro.csv": macro, "prices.csv": monthly},
+        "bvar-sv": {"data.csv": macro},
         "data": {
             "gdp.csv": growth,
             "gvar.xls": renamed(oecd, gdp="y", gdp_deflator="Dp").replace({"country": {"DEU": "GBR"}}),
