@@ -47,9 +47,10 @@ if (package == "stochvol" && identical(variant, "command")) {
   )
 } else if (package == "bayesianVARs") {
   # The data come divided by the scales of the Minnesota prior.
+  # The default Gamma(0.01, 0.01) has most of its mass below 1e-12, where a chain in a small VAR gets lost.
   assignInNamespace("MP_sigma_sq", function(Y, p) rep(1, ncol(Y)), "bayesianVARs")
   on_lags <- specify_prior_phi(
-    data = y, lags = 4L, prior = "HMP", HMP_lambda1 = c(0.01, 0.01), HMP_lambda2 = c(0.01, 0.01)
+    data = y, lags = 4L, prior = "HMP", HMP_lambda1 = c(1, 10), HMP_lambda2 = c(1, 10)
   )
   on_errors <- specify_prior_sigma(
     data = y, type = "factor", factor_factors = 1L, factor_priorfacloadtype = "normal",

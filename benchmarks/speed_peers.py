@@ -188,7 +188,7 @@ def _as_in_bayesianvars(levels: Panel) -> Problem:
     """The changes, under its hierarchical Minnesota prior, with one factor."""
     changes, options = levels.transform("diff,demean"), {"white_noise": "all", "factors": 1}
     panel = changes.with_values(changes.values / _pose("bvar-sv", changes, **options).data.shock_sd)
-    priors = dict.fromkeys(("own_tightness", "cross_tightness"), "RootGamma(0.01, 0.01)")
+    priors = dict.fromkeys(("own_tightness", "cross_tightness"), "RootGamma(1, 10)")
     priors |= {"drift": "Normal(0, 10)", "mu": "Normal(0, 10)", "loadings": "Normal(0, 1)"}
     return catalogue.find("bvar-sv").pose(panel, options, priors)
 
