@@ -15,6 +15,9 @@ from macrozoo.inference.failures import likely_causes, not_finite
 from macrozoo.inference.sampler import Sampler, State
 from macrozoo.models.spec import Arrays
 
+# Given a chain's number, its state and a count of sweeps, it reads what those need of the state from disk.
+Recall = Callable[[int, State, int], None]
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -48,33 +51,48 @@ class Segment:
     failure: str = ""
 
 
-def advance(make: Callable[[], Sampler], plan: Plan, position: Position, seconds: float) -> Segment:
+def advance(
+    make: Callable[[], Sampler], plan: Plan, position: Position, seconds: float, recall: Recall | None = None
+) -> Segment:
     """Run for about `seconds`, or to the end. How a chain is cut up does not change its draws."""
     began = time.process_time()
     sweep = make()
     with np.errstate(all="ignore"):
-        segment = _run(sweep, plan, position, time.monotonic() + seconds, careful=False)
+        segment = _run(sweep, plan, position, time.monotonic() + seconds, recall, careful=False)
         if segment.failure:  # the same draws again, checking after every block
-            segment = _run(sweep, plan, position, np.inf, careful=True)
+            segment = _run(sweep, plan, position, np.inf, recall, careful=True)
     segment.position.cpu_seconds = position.cpu_seconds + time.process_time() - began
     return segment
 
 
-def _run(sweep: Sampler, plan: Plan, position: Position, deadline: float, careful: bool) -> Segment:
+def take_up(sweep: Sampler, plan: Plan, position: Position) -> tuple[State, np.random.Generator]:
+    """A state and a generator to go on with, which leave `position` as it is. A new chain is started."""
     rng = np.random.default_rng(np.random.SeedSequence(plan.seed, spawn_key=(position.chain,)))
     if position.state:
-        state, rng.bit_generator.state = _copy(position.state), position.generator
-    else:
-        state = {**sweep.start(rng), "sweep": np.array(0), "warmup": np.array(plan.warmup * plan.thin)}
+        rng.bit_generator.state = position.generator
+        return _copy(position.state), rng
+    return {**sweep.start(rng), "sweep": np.array(0), "warmup": np.array(plan.warmup * plan.thin)}, rng
+
+
+def failure_text(sweep: Sampler, last_good: Position, done: int, fault: str) -> str:
+    """For a chain that failed after `done` whole iterations."""
+    failure = f"Chain {last_good.chain + 1} failed at iteration {done + 1} {fault}."
+    return " ".join([failure, *likely_causes(sweep, last_good.state)])
+
+
+def _run(
+    sweep: Sampler, plan: Plan, position: Position, deadline: float, recall: Recall | None, careful: bool
+) -> Segment:
+    state, rng = take_up(sweep, plan, position)
     draws, stats = defaultdict(list), defaultdict(list)
     failure, iteration = "", position.iteration
     while iteration < plan.warmup + plan.draws:
         if careful:
             position = Position(position.chain, iteration, _copy(state), dict(rng.bit_generator.state))
-        failure = _iterate(sweep, state, plan.thin, rng, careful)
-        if failure:
-            failure = f"Chain {position.chain + 1} failed at iteration {iteration + 1} {failure}."
-            failure = " ".join([failure, *likely_causes(sweep, position.state)])
+        if recall is not None and iteration < plan.warmup:
+            recall(position.chain, state, plan.thin)
+        if fault := _iterate(sweep, state, plan.thin, rng, careful):
+            failure = failure_text(sweep, position, iteration, fault)
             break
         iteration += 1
         if iteration > plan.warmup:

@@ -9,17 +9,19 @@ import tempfile
 import threading
 import time
 import uuid
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import closing
-from typing import Any
+from contextlib import closing, contextmanager
+from typing import Any, cast
 from weakref import WeakSet
 
 from threadpoolctl import threadpool_limits
 
 from macrozoo.errors import SamplingError
+from macrozoo.inference.nuts import cache
+from macrozoo.inference.nuts.window_files import WindowFiles
 from macrozoo.inference.sampler import Sampler
-from macrozoo.inference.segment import Plan, Position, Segment, advance
+from macrozoo.inference.segment import Plan, Position, Recall, Segment, advance
 from macrozoo.runs.checkpoint import Checkpoint
 from macrozoo.support.progress import bar
 
@@ -40,11 +42,12 @@ _WORKER_ENVIRONMENT = {
     "PYTENSOR_FLAGS": f"cxx=,blas__ldflags=,{_compile_folder()}"
     + f"{os.environ.get('PYTENSOR_FLAGS', '')},floatX=float64",
     "XLA_PYTHON_CLIENT_PREALLOCATE": "false",
-    # one thread, and a small loop as one kernel instead of a call per operation and date
-    "XLA_FLAGS": "--xla_cpu_multi_thread_eigen=false "
-    "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=100000 "
-    + os.environ.get("XLA_FLAGS", ""),
 }
+# One thread, and a small loop as one kernel instead of a call per operation and date
+_XLA_FLAGS = (
+    "--xla_cpu_multi_thread_eigen=false "
+    "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=100000"
+)
 _built: dict[str, Sampler] = {}
 _pools: WeakSet[Executor] = WeakSet()
 
@@ -55,6 +58,7 @@ class Maker:
     def __init__(self, build: Callable[[], Sampler], needs_worker: bool = False, device: str = "cpu") -> None:
         self.build, self.needs_worker, self.device = build, needs_worker, device
         self.token = uuid.uuid4().hex
+        self.cpu_seconds = 0.0  # that `check` took, which no chain counts
 
     def __call__(self) -> Sampler:
         if self.token not in _built:
@@ -63,16 +67,32 @@ class Maker:
         return _built[self.token]
 
 
-def _build(make: Maker) -> None:
+def is_vectorised(device: str) -> bool:
+    """Whether one process runs all the chains on this device. Plain `cpu` has a process for each core."""
+    return device != "cpu"
+
+
+def _build(make: Maker) -> float:
+    began = time.process_time()
     make()
+    return time.process_time() - began
 
 
 def check(make: Maker, workers: int) -> None:
     """Build the sampler once, so that what it refuses is refused before anything is written."""
-    if make.needs_worker:
-        pool(workers, make.device).submit(_build, make).result()
-    else:
+    if not make.needs_worker:
         make()
+        return
+    with noticing_kills():
+        make.cpu_seconds = pool(workers, make.device).submit(_build, make).result()
+
+
+@contextmanager
+def noticing_kills() -> Iterator[None]:
+    try:
+        yield
+    except BrokenExecutor:
+        raise SamplingError("A worker process was killed, perhaps for lack of memory.") from None
 
 
 def cores() -> int:
@@ -85,7 +105,12 @@ def pool(workers: int, device: str = "cpu") -> Any:
     """Freshly spawned processes with one thread each, kept for the next fit. Scripts need no main guard."""
     from loky import get_reusable_executor
 
-    environment = _WORKER_ENVIRONMENT | ({"JAX_PLATFORMS": "cpu"} if device == "cpu" else {})
+    environment = _WORKER_ENVIRONMENT | {
+        "XLA_FLAGS": f"{_XLA_FLAGS} {os.environ.get('XLA_FLAGS', '')}",
+        cache.VARIABLE: cache.setting(),
+    }
+    if str(device).partition(":")[0] == "cpu":
+        environment["JAX_PLATFORMS"] = "cpu"  # or JAX would claim memory on every GPU
     executor = get_reusable_executor(
         workers, timeout=60, initializer=_follow_parent, initargs=(os.getpid(),), env=environment
     )
@@ -126,9 +151,12 @@ def run_chains(
         return sum(min(position.iteration, total) for position in positions)
 
     shown = bar(total=total * plan.chains, initial=done(), shown=progress)
-    with shown, closing(_segments(make, plan, positions, workers, deadline)) as segments:
+    windows = WindowFiles(checkpoint.folder)
+    with shown, closing(_segments(make, plan, positions, workers, deadline, windows.recall)) as segments:
         for segment in segments:
+            windows.put_aside(segment.position)
             checkpoint.save(segment)
+            windows.remove_unlisted(segment.position)
             if segment.failure:
                 raise SamplingError(segment.failure)
             slowest = min(position.iteration for position in positions)
@@ -138,28 +166,42 @@ def run_chains(
 
 
 def _segments(
-    make: Maker, plan: Plan, positions: list[Position], workers: int, deadline: float
+    make: Maker, plan: Plan, positions: list[Position], workers: int, deadline: float, recall: Recall
 ) -> Generator[Segment, None, None]:
     """Segments as they finish, always advancing the chains that lag most. Updates `positions`."""
     executor = pool(workers, make.device) if workers > 1 or make.needs_worker else _Here()
-    running: dict[Future[Segment], int] = {}
+    together = plan.chains if is_vectorised(make.device) else 1
+    running: dict[Future[list[Segment]], list[int]] = {}
     try:
-        while True:
-            end = plan.warmup + (plan.draws if time.monotonic() < deadline else min(plan.draws, 8))
-            idle = [p for p in positions if p.iteration < end and p.chain not in running.values()]
-            for position in sorted(idle, key=lambda p: p.iteration)[: workers - len(running)]:
-                running[executor.submit(advance, make, plan, position, SEGMENT_SECONDS)] = position.chain
-            if not running:
-                return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                segment = future.result()
-                positions[running.pop(future)] = segment.position
-                yield segment
-    except BrokenExecutor:
-        raise SamplingError("A worker process was killed, perhaps for lack of memory.") from None
+        with noticing_kills():
+            while True:
+                end = plan.warmup + (plan.draws if time.monotonic() < deadline else min(plan.draws, 8))
+                busy = {chain for chains in running.values() for chain in chains}
+                idle = [p for p in positions if p.iteration < end and p.chain not in busy]
+                idle.sort(key=lambda p: p.iteration)
+                while idle and len(running) < workers:
+                    group, idle = idle[:together], idle[together:]
+                    task = executor.submit(_advance, make, plan, group, SEGMENT_SECONDS, recall)
+                    running[task] = [position.chain for position in group]
+                if not running:
+                    return
+                for task in wait(running, return_when=FIRST_COMPLETED).done:
+                    segments = task.result()
+                    del running[task]
+                    for segment in sorted(segments, key=lambda segment: bool(segment.failure)):
+                        positions[segment.position.chain] = segment.position
+                        yield segment
     finally:
         if running and not isinstance(executor, _Here):
             executor.shutdown(wait=False, kill_workers=True)
+
+
+def _advance(make: Maker, plan: Plan, group: list[Position], seconds: float, recall: Recall) -> list[Segment]:
+    if not is_vectorised(make.device):
+        return [advance(make, plan, position, seconds, recall) for position in group]
+    from macrozoo.inference.nuts.lockstep import advance_together
+
+    return advance_together(cast(Any, make), plan, group, seconds, recall)
 
 
 class _Here(Executor):

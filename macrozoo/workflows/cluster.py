@@ -6,7 +6,7 @@ runs, or on how often. Workers only compute, and the caller saves what comes bac
 
 import warnings
 from collections.abc import Callable, Generator, Mapping
-from concurrent.futures import BrokenExecutor, CancelledError, as_completed
+from concurrent.futures import CancelledError, as_completed
 from contextlib import closing
 from dataclasses import dataclass
 from importlib import import_module
@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from macrozoo import __version__
 from macrozoo.errors import InputError, SamplingError
 from macrozoo.models.spec import Option
-from macrozoo.runs.chains import cores, pool
+from macrozoo.runs.chains import cores, noticing_kills, pool
 from macrozoo.support.progress import bar
 
 Jobs = Mapping[Any, Callable[[], Any]]
@@ -68,11 +68,10 @@ def _call(job: Callable[[], Any], version: str) -> Any:
 def _on_processes(jobs: Jobs, count: int) -> Results:
     executor, waiting = pool(count), {}
     try:
-        waiting = {executor.submit(_call, job, __version__): key for key, job in jobs.items()}
-        for future in as_completed(list(waiting)):
-            yield waiting.pop(future), future.result()
-    except BrokenExecutor:
-        raise SamplingError("A worker process was killed, perhaps for lack of memory.") from None
+        with noticing_kills():
+            waiting = {executor.submit(_call, job, __version__): key for key, job in jobs.items()}
+            for future in as_completed(list(waiting)):
+                yield waiting.pop(future), future.result()
     finally:
         if waiting:
             executor.shutdown(wait=False, kill_workers=True)

@@ -7,9 +7,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from importlib import import_module
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -22,9 +20,10 @@ from macrozoo.inference.usable import together
 from macrozoo.models.spec import Option, Problem
 from macrozoo.runs import assembly, storage
 from macrozoo.runs.assessment import divergent_share
-from macrozoo.runs.chains import Maker, check, cores, run_chains
+from macrozoo.runs.chains import Maker, check, cores, is_vectorised, pool, run_chains
 from macrozoo.runs.checkpoint import Checkpoint
-from macrozoo.zoo.definition import CHAIN_SAMPLERS, Definition
+from macrozoo.workflows import nuts_recipe
+from macrozoo.zoo.definition import CHAIN_SAMPLERS
 from macrozoo.zoo.entry import Entry
 
 _ROUNDS_IN_MODES = 4  # from the first to the last, the chains grow 3.4 times
@@ -32,7 +31,7 @@ _ROUNDS_IN_MODES = 4  # from the first to the last, the chains grow 3.4 times
 
 @dataclass(frozen=True)
 class Machine:
-    """The settings that change how a run is computed, not its draws."""
+    """The settings that change how a run is computed. Only the device changes its draws, by rounding."""
 
     workers: int | None
     device: str
@@ -45,23 +44,23 @@ class Machine:
         Option(1.0, "", minimum=0).parse("until-converged", self.minutes)
 
     def processes(self, chains: int) -> int:
-        return min(self.workers or (cores() if self.device == "cpu" else 1), chains)
+        return 1 if is_vectorised(self.device) else min(self.workers or cores(), chains)
 
 
 def maker(entry: Entry, problem: Problem, request: storage.Request, machine: Machine) -> Maker | None:
     """The recipe for the chains, or None for a point estimator. Refuses what the sampler cannot do."""
-    if machine.device != "cpu":
-        import_module("macrozoo.inference.nuts.sampler").require_device(machine.device)
-        if request.sampler != "nuts":
-            raise InputError(f"--device is for NUTS. The sampler {request.sampler} runs on the CPU.")
-    if request.sampler in CHAIN_SAMPLERS:
-        make = Maker(
-            recipe(entry, problem, request, machine.device), request.sampler == "nuts", machine.device
-        )
-    else:
+    if machine.device != "cpu" and request.sampler != "nuts":
+        raise InputError(f"--device is for NUTS. The sampler {request.sampler} runs on the CPU.")
+    if request.sampler not in CHAIN_SAMPLERS:
         return None
+    make = Maker(recipe(entry, problem, request, machine.device), request.sampler == "nuts", machine.device)
     check(make, machine.processes(request.chains))
     return make
+
+
+def require_device(device: str) -> None:
+    """A worker looks for it, so that this process holds none of the device's memory."""
+    pool(1, device).submit(nuts_recipe.look_for, device).result()
 
 
 def recipe(
@@ -70,21 +69,8 @@ def recipe(
     """What builds the request's sampler, in any process."""
     if request.sampler == "gibbs":
         return partial(entry.require_standard("The Gibbs sampler").gibbs, problem)
-    return partial(_nuts, entry.file.model, problem, entry.definition, entry.edited, device, request.tuning)
-
-
-def _nuts(
-    model: Callable[[Problem], Any],
-    problem: Problem,
-    definition: Definition | None,
-    edited: bool,
-    device: str,
-    tuning: dict[str, Any],
-) -> Sampler:
-    from macrozoo.inference.nuts.sampler import Nuts
-
-    geometry = definition.geometry(problem) if definition else None
-    return Nuts(model, problem, geometry, edited, device, **tuning)
+    lanes = request.chains if is_vectorised(device) else 0
+    return nuts_recipe.NutsRecipe.of(entry, problem, request.tuning, device, lanes)
 
 
 def thin_to_fit(
@@ -151,7 +137,7 @@ def sample(
         storage.write_request(folder, replace(request, draws=max(request.draws, asked)))
         stride, gigabytes = assembly.thinning_to_fit(entry, problem, request)
         thinned = [_thinning_note(stride, gigabytes, request)] if stride > 1 else []
-        seconds = sum(position.cpu_seconds for position in positions)
+        seconds = make.cpu_seconds + sum(position.cpu_seconds for position in positions)
         tree = assembly.from_chains(
             entry, problem, request, *checkpoint.draws(request.draws, stride), seconds, notes + thinned
         )

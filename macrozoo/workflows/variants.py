@@ -3,12 +3,13 @@
 import hashlib
 import json
 import math
+import os
 import re
+import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -161,9 +162,19 @@ class Fit:
         return assembly.from_chains(entry, problem, request, draws, stats, seconds, self.notes)
 
 
-def float64(sampler: str) -> AbstractContextManager[Any]:
-    """Dask's workers do not start with JAX in float64, as local ones do."""
-    return import_module("jax").enable_x64(True) if sampler == "nuts" else nullcontext()
+@contextmanager
+def float64(sampler: str) -> Iterator[None]:
+    """NUTS in float64 and on the CPU. Dask's workers do not start with JAX set so, as local ones do."""
+    if sampler != "nuts":
+        yield
+        return
+    unused = "jax" not in sys.modules
+    import jax
+
+    if unused and not os.environ.get("JAX_PLATFORMS"):
+        jax.config.update("jax_platforms", "cpu")  # or JAX would claim memory on every GPU
+    with jax.enable_x64(True), jax.default_device("cpu"):
+        yield
 
 
 def _stacked(chains: list[Arrays]) -> Arrays:

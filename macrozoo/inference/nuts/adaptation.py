@@ -7,6 +7,7 @@ It is taken per coordinate, then along a few more directions.
 
 import numpy as np
 
+from macrozoo.inference.nuts.geometry import Array
 from macrozoo.inference.sampler import State
 
 _WINDOW_ENDS = (0.02, 0.05, 0.09, 0.15, 0.25, 0.45, 0.8)  # as shares of the warm-up
@@ -23,22 +24,52 @@ def start(state: State, rank: int) -> None:
     _restart_step(state)
 
 
-def is_early(state: State) -> bool:
-    return bool(state["sweep"] < _EARLY * state["warmup"])
+def is_early(sweep: int, warmup: int) -> bool:
+    return sweep < _EARLY * warmup
+
+
+def left_in_window(state: State) -> int | None:
+    """The transitions until the metric is next estimated. None once it is final."""
+    sweep, warmup = int(state["sweep"]), int(state["warmup"])
+    ends = (round(share * warmup) for share in _WINDOW_ENDS)
+    return next((end - sweep for end in ends if end > sweep), None)
 
 
 def adapt(state: State, target_accept: float) -> None:
     """Learn from the transition just made."""
-    done, warmup = int(state["sweep"]) + 1, int(state["warmup"])
-    _average_step(state, target_accept, last=done == warmup)
-    ahead = [end for end in (round(share * warmup) for share in _WINDOW_ENDS) if end >= done]
-    if ahead and ahead[0] - done < _LONGEST_WINDOW:
+    last = state["sweep"] + 1 == state["warmup"]
+    averaging, step_size = average_step(state["averaging"], state["acceptance_rate"], target_accept, last)
+    state.update(averaging=averaging, step_size=np.array(step_size))
+    learn_metric(state)
+
+
+def average_step(
+    averaging: Array, acceptance: Array, target_accept: Array, last: Array
+) -> tuple[Array, Array]:
+    """Dual averaging (Hoffman and Gelman, 2014), in NumPy or in JAX: its new state, and the step size."""
+    xp = averaging.__array_namespace__()
+    count, shortfall, mean, centre = averaging
+    count += 1
+    shortfall += (target_accept - acceptance - shortfall) / (count + 10)
+    step = xp.clip(centre - xp.sqrt(count) / 0.1 * shortfall, -30, 3)
+    mean += count**-0.75 * (step - mean)
+    return xp.asarray([count, shortfall, mean, centre]), xp.exp(xp.where(last, mean, step))
+
+
+def learn_metric(state: State) -> None:
+    """Add the transition just made to the window, and at the window's end estimate the metric."""
+    left = left_in_window(state)
+    if left is None:
+        _empty_window(state)
+        return
+    if left <= _LONGEST_WINDOW:
         state["window"] = np.concatenate([state["window"], [[state["position"], state["gradient"]]]])
-    if ahead and ahead[0] == done and len(state["window"]) >= 5:
+    if not len(state["stretch"]):
+        _reduce_to_moments(state)
+    if left == 1 and len(state["window"]) + state.get("window_count", 0) >= 5:
         _update_metric(state)
+        _empty_window(state)
         _restart_step(state)
-    if not ahead:
-        state["window"] = state["window"][:0]
 
 
 def _restart_step(state: State) -> None:
@@ -46,27 +77,40 @@ def _restart_step(state: State) -> None:
     state["averaging"] = np.array([0.0, 0.0, step, step + np.log(2)])
 
 
-def _average_step(state: State, target_accept: float, last: bool) -> None:
-    """Dual averaging (Hoffman and Gelman, 2014)."""
-    count, shortfall, mean, centre = state["averaging"]
-    count += 1
-    shortfall += (target_accept - state["acceptance_rate"] - shortfall) / (count + 10)
-    step = np.clip(centre - np.sqrt(count) / 0.1 * shortfall, -30, 3)
-    mean += count**-0.75 * (step - mean)
-    state["averaging"] = np.array([count, shortfall, mean, centre])
-    state["step_size"] = np.array(np.exp(mean if last else step))
+def _reduce_to_moments(state: State) -> None:
+    """With no directions to estimate, the variances are all that is needed of the window (Welford, 1962)."""
+    for row in state["window"]:
+        count = state.get("window_count", 0) + 1
+        mean, squares = state.get("window_moments", (0.0, 0.0))
+        deviation = row - mean
+        mean = mean + deviation / count
+        squares = squares + deviation * (row - mean)
+        state.update(window_count=np.array(count), window_moments=np.array([mean, squares]))
+    state["window"] = state["window"][:0]
+
+
+def _empty_window(state: State) -> None:
+    state["window"] = np.zeros((0, *state["window"].shape[1:]))
+    state.pop("window_count", None)
+    state.pop("window_moments", None)
 
 
 def _update_metric(state: State) -> None:
+    if not len(state["stretch"]):
+        _update_scale(state, *np.sqrt(state["window_moments"][1]))
+        return
     window = state["window"] - state["window"].mean(0)
-    state["window"] = state["window"][:0]
     positions, gradients = window[:, 0], window[:, 1]
-    scale = np.sqrt(positions.std(0) / gradients.std(0))
-    state["scale"] = scale = np.where(np.isfinite(scale) & (scale > 1e-10), scale, state["scale"])
-    if len(state["stretch"]) and len(window) >= 40 and not is_early(state):
+    _update_scale(state, positions.std(0), gradients.std(0))
+    if len(window) >= 40 and not is_early(int(state["sweep"]), int(state["warmup"])):
         state["directions"], state["stretch"] = _directions(
-            positions / scale, gradients * scale, len(state["stretch"])
+            positions / state["scale"], gradients * state["scale"], len(state["stretch"])
         )
+
+
+def _update_scale(state: State, position_spread: np.ndarray, gradient_spread: np.ndarray) -> None:
+    scale = np.sqrt(position_spread / gradient_spread)
+    state["scale"] = np.where(np.isfinite(scale) & (scale > 1e-10), scale, state["scale"])
 
 
 def _directions(positions: np.ndarray, gradients: np.ndarray, rank: int) -> tuple[np.ndarray, np.ndarray]:

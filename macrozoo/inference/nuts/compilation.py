@@ -1,11 +1,24 @@
-"""How the functions of NUTS are compiled."""
+"""How the functions of NUTS are compiled, and how the machine code is saved and loaded."""
 
+import os
+import pickle
+import sys
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache as once
 from typing import Any
 
 import jax
+import jax.numpy as jnp
+import jaxlib
+import numpy as np
+from jax.experimental import serialize_executable
+from llvmlite import binding as llvm
 
+from macrozoo.inference.nuts import cache
+
+Device = Any  # jax.Device, which is not a type for mypy
 # A model is hundreds of small kernels, which XLA's older CPU back end compiles in half the time.
 _WANTED = {"xla_cpu_use_fusion_emitters": False}
 
@@ -17,7 +30,7 @@ def jit(function: Callable[..., Any], hurried: bool = False) -> Any:
     )
 
 
-@cache
+@once
 def _known() -> dict[str, Any]:
     """XLA refuses an option that its version lacks."""
     try:
@@ -25,3 +38,78 @@ def _known() -> dict[str, Any]:
     except jax.errors.JaxRuntimeError:
         return {}
     return _WANTED
+
+
+@dataclass(frozen=True)
+class Executable:
+    """Machine code for one device and one set of shapes, and its key in the cache."""
+
+    compiled: jax.stages.Compiled
+    key: str
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.compiled(*arguments)
+
+
+def executable(function: Callable[..., Any], arguments: tuple[Any, ...], device: Device) -> Executable:
+    """`function`, compiled for arguments like these.
+
+    The key is the traced program itself, constants included, so it is right whatever the function reads.
+    """
+    placement = jax.sharding.SingleDeviceSharding(device)
+    shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=placement), arguments)
+    # With unused arguments dropped, one text could stand for two functions.
+    lowered = jax.jit(function, compiler_options=_known(), keep_unused=True).lower(*shapes)
+    text = lowered.as_text()
+    key = cache.digest(text, str(lowered.in_tree), str(lowered.out_tree), _known(), machine(device))
+    shareable = "callback" not in text  # which would call Python objects of this process
+    found = load(key, device) if shareable else None
+    if found is not None:
+        return found
+    compiled = lowered.compile()
+    if shareable and cache.folder() is not None:
+        with suppress(Exception):  # not every back end can serialise every program
+            calls_libraries = "custom_call" in text
+            cache.write(key, pickle.dumps((serialize_executable.serialize(compiled), calls_libraries)))
+    return Executable(compiled, key)
+
+
+def load(key: str, device: Device) -> Executable | None:
+    content = cache.read(key)
+    if content is None:
+        return None
+    try:
+        (code, arguments, results), calls_libraries = pickle.loads(content)
+        if calls_libraries:
+            _link_linear_algebra(device)
+        compiled = serialize_executable.deserialize_and_load(
+            code, arguments, results, device.client, [device]
+        )
+    except Exception:  # whatever JAX objects to, compiling again mends it
+        return None
+    return Executable(compiled, key)
+
+
+def _link_linear_algebra(device: Device) -> None:
+    """JAX links LAPACK when it first lowers a call to it. Loaded code that called it sooner would crash."""
+    with jax.default_device(device):
+        jax.jit(jnp.linalg.cholesky).lower(np.eye(2))
+
+
+def machine(device: Device) -> tuple[object, ...]:
+    """All that machine code depends on, beside the program. Unlike computers may share one home folder."""
+    variables = sorted(item for item in os.environ.items() if item[0].startswith(("JAX_", "XLA_")))
+    settings = [
+        getattr(jax.config, f"jax_{name}", None)
+        for name in ("enable_x64", "default_matmul_precision", "default_prng_impl", "threefry_partitionable")
+    ]
+    software = sys.version, sys.platform, jax.__version__, jaxlib.__version__, device.client.platform_version
+    processor = llvm.get_process_triple(), llvm.get_host_cpu_name(), _processor_features()
+    return variables, settings, software, processor, device.platform, device.device_kind, device.id
+
+
+def _processor_features() -> str:
+    try:
+        return llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot list them here, for XLA either
+        return ""

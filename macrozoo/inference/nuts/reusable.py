@@ -11,11 +11,11 @@ from typing import Any, cast
 
 import numpy as np
 
-from macrozoo.inference.nuts.compilation import jit
 from macrozoo.inference.nuts.geometry import Geometry
 from macrozoo.inference.nuts.numpyro_file import NumPyroFile
-from macrozoo.inference.nuts.sampler import Nuts
-from macrozoo.inference.nuts.target import Model, build_target, is_pymc
+from macrozoo.inference.nuts.programs import Programs
+from macrozoo.inference.nuts.sampler import Nuts, Traceable
+from macrozoo.inference.nuts.target import Model, is_pymc
 from macrozoo.models.spec import Problem
 
 
@@ -47,23 +47,24 @@ class _Data:
 
 
 class ReusableNuts(Nuts):
-    def compile(self, problem: Problem) -> None:
+    def _build(self, problem: Problem) -> Programs:
         self.data = _Data(np.nan_to_num(problem.y), np.isnan(problem.y))
-        super().compile(problem.observing(cast(np.ndarray, self.data)))
-        self._transition, self._outputs = self._on_data(self._tree), self._on_data(self._kept)
+        target = self._target(problem.observing(cast(np.ndarray, self.data)))
+        transition, outputs = map(self._on_data, self._functions(target))
+        return Programs(target.jitter, target.noise, transition, outputs)
 
     def observe(self, y: np.ndarray) -> None:
         self.y = np.nan_to_num(y)
 
-    def _on_data(self, function: Callable[..., Any]) -> Any:
-        @jit
-        def compiled(y: Any, *args: Any) -> Any:
+    def _on_data(self, traceable: Traceable) -> Callable[..., Any]:
+        def with_data(y: Any, *args: Any) -> Any:
             first, self.data.values = self.data.values, y
             try:
-                return function(*args)
+                return traceable.function(*args)
             finally:
                 self.data.values = first
 
+        compiled = self._compile(Traceable(with_data, (self.y, *traceable.arguments)))
         return lambda *args: compiled(self.y, *args)
 
 
@@ -73,14 +74,14 @@ class RebuiltNuts(Nuts):
     def __init__(
         self, model: Model, problem: Problem, geometry: Callable[[Problem], Geometry], **tuning: Any
     ) -> None:
-        self.recipe = model, geometry
+        self.geometry_of = geometry
         super().__init__(model, problem, geometry(problem), **tuning)
 
     def observe(self, y: np.ndarray) -> None:
         if y is not self.problem.y:
-            (model, geometry), problem = self.recipe, self.problem.observing(y)
-            self._build = partial(build_target, model, geometry=geometry(problem))
-            self.compile(problem)
+            problem = self.problem.observing(y)
+            self.geometry = self.geometry_of(problem)
+            self.programs = self._build(problem)
 
 
 def for_many(model: Model, problem: Problem, geometry: Callable[[Problem], Geometry], **tuning: Any) -> Nuts:

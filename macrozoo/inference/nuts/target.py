@@ -67,6 +67,11 @@ class Target:
             [self.chart.jitter.get(name, _PLACEMENT_JITTER) * x.ravel() for name, x in parts]
         )
 
+    @property
+    def jitter(self) -> np.ndarray:
+        """How far apart the chains start, in each coordinate."""
+        return self.start(np.ones(self.size))
+
     def point(self, x: Array) -> tuple[Point, Array]:
         """The file at these coordinates, and what they add to its log density."""
         raw = split(x, self._shapes)
