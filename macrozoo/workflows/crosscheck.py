@@ -15,6 +15,7 @@ from macrozoo.models.spec import Option
 from macrozoo.runs import storage
 from macrozoo.runs.result import Result
 from macrozoo.support.display import card
+from macrozoo.workflows.execution import require_device
 from macrozoo.workflows.fit import fit
 from macrozoo.zoo import catalogue
 
@@ -108,8 +109,6 @@ def crosscheck(
         storage.require_free(Path(out), overwrite)
     for_nuts = {name: settings.pop(name) for name in ("device", "target_accept") if name in settings}
     if for_nuts.get("device", "cpu") != "cpu":
-        from macrozoo.inference.nuts.sampler import require_device
-
         require_device(for_nuts["device"])
     began = time.monotonic()
 
