@@ -52,7 +52,7 @@ def measure(case: str, seed: int) -> dict[str, float]:
 
 def measure_in(checkout: Path, case: str, seed: int) -> dict[str, float]:
     command = [sys.executable, __file__, str(checkout), case, f"--seed={seed}"]
-    environment = os.environ | {"PYTHONPATH": str(checkout)}
+    environment = os.environ | {"PYTHONPATH": str(checkout), "MACROZOO_NUTS_CACHE": "off"}
     return json.loads(subprocess.check_output(command, env=environment, cwd=checkout))
 
 

@@ -151,7 +151,7 @@ def run_chains(
         return sum(min(position.iteration, total) for position in positions)
 
     shown = bar(total=total * plan.chains, initial=done(), shown=progress)
-    windows = WindowFiles(checkpoint.folder)
+    windows = WindowFiles(checkpoint.folder.absolute())  # a worker keeps the directory that it started in
     with shown, closing(_segments(make, plan, positions, workers, deadline, windows.recall)) as segments:
         for segment in segments:
             windows.put_aside(segment.position)

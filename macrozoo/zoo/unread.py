@@ -5,6 +5,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import jax
+
 from macrozoo.inference.nuts.numpyro_file import NumPyroFile
 from macrozoo.models.spec import Problem
 from macrozoo.zoo import model_file
@@ -54,5 +56,6 @@ def unread(entry: Entry, problem: Problem) -> tuple[list[str], list[str]]:
 
 def _reads(model: Callable[[Problem], Any], problem: Problem) -> tuple[set[str], set[str]]:
     priors, options = Watched(problem.priors), Watched(problem.options)
-    NumPyroFile.read(lambda: model(replace(problem, priors=priors, options=options)))
+    with jax.default_device("cpu"):  # a first array on a GPU would reserve most of its memory
+        NumPyroFile.read(lambda: model(replace(problem, priors=priors, options=options)))
     return priors.read, options.read

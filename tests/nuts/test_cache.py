@@ -6,6 +6,7 @@ import sys
 import time
 from functools import partial
 from types import SimpleNamespace
+from unittest import mock
 
 import jax
 import jax.numpy as jnp
@@ -154,42 +155,63 @@ def test_a_new_process_runs_loaded_linear_algebra():
     assert (done.stdout, done.stderr) == ("2.0\n", "")
 
 
-def test_programs_are_found_untraced_until_anything_behind_them_changes(tmp_path, folder, monkeypatch):
-    source, builds, later = tmp_path / "package" / "blocks.py", [], time.time() + 3600
-    source.parent.mkdir()
-    source.write_text("one")
-    process = SimpleNamespace(create_time=lambda: later)
-    monkeypatch.setattr(programs, "_PACKAGE", source.parent)
-    monkeypatch.setattr(programs.psutil, "Process", lambda: process)
-    monkeypatch.setattr(programs, "version", lambda name: "1")
+def test_nothing_is_kept_that_may_have_come_from_the_cache_of_jax(folder, tmp_path):
+    with mock.patch.object(type(jax.config), "jax_compilation_cache_dir", str(tmp_path)):
+        assert times(2)(ONES)[0] == 2
+    assert not list(folder.iterdir())
+
+
+@pytest.fixture
+def source(tmp_path, monkeypatch):
+    """The one file of a library whose code is traced, in a process that started after it was written."""
+    path, started = tmp_path / "traced_library" / "__init__.py", time.time() + 3600
+    path.parent.mkdir()
+    path.write_text("one")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(programs, "_TRACED", ("traced_library",))
+    monkeypatch.setattr(programs.psutil, "Process", lambda: SimpleNamespace(create_time=lambda: started))
+    return path
+
+
+def builds_in_two_fits(recipe="first", meanwhile=lambda: None):
+    builds = []
 
     def build():
-        builds.append(1)
+        builds.append(meanwhile())
         return programs.Programs(np.ones(3), 4, times(2), times(3))
 
-    def builds_in_two_fits(recipe="first"):
-        builds.clear()
-        for _ in range(2):
-            found = programs.find_or_build((recipe,), jax.devices("cpu")[0], build)
-            assert (found.size, found.noise, found.transition(ONES)[0], found.outputs(ONES)[0]) == (
-                3,
-                4,
-                2,
-                3,
-            )
-        return len(builds)
+    for _ in range(2):
+        found = programs.find_or_build((recipe,), jax.devices("cpu")[0], build)
+        assert (found.size, found.noise) == (3, 4)
+        assert (found.transition(ONES)[0], found.outputs(ONES)[0]) == (2, 3)
+    return len(builds)
 
+
+def test_programs_are_found_untraced_until_anything_behind_them_changes(source, folder, monkeypatch):
     assert (builds_in_two_fits(), builds_in_two_fits(), builds_in_two_fits("second")) == (1, 0, 1)
     for change in (
         lambda: source.write_text("two"),
+        lambda: source.with_name("added.py").touch(),
         lambda: monkeypatch.setattr(programs, "version", lambda name: "2"),
-        lambda: monkeypatch.setenv("XLA_FLAGS", "--xla_cpu_enable_fast_math=false"),
+        lambda: monkeypatch.setattr(compilation.jaxlib, "__version__", "2"),
+        lambda: monkeypatch.setattr(compilation, "_VARIABLES", [("XLA_FLAGS", "--xla_cpu_max_isa=AVX")]),
         lambda: monkeypatch.setattr(compilation, "_processor_features", lambda: "-avx2"),
         lambda: (folder / f"{times(3).key}.nuts").unlink(),
     ):
         change()
         assert builds_in_two_fits() == 1
-    os.utime(source, (later + 1, later + 1))  # edited under a running process, which may hold the old code
+
+
+def test_the_flags_that_pymc_rewrites_on_import_do_not_hide_a_program(source, monkeypatch):
+    rewrite = partial(monkeypatch.setenv, "XLA_FLAGS", "--xla_force_host_platform_device_count=100")
+    assert builds_in_two_fits(meanwhile=rewrite) == 1
+
+
+def test_a_process_traces_if_its_sources_are_newer_than_it_or_missing(source):
+    later = time.time() + 7200
+    os.utime(source, (later, later))
+    assert builds_in_two_fits() == 2
+    source.unlink()
     assert builds_in_two_fits() == 2
 
 

@@ -1,6 +1,8 @@
 """The warm-up window is reduced to moments, or else written once."""
 
+import contextlib
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -105,6 +107,18 @@ def test_a_position_that_holds_its_whole_window_goes_on(rank, run, tmp_path):
     state = position.state | {name: position.state[name][:rank] for name in ("directions", "stretch")}
     Checkpoint(tmp_path, PLAN).save(replace(segment, position=replace(position, state=state)))
     np.testing.assert_array_equal(run(rank)["scale"], uninterrupted(rank).position.state["scale"])
+
+
+def test_a_worker_in_another_directory_finds_the_window(tmp_path, monkeypatch):
+    def elsewhere(*arguments):
+        with contextlib.chdir(tmp_path.parent):
+            return advance(*arguments)
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(chains, "SEGMENT_SECONDS", 0.0)
+    monkeypatch.setattr(chains, "advance", elsewhere)
+    (position,) = chains.run_chains(chains.Maker(lambda: Exact(2)), Checkpoint(Path("run"), PLAN), 1, False)
+    np.testing.assert_array_equal(position.state["stretch"], uninterrupted(2).position.state["stretch"])
 
 
 def test_a_damaged_part_of_the_window_is_named(run, tmp_path):

@@ -89,9 +89,7 @@ def write(key: str, content: bytes) -> None:
         return
     packed = zlib.compress(content, level=1)
     with suppress(OSError):
-        descriptor, scratch = tempfile.mkstemp(
-            _SUFFIX, f"{key}_", home
-        )  # of its own, as workers write at once
+        descriptor, scratch = tempfile.mkstemp(_SUFFIX, f"{key}_", home)  # workers may write at once
         try:
             with open(descriptor, "wb") as file:
                 file.write(_checksum(key, packed) + packed)

@@ -21,6 +21,8 @@ from macrozoo.inference.nuts import cache
 Device = Any  # jax.Device, which is not a type for mypy
 # A model is hundreds of small kernels, which XLA's older CPU back end compiles in half the time.
 _WANTED = {"xla_cpu_use_fusion_emitters": False}
+# As JAX found them when it started. PyMC rewrites XLA_FLAGS later, to no effect.
+_VARIABLES = sorted(item for item in os.environ.items() if item[0].startswith(("JAX_", "XLA_")))
 
 
 def jit(function: Callable[..., Any], hurried: bool = False) -> Any:
@@ -67,11 +69,16 @@ def executable(function: Callable[..., Any], arguments: tuple[Any, ...], device:
     if found is not None:
         return found
     compiled = lowered.compile()
-    if shareable and cache.folder() is not None:
+    if shareable and cache.folder() is not None and not _jax_has_a_cache():
         with suppress(Exception):  # not every back end can serialise every program
             calls_libraries = "custom_call" in text
             cache.write(key, pickle.dumps((serialize_executable.serialize(compiled), calls_libraries)))
     return Executable(compiled, key)
+
+
+def _jax_has_a_cache() -> bool:
+    """Code that came from JAX's own cache is saved without its kernels, and fails only when it is run."""
+    return bool(jax.config.jax_enable_compilation_cache and jax.config.jax_compilation_cache_dir)
 
 
 def load(key: str, device: Device) -> Executable | None:
@@ -98,14 +105,13 @@ def _link_linear_algebra(device: Device) -> None:
 
 def machine(device: Device) -> tuple[object, ...]:
     """All that machine code depends on, beside the program. Unlike computers may share one home folder."""
-    variables = sorted(item for item in os.environ.items() if item[0].startswith(("JAX_", "XLA_")))
     settings = [
         getattr(jax.config, f"jax_{name}", None)
         for name in ("enable_x64", "default_matmul_precision", "default_prng_impl", "threefry_partitionable")
     ]
     software = sys.version, sys.platform, jax.__version__, jaxlib.__version__, device.client.platform_version
     processor = llvm.get_process_triple(), llvm.get_host_cpu_name(), _processor_features()
-    return variables, settings, software, processor, device.platform, device.device_kind, device.id
+    return _VARIABLES, settings, software, processor, device.platform, device.device_kind, device.id
 
 
 def _processor_features() -> str:

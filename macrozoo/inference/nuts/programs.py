@@ -4,6 +4,7 @@ import pickle
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,8 @@ import psutil
 from macrozoo.inference.nuts import cache, compilation
 from macrozoo.inference.nuts.compilation import Device, Executable
 
-_PACKAGE = Path(__file__).resolve().parents[2]
-_LIBRARIES = ("numpy", "scipy", "pandas", "numba", "numpyro", "pymc", "pytensor")
+_TRACED = ("macrozoo", "jax", "numpyro", "pymc", "pytensor")  # a program is made of their code
+_NUMERICAL = ("numpy", "scipy", "pandas", "numba")  # and of constants that these compute
 _CLOCK_ERROR = 2.0  # seconds, in a file's time or a process's
 
 
@@ -43,25 +44,25 @@ def find_or_build(recipe: tuple[object, ...], device: Device, build: Callable[[]
 
 
 def _key(recipe: tuple[object, ...], device: Device) -> str:
-    source = _source_digest()
-    if not source:
-        return ""
-    return cache.digest(recipe, source, [version(name) for name in _LIBRARIES], compilation.machine(device))
-
-
-def _source_digest() -> str:
-    """Empty if a file is newer than this process, which may then be running other code than it holds."""
-    started = psutil.Process().create_time() - _CLOCK_ERROR
-    contents = {}
+    """Empty if a source file is newer than this process, which may then be running an earlier one."""
     try:
-        for path in sorted(_PACKAGE.rglob("*.py")):
-            contents[path.relative_to(_PACKAGE).as_posix()] = path.read_bytes()
-            times = path.stat()
-            if max(times.st_mtime, times.st_ctime) > started:
-                return ""
-    except OSError:
+        files = {str(path): path.stat() for package in _TRACED for path in _sources(package)}
+        versions = [version(name) for name in _NUMERICAL]
+    except (OSError, ImportError):
         return ""
-    return cache.digest(contents) if contents else ""
+    started = psutil.Process().create_time() - _CLOCK_ERROR
+    if any(max(file.st_mtime, file.st_ctime) > started for file in files.values()):
+        return ""
+    stamps = [(name, file.st_size, file.st_mtime_ns, file.st_ctime_ns) for name, file in files.items()]
+    return cache.digest(recipe, stamps, versions, compilation.machine(device))
+
+
+def _sources(package: str) -> list[Path]:
+    """Without importing it."""
+    folders = getattr(find_spec(package), "submodule_search_locations", None) or ()
+    if found := sorted(path for folder in folders for path in Path(folder).rglob("*.py")):
+        return found
+    raise FileNotFoundError(f"{package} has no source files")
 
 
 def _record(key: str, programs: Programs) -> None:
