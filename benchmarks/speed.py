@@ -8,10 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import speed_dask
+import speed_nutpie
 import speed_nuts
 import speed_peers
 from block_dfm import simulated
 from measure import COMMAND, fit_command, rates, run_parts
+from nuts_start import nuts_start
 from threadpoolctl import threadpool_limits
 
 import macrozoo
@@ -129,4 +132,5 @@ if __name__ == "__main__":
         *(speed_peers.sv, speed_peers.factor_sv, speed_peers.bvar, speed_peers.em),
         *(sweeps, growth, start_up, cold, large_world_country, large_panel_uc),
         *(speed_nuts.nuts_panel_uc, speed_nuts.nuts_world_country),
+        *(speed_nutpie.against_nutpie, nuts_start, speed_dask.dask),
     )

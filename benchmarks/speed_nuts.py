@@ -1,8 +1,11 @@
 """NUTS on real data, against the plain model files under NumPyro's defaults. Each run has one process."""
 
+import os
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import jax
 import numpy as np
@@ -12,7 +15,7 @@ from numpyro.infer import MCMC, NUTS
 
 import macrozoo
 from macrozoo.inference.nuts.numpyro_file import NumPyroFile
-from macrozoo.models.spec import Arrays
+from macrozoo.models.spec import Arrays, Problem
 from macrozoo.runs import assembly
 from macrozoo.runs.chains import pool
 from macrozoo.workflows import fit as fitting
@@ -45,8 +48,12 @@ def _in_worker(
         (run.get_samples(group_by_chain=True), run.get_extra_fields(group_by_chain=True))
     )
     seconds = time.process_time() - began
+    return as_stored(name, catalogue.find(name).pose(panel, options), found), stats, seconds
 
-    problem, file = catalogue.find(name).pose(panel, options), NumPyroFile.read(model)
+
+def as_stored(name: str, problem: Problem, found: Arrays) -> Arrays:
+    """What a run holds of these draws (chain, draw, ...) of the file's sites."""
+    file = NumPyroFile.read(partial(catalogue.find(name).file.model, problem))
     stored = catalogue.ZOO[name].geometry(problem).stored
 
     def kept(sites: Arrays) -> Arrays:
@@ -54,7 +61,7 @@ def _in_worker(
         values = {key: store(point) for key, store in stored.items()} | point.outputs()
         return {key: value for key, value in values.items() if key in problem.dims and value.size}
 
-    return {key: np.asarray(x) for key, x in jax.jit(jax.vmap(jax.vmap(kept)))(found).items()}, stats, seconds
+    return {key: np.asarray(x) for key, x in jax.jit(jax.vmap(jax.vmap(kept)))(found).items()}
 
 
 def _plain(name: str, panel: macrozoo.Panel, options: dict[str, Any]) -> macrozoo.Result:
@@ -73,7 +80,8 @@ def _plain(name: str, panel: macrozoo.Panel, options: dict[str, Any]) -> macrozo
 def _ours(
     name: str, panel: macrozoo.Panel, options: dict[str, Any], out: Path, **length: Any
 ) -> macrozoo.Result:
-    with measured("macrozoo"):
+    """Compilation is counted, as it is for NumPyro."""
+    with measured("macrozoo"), mock.patch.dict(os.environ, MACROZOO_NUTS_CACHE="off"):
         result = macrozoo.fit(
             name, panel, sampler="nuts", options=options, workers=1, out=out / name, overwrite=True, **length
         )
