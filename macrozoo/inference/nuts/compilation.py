@@ -23,6 +23,7 @@ Device = Any  # jax.Device, which is not a type for mypy
 _WANTED = {"xla_cpu_use_fusion_emitters": False}
 # As JAX found them when it started. PyMC rewrites XLA_FLAGS later, to no effect.
 _VARIABLES = sorted(item for item in os.environ.items() if item[0].startswith(("JAX_", "XLA_")))
+_JAX_CACHE_SETTINGS = "enable_compilation_cache", "compilation_cache_dir"
 
 
 def jit(function: Callable[..., Any], hurried: bool = False) -> Any:
@@ -78,7 +79,7 @@ def executable(function: Callable[..., Any], arguments: tuple[Any, ...], device:
 
 def _jax_has_a_cache() -> bool:
     """Code that came from JAX's own cache is saved without its kernels, and fails only when it is run."""
-    return bool(jax.config.jax_enable_compilation_cache and jax.config.jax_compilation_cache_dir)
+    return all(getattr(jax.config, f"jax_{name}") for name in _JAX_CACHE_SETTINGS)
 
 
 def load(key: str, device: Device) -> Executable | None:
