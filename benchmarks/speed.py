@@ -8,10 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import speed_dask
+import speed_nutpie
 import speed_nuts
 import speed_peers
 from block_dfm import simulated
 from measure import COMMAND, fit_command, rates, run_parts
+from nuts_start import nuts_start
 from threadpoolctl import threadpool_limits
 
 import macrozoo
@@ -138,4 +141,5 @@ if __name__ == "__main__":
         ),
         *(sweeps, growth, start_up, cold, large_world_country, large_panel_uc),
         *(speed_nuts.nuts_panel_uc, speed_nuts.nuts_world_country),
+        *(speed_nutpie.against_nutpie, nuts_start, speed_dask.dask),
     )
