@@ -1,4 +1,4 @@
-"""The tables of docs/speed.md. All parts together take about two hours."""
+"""The tables of docs/speed.md."""
 
 import subprocess
 import time

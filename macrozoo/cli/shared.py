@@ -53,7 +53,7 @@ def add_machine_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--workers", type=int, help="processes (default: one per core); the draws do not depend on it"
     )
-    group.add_argument("--device", default="cpu", help="JAX device for NUTS: cpu, gpu or tpu")
+    group.add_argument("--device", default="cpu", help="JAX device for NUTS: cpu, gpu, tpu, or as in gpu:1")
     group.add_argument("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
 
 
