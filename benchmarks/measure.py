@@ -18,6 +18,13 @@ import macrozoo
 COMMAND = [sys.executable, "-m", "macrozoo"]
 SEEDS = [int(seed) for seed in os.environ.get("SEEDS", "0,1").split(",")]
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+_HEADLINES: list[tuple[str, str]] = []
+
+
+def headline(case: str, result: str) -> None:
+    """Print a result now, and again in the table that ends the run."""
+    print(f"{case}: {result}", flush=True)
+    _HEADLINES.append((case, result))
 
 
 def wu_panel(shared: Path) -> macrozoo.Panel:
@@ -53,7 +60,7 @@ def measured(name: str, own: bool = True) -> Iterator[None]:
     finally:
         done.set()
     wall, cpu = time.monotonic() - began, sum(value - before.get(pid, 0) for pid, value in after.items())
-    print(f"{name}: {wall:.0f} s wall, {cpu:.0f} CPU s, peak {max(peak) / 1e9:.2f} GB", flush=True)
+    headline(name, f"{wall:.0f} s wall, {cpu:.0f} CPU s, peak {max(peak) / 1e9:.2f} GB")
 
 
 def fit_command(name: str, panel: macrozoo.Panel, out: Path, *flags: str) -> macrozoo.Result:
@@ -85,7 +92,14 @@ def run_parts(about: str | None, *parts: Callable[[Path, Path], None]) -> None:
     args = parser.parse_args()
     if wrong := set(args.parts) - set(named):
         parser.error(f"no such part: {', '.join(wrong)}")
+    rows = []
     with tempfile.TemporaryDirectory() as scratch:
         for name in args.parts or named:
             print(f"== {name}", flush=True)
+            first = len(_HEADLINES)
             named[name](args.shared, args.out or Path(scratch))
+            rows += [(name, *row) for row in _HEADLINES[first:]]
+    if rows:
+        print(
+            "\n| Part | Case | Result |\n|---|---|---|", *(f"| {' | '.join(row)} |" for row in rows), sep="\n"
+        )

@@ -12,7 +12,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import psutil
-from measure import COMMAND
+from measure import COMMAND, headline
 
 from macrozoo.inference.nuts import cache
 from macrozoo.zoo import catalogue
@@ -42,7 +42,7 @@ def _fit_twice(models: Iterable[str]) -> None:
             programs = Path(scratch, "cache")
             first, second = (_first_draw(model, Path(scratch, run), programs) for run in ("first", "second"))
             megabytes = sum(path.stat().st_size for path in programs.iterdir()) / 1e6
-        print(f"{model}: first {first}; second {second}; cache {megabytes:.1f} MB", flush=True)
+        headline(model, f"first {first}; second {second}; cache {megabytes:.1f} MB")
 
 
 def nuts_start(shared: Path, out: Path) -> None:

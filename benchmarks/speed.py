@@ -13,7 +13,7 @@ import speed_nutpie
 import speed_nuts
 import speed_peers
 from block_dfm import simulated
-from measure import COMMAND, fit_command, rates, run_parts
+from measure import COMMAND, fit_command, headline, measured, rates, run_parts
 from nuts_start import nuts_start
 from threadpoolctl import threadpool_limits
 
@@ -71,7 +71,7 @@ def sweeps(shared: Path, out: Path) -> None:
         ("panel-uc", _panel_uc_panel, {}),
     ):
         costs = [_sweep(name, make(seed), options, 100)[0] for seed in range(3)]
-        print(f"{name}: ms a sweep {np.sort(costs).round(1)}")
+        headline(name, f"ms a sweep {np.sort(costs).round(1)}")
 
 
 def growth(shared: Path, out: Path) -> None:
@@ -94,14 +94,20 @@ def growth(shared: Path, out: Path) -> None:
 def start_up(shared: Path, out: Path) -> None:
     began = time.perf_counter()
     subprocess.run([*COMMAND, "--help"], check=True, capture_output=True)
-    print(f"--help: {time.perf_counter() - began:.2f} s")
+    headline("--help", f"{time.perf_counter() - began:.2f} s")
     for run in ("first", "second"):
         began = time.perf_counter()
         arguments = ["fit", "sv", "--draws", "1", "--warmup", "0", "--out", str(out / run), "--overwrite"]
         with subprocess.Popen([*COMMAND, *arguments], stdout=subprocess.DEVNULL) as process:
             while process.poll() is None and not any((out / run).glob("checkpoint/chain*-draws*")):
                 time.sleep(0.01)
-            print(f"{run} fit sv, to its first draw: {time.perf_counter() - began:.1f} s")
+            headline(f"{run} fit sv, to its first draw", f"{time.perf_counter() - began:.1f} s")
+
+
+def demo(shared: Path, out: Path) -> None:
+    arguments = ["fit", "world-country-sv", f"--out={out / 'demo'}", "--overwrite", "--until-converged=5"]
+    with measured("make demo", own=False):
+        subprocess.run([*COMMAND, *arguments], check=True)
 
 
 def cold(shared: Path, out: Path) -> None:
@@ -139,7 +145,7 @@ if __name__ == "__main__":
             speed_peers.bvar_sv,
             speed_peers.em,
         ),
-        *(sweeps, growth, start_up, cold, large_world_country, large_panel_uc),
+        *(sweeps, growth, start_up, demo, cold, large_world_country, large_panel_uc),
         *(speed_nuts.nuts_panel_uc, speed_nuts.nuts_world_country),
         *(speed_nutpie.against_nutpie, nuts_start, speed_dask.dask),
     )

@@ -6,6 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from measure import headline
+
 import macrozoo
 from macrozoo.workflows.cluster import Cluster
 
@@ -40,7 +42,7 @@ def dask(shared: Path, out: Path) -> None:
     first = _sv_backtest(1, workers=1)[1]
     alone, later = _sv_backtest(FITS, workers=1)
     print(f"CPU s of sampling: {first:.2f} in the fit that loads the kernels, {later:.2f} in a later one")
-    print(f"{FITS} fits in this process: {alone:.1f} s wall")
+    headline(f"{FITS} fits in this process", f"{alone:.1f} s wall")
     for workers in (1, 2):
         with LocalCluster(n_workers=workers, threads_per_worker=1, **LOOPBACK) as cluster:
             address = cluster.scheduler_address
@@ -48,8 +50,8 @@ def dask(shared: Path, out: Path) -> None:
             wall = _sv_backtest(FITS, scheduler=address)[0]
             connecting = _empty_jobs(address, 1)
             overhead = (_empty_jobs(address, 1 + EMPTY_JOBS) - connecting) / EMPTY_JOBS
-        print(
-            f"{FITS} fits, Dask workers {workers}: {wall:.1f} s wall, {alone / wall:.2f} times as fast; "
+        headline(
+            f"{FITS} fits, Dask workers {workers}",
+            f"{wall:.1f} s wall, {alone / wall:.2f} times as fast; "
             f"the scheduler takes {1e3 * overhead:.1f} ms a fit, and {connecting:.2f} s to connect",
-            flush=True,
         )

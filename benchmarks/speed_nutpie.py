@@ -20,6 +20,7 @@ import jax
 import numpy as np
 import pandas as pd
 from jax.flatten_util import ravel_pytree
+from measure import headline
 from numpyro.infer.util import initialize_model
 from speed_nuts import as_stored
 
@@ -136,7 +137,7 @@ def _race(name: str) -> None:
     rate, ours = _side("macrozoo", _ours, problem, request)
     their_rate, theirs = _side("nutpie", _theirs, problem, replace(request, draws=THEIR_DRAWS))
     gaps = ((theirs["mean"] - ours["mean"]) / ours["sd"]).abs()
-    print(f"Ratio {rate / their_rate:.1f}. The means differ by at most {gaps.max():.2f} sd.", flush=True)
+    headline(name, f"{rate / their_rate:.1f} times nutpie's ESS/s; means within {gaps.max():.2f} sd")
 
 
 def _races(models: Iterable[str]) -> None:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from block_dfm import simulated
-from measure import COMMAND
+from measure import COMMAND, headline
 from statsmodels_peer import peer_log_likelihood, peer_model
 from threadpoolctl import threadpool_limits
 
@@ -81,7 +81,8 @@ def _installed(package: str) -> bool:
     return bool(shutil.which("Rscript")) and not subprocess.run(check, capture_output=True).returncode
 
 
-def _print_rates(label: str, runs: list[Draws], quantity: str, sweeps: int) -> None:
+def _print_rates(label: str, runs: list[Draws], quantity: str, sweeps: int) -> pd.Series:
+    """Returns the seeds' medians."""
     rows = []
     for draws, seconds in runs:
         draws = draws.loc[:, draws.std() > 0]
@@ -96,9 +97,9 @@ def _print_rates(label: str, runs: list[Draws], quantity: str, sweeps: int) -> N
                 f"{quantity}, mean": draws[chosen.index].mean(axis=None),
             }
         )
-    print(
-        label, pd.DataFrame(rows).agg(["median", "min", "max"]).T.round(3).to_string(), sep="\n", flush=True
-    )
+    table = pd.DataFrame(rows).agg(["median", "min", "max"]).T
+    print(label, table.round(3).to_string(), sep="\n", flush=True)
+    return table["median"]
 
 
 def _race(
@@ -107,13 +108,19 @@ def _race(
     plans = [Plan(draws, draws // 5, 1, 1, seed) for seed in SEEDS]
     sweeps = plans[0].warmup + draws
     ours, theirs = [_ours(name, problem, plan) for plan in plans], []
-    _print_rates("macrozoo", ours, quantity, sweeps)
+    own = _print_rates("macrozoo", ours, quantity, sweeps)
     if _installed(package):
         theirs = [_theirs(package, problem.panel, plan, out, *variant) for plan in plans]
-        _print_rates(package, theirs, quantity, sweeps)
+        peer = _print_rates(package, theirs, quantity, sweeps)
+        for row in (f"{quantity}, median", "parameters, slowest"):
+            _headline_ratio(f"{len(problem.panel.series)} series, {row}", own[row], peer[row], package)
     else:
-        print(f"{package} is not installed in R. See the recorded baseline in docs/speed.md.")
+        headline(quantity, f"{own[f'{quantity}, median']:.0f} ESS/s; {package} is not installed in R")
     return ours, theirs
+
+
+def _headline_ratio(case: str, own: float, peer: float, package: str) -> None:
+    headline(case, f"{own:.1f} ESS/s, {own / peer:.1f} times the {peer:.1f} of {package}")
 
 
 def _print_gaps(ours: list[Draws], theirs: list[Draws]) -> None:
@@ -168,6 +175,8 @@ def sv_command(shared: Path, out: Path) -> None:
             ess = chain_statistics.diagnose(sigma[None, None])[1][0]
             rates["stochvol"].append(ess / (_children_seconds() - began))
     print({side: np.sort(values).round().tolist() for side, values in rates.items()})
+    if rates["stochvol"]:
+        _headline_ratio("sigma", np.median(rates["macrozoo"]), np.median(rates["stochvol"]), "stochvol")
 
 
 def _children_seconds() -> float:
@@ -216,8 +225,8 @@ def em(shared: Path, out: Path) -> None:
             theirs = peer.fit(disp=False)
             their_seconds = time.process_time() - began
             reached = peer_log_likelihood(problem, ours.parameters), peer.loglike(theirs.params)
-            print(
-                f"seed {seed}: macrozoo {reached[0]:.2f} in {seconds:.2f} CPU s; peer {reached[1]:.2f} "
-                f"in {their_seconds:.1f} and {theirs.mle_retvals.iter} steps; {their_seconds / seconds:.0f}x",
-                flush=True,
+            headline(
+                f"seed {seed}",
+                f"{reached[0]:.2f} in {seconds:.2f} CPU s; statsmodels {reached[1]:.2f} in {their_seconds:.1f} "
+                f"and {theirs.mle_retvals.iter} steps; {their_seconds / seconds:.0f}x",
             )
