@@ -227,6 +227,6 @@ def em(shared: Path, out: Path) -> None:
             reached = peer_log_likelihood(problem, ours.parameters), peer.loglike(theirs.params)
             headline(
                 f"seed {seed}",
-                f"{reached[0]:.2f} in {seconds:.2f} CPU s; statsmodels {reached[1]:.2f} in {their_seconds:.1f} "
-                f"and {theirs.mle_retvals.iter} steps; {their_seconds / seconds:.0f}x",
+                f"{reached[0]:.2f} in {seconds:.2f} CPU s; statsmodels {reached[1]:.2f} in "
+                f"{their_seconds:.1f} and {theirs.mle_retvals.iter} steps; {their_seconds / seconds:.0f}x",
             )
