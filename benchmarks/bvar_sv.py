@@ -50,8 +50,9 @@ def hundred(shared: Path, out: Path) -> None:
     """Every second series of FRED-QD that is whole from 1960 on, under its own transformation codes."""
     panel = _fred_qd(shared, fred_codes=True).select(start="1960", end="2024")
     whole = np.flatnonzero(~np.isnan(panel.values).any(0))
+    chosen = [j for j in whole[::2] if panel.series[j] not in ("T5YFFM", "GS10TB3Mx")]  # two identities
     options = {"white_noise": "all", "shock": panel.series[0]}
-    _fit_seeds(panel.take(columns=whole[::2][:100]), out / "hundred", options=options, draws=200)
+    _fit_seeds(panel.take(columns=chosen[:100]), out / "hundred", options=options, draws=200)
 
 
 def crosscheck(shared: Path, out: Path) -> None:

@@ -72,7 +72,7 @@ class Data(ModelData):
     to_lags: np.ndarray  # (lag, slope, variable): 1, -1 or 0 as a slope enters a lag's coefficient
     first: np.ndarray  # (lag, series): the values of the first dates, or else the nearest
     first_sd: np.ndarray  # (lag, series): wide where they are missing
-    rounding: np.ndarray  # (date, series): the variance of the rounding error in repeated values
+    rounding: np.ndarray  # (date, series): the variance of rounding errors, tiny unless a value repeats
 
 
 def model(problem: Problem[Data]) -> None:

@@ -121,6 +121,15 @@ def test_a_long_gap_in_a_level_gets_a_warning_and_leaves_its_scale():
     assert holed.data.shock_sd == pytest.approx(pose(NAME, PANEL).data.shock_sd, rel=0.3)
 
 
+def test_a_spread_beside_the_changes_of_its_rates_is_named_and_keeps_a_variance():
+    rates = np.random.default_rng(0).standard_normal((101, 3)).cumsum(0)
+    panel = wide_panel(np.c_[np.diff(rates, axis=0), rates[1:, 0] - rates[1:, 1]])
+    options = {"lags": 1, "white_noise": "y1,y2,y3", "factors": 2}
+    with pytest.warns(DataWarning, match="identities, .*: y1, y2, y4\\."):
+        result = macrozoo.fit(NAME, panel, options=options, **SHORT | {"thin": 10, "chains": 1})
+    assert -20 < result["log_vol"].min() < -10
+
+
 @settings(max_examples=15, deadline=None, derandomize=True)
 @given(st.sampled_from(["positive", "largest", "overwhelming", "negligible"]), st.integers(0, 99))
 def test_a_covariance_that_only_scales_gives_the_narratives_of_a_constant_one(kind, seed):

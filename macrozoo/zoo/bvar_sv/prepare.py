@@ -1,18 +1,12 @@
 """The scales of the priors in the VAR with stochastic volatility, and its starting values."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from macrozoo.analysis.var.history import regressors
 from macrozoo.data import Panel
-from macrozoo.data.checks import require_usable
-from macrozoo.data.edge import quarterly_series
 from macrozoo.data.needs import Needs
-from macrozoo.data.text import listing
-from macrozoo.errors import DataWarning, InputError
 from macrozoo.inference import factor_guess
 from macrozoo.inference.tails import nu_prior, unused_nu
 from macrozoo.inference.volatility import Volatility, rounding_variance
@@ -20,13 +14,13 @@ from macrozoo.models import spec
 from macrozoo.models.bvar_sv import Data
 from macrozoo.models.priors import HORSESHOES
 from macrozoo.models.spec import Example, Options, Preparation, Sampling, Setup
-from macrozoo.zoo.bvar_sv import factor_count, slopes
+from macrozoo.zoo.bvar_sv import checks, factor_count, slopes
 from macrozoo.zoo.bvar_sv.errors import FactorErrors
 from macrozoo.zoo.var import samples, schemes
 from macrozoo.zoo.var.examples import us_levels
 
 _VAGUE = 10.0  # standard deviations of a series
-_FEWEST_DATES, _LONG_GAP = 20, 20
+_LEAST_ROUNDING = 1e-6  # of a usual shock's variance. Under an identity, a variance would fall to zero
 _DIGITS = 8  # of a usual shock, to which two changes that are equal on paper agree in any units
 _ROUGH_TIGHTNESS = 0.05
 _ROBUST_DF, _ROBUST_STEPS = 5.0, 10  # of the Student t under which rough fits discount outliers
@@ -58,13 +52,14 @@ Problem = spec.Problem[Inputs]
 def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
     notes: list[str] = []
     sample, lags, factors = samples.variables(panel, options, notes), options["lags"], options["factors"]
-    _require_enough(sample, lags, 1 if factors == factor_count.AUTO else factors)
+    checks.require_enough(sample, lags, 1 if factors == factor_count.AUTO else factors)
     samples.warn_of_unlogged(sample)
     y, seen = sample.values, ~np.isnan(sample.values)
     delta = samples.prior_means(sample, options["white_noise"])
-    _warn_of_long_gaps(sample, delta)
+    checks.warn_of_long_gaps(sample, delta)
     filled, ybar = _filled(y), np.nanmean(y, axis=0)
     s, sd = _shock_sd(sample, filled, lags), np.nanstd(y, axis=0)
+    checks.warn_of_identities(sample, filled / s)
     layout = slopes.lay_out(lags, delta, s, sd, summed=(delta == 1) & options["soc"])
 
     stacked, residuals = _ridge(filled - ybar, layout, s)
@@ -73,6 +68,7 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
         factors = factor_count.suggested(shocks)
         notes.append(f"The errors' correlations suggest factors={factors}. See the table correlations.")
     changes = s * np.round(np.diff(filled, axis=0, prepend=np.nan) / s, _DIGITS)
+    of_repeats = rounding_variance(changes) * (seen & np.roll(seen, 1, axis=0))
     data = Inputs(
         y=y,
         ybar=ybar,
@@ -80,7 +76,7 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
         **layout._asdict(),
         first=filled[:lags],
         first_sd=np.where(seen[:lags], s, _VAGUE * sd),
-        rounding=rounding_variance(changes) * (seen & np.roll(seen, 1, axis=0)),
+        rounding=of_repeats + _LEAST_ROUNDING * s**2,
         **vars(factor_guess.guess_factors(shocks, np.ones((len(s), factors), bool), factors)),
         sample=sample,
         delta=delta,
@@ -105,48 +101,6 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
     return setup
 
 
-def _require_enough(sample: Panel, lags: int, factors: int) -> None:
-    if len(sample.series) <= factors:
-        raise InputError(
-            f"With factors={factors}, this VAR needs at least {factors + 1} series. "
-            f"The data have {len(sample.series)}."
-        )
-    needed = 2 * lags + 1 + samples.SPARE_DATES
-    require_usable(sample, min_dates=max(needed, _FEWEST_DATES))
-    if (quarterly := quarterly_series(sample)).any():
-        raise InputError(
-            f"These series are quarterly, and this VAR reads every value as one month's: "
-            f"{listing(np.array(sample.series)[quarterly])}. Make all quarterly with --frequency quarterly, "
-            "or use block-dfm, which mixes the two."
-        )
-    for name, count in zip(sample.series, _with_lags(sample, lags).sum(0), strict=True):
-        if count < needed - lags:
-            raise InputError(
-                f"{name} has {count} values whose {lags} lags are known too, and needs {needed - lags}. "
-                "Leave it out with --variables, or use fewer lags."
-            )
-
-
-def _with_lags(sample: Panel, lags: int) -> np.ndarray:
-    """(date, series), after the first p dates: whether a value and all its own lags are there."""
-    return sliding_window_view(~np.isnan(sample.values), lags + 1, axis=0).all(-1)
-
-
-def _warn_of_long_gaps(sample: Panel, delta: np.ndarray) -> None:
-    """A level that is long unseen is free to act as a trend in the other series."""
-    if len(sample.dates) < _LONG_GAP:
-        return
-    unseen = sliding_window_view(np.isnan(sample.values), _LONG_GAP, axis=0).all(-1).any(0)
-    if names := list(np.array(sample.series)[unseen & (delta == 1)]):
-        warnings.warn(
-            f"These random walks are missing for {_LONG_GAP} dates or more in a row: {listing(names)}. Their "
-            "values there are hard to sample, and the chains may not converge. Avoid those dates with "
-            "--start or --end, or give the series in differences and name them in --set white_noise=A,B.",
-            DataWarning,
-            stacklevel=2,
-        )
-
-
 def _filled(y: np.ndarray) -> np.ndarray:
     """With straight lines across each series' gaps, and its nearest value beyond its ends."""
     rows = np.arange(len(y))
@@ -161,7 +115,7 @@ def _discounts(squares: np.ndarray) -> np.ndarray:
 def _shock_sd(sample: Panel, filled: np.ndarray, lags: int) -> np.ndarray:
     """s: the scale of each series' AR(p) with Student t errors, which a pandemic leaves much as it is."""
     found = []
-    for name, series, whole in zip(sample.series, filled.T, _with_lags(sample, lags).T, strict=True):
+    for name, series, whole in zip(sample.series, filled.T, checks.with_lags(sample, lags).T, strict=True):
         centred = series - series.mean()
         past, now = regressors(centred[:, None], lags)[whole], centred[lags:][whole]
         residuals = now - past @ np.linalg.lstsq(past, now)[0]
