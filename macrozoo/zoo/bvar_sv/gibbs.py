@@ -11,7 +11,8 @@ from macrozoo.zoo.bvar_sv.gibbs_missing import draw_missing
 from macrozoo.zoo.bvar_sv.prepare import Problem, volatilities
 from macrozoo.zoo.bvar_sv.slopes import slope_regressors, stack
 
-_CARRIED = 10  # times for each kept draw that a series' volatility parameters carry their path along
+_ROUNDS = 2  # of the errors' updates in a sweep. They cost less than the equations, and mix more slowly
+_CARRIED = 1  # as in `VolatilityBlock`, for each round
 _SEARCH = 4  # updates of the errors that go to the search, for each sweep of warm-up
 
 
@@ -75,7 +76,7 @@ class Gibbs(Sampler):
         self.errors.y = self._residuals(state, *self._completed(state))
         if state["sweep"] == 0:
             state |= search(self.errors, state, _SEARCH * int(state["warmup"]), rng)
-        for block in self.errors.blocks():
+        for block in _ROUNDS * self.errors.blocks():
             block(state, rng)
 
     def coefficients(self, state: State, rng: np.random.Generator) -> None:
