@@ -16,7 +16,7 @@ class Sampler:
 
     Everything that carries over from one sweep to the next, tuning included, lives in the state, as
     arrays of finite numbers. That is what lets a chain stop and go on with the same draws. The
-    runner keeps entries of its own there: `sweep`, the number done, `warmup` and `thin`.
+    runner keeps two entries of its own there: `sweep`, the number done, and `warmup`.
     """
 
     stats: tuple[str, ...] = ()  # scalars in the state that are stored beside each draw
@@ -46,11 +46,6 @@ class Sampler:
 def tuning_gain(state: State) -> float:
     """The step of a stochastic approximation that tunes a proposal. Zero once warm-up is over."""
     return float(state["sweep"] + 10) ** -0.7 if state["sweep"] < state["warmup"] else 0.0
-
-
-def share_of_sweeps(state: State, per_draw: float) -> float:
-    """The chance with which each sweep takes a step that is wanted so many times for every kept draw."""
-    return min(per_draw / int(state.get("thin", 1)), 1.0)
 
 
 @dataclass

@@ -71,8 +71,7 @@ def take_up(sweep: Sampler, plan: Plan, position: Position) -> tuple[State, np.r
     if position.state:
         rng.bit_generator.state = position.generator
         return _copy(position.state), rng
-    counts = {"sweep": 0, "warmup": plan.warmup * plan.thin, "thin": plan.thin}
-    return sweep.start(rng) | {name: np.array(count) for name, count in counts.items()}, rng
+    return {**sweep.start(rng), "sweep": np.array(0), "warmup": np.array(plan.warmup * plan.thin)}, rng
 
 
 def failure_text(sweep: Sampler, last_good: Position, done: int, fault: str) -> str:

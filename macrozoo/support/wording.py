@@ -20,7 +20,7 @@ _MAPPINGS = ("options", "priors", "where", "column")
 _SWITCHES = ("overwrite", "until_converged", "fred_codes")
 # A plain lower-case word after a flag is the rest of the sentence, unless it is one of these.
 _VALUE_WORDS = (
-    "gibbs nuts em ols mode real nominal cpu gpu all point comma dmy mdy mean sum first last "
+    "gibbs nuts em ols mode draws summaries real nominal cpu gpu all point comma dmy mdy mean sum first last "
     "daily weekly monthly quarterly annual date quarter month country variable value "
     "log diff logdiff growth percent fraction annualise deannualise demean standardise deseason dropflat"
 )

@@ -20,10 +20,10 @@ from scipy import stats
 import macrozoo
 from macrozoo import DataWarning, InputError, SamplingError
 from macrozoo.cli import main
+from macrozoo.inference.gibbs.factor_volatility import FactorVolatility
 from macrozoo.inference.segment import Plan, Position, advance
 from macrozoo.runs import chains, storage
 from macrozoo.zoo import catalogue
-from macrozoo.zoo.factor_sv import gibbs as factor_sv
 from tests.helpers import leave_out_figures, pose
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.ConvergenceWarning")
@@ -180,7 +180,7 @@ def test_draws_are_thinned_to_fit_the_memory_and_the_run_says_so(tmp_path):
 
 @pytest.mark.usefixtures("no_figures")
 def test_a_numerical_failure_is_located_and_keeps_the_draws(tmp_path, monkeypatch):
-    right = factor_sv.Gibbs.idiosyncratic_volatility
+    right = FactorVolatility.idiosyncratic_volatility
 
     def idiosyncratic_volatility(self, state, rng):
         right(self, state, rng)
@@ -188,7 +188,7 @@ def test_a_numerical_failure_is_located_and_keeps_the_draws(tmp_path, monkeypatc
             state["sigma"][3] = np.nan
 
     with monkeypatch.context() as patch:
-        patch.setattr(factor_sv.Gibbs, "idiosyncratic_volatility", idiosyncratic_volatility)
+        patch.setattr(FactorVolatility, "idiosyncratic_volatility", idiosyncratic_volatility)
         message = (
             "Chain 1 failed at iteration 15 in the block 'idiosyncratic_volatility': sigma .* series GBP"
         )

@@ -1,6 +1,8 @@
 """With keep="summaries" every output is that of the whole run, or a refusal with its remedy."""
 
 import base64
+import html
+import re
 import shutil
 
 import numpy as np
@@ -22,7 +24,7 @@ from tests.helpers import leave_out_figures
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.ConvergenceWarning")
 SHORT = {"draws": 50, "warmup": 5, "thin": 1, "chains": 2, "workers": 1}
-REMEDY = "macrozoo resume RUN --keep draws"
+REMEDY, IN_PYTHON = "macrozoo resume RUN --keep draws", 'macrozoo.resume("RUN", keep="draws")'
 LARGE = ["log_vol", "log_tau", "volatility", "communality"]
 
 
@@ -119,7 +121,7 @@ def test_what_needs_the_draws_is_refused_with_the_remedy(runs, capsys):
         lambda: kept.figure("correlation_paths"),
         lambda: kept.figure("correlation_paths", series=["y2", "y3"]),
     ):
-        with pytest.raises(InputError, match=REMEDY):
+        with pytest.raises(InputError, match=re.escape(IN_PYTHON)):
             needs_draws()
     assert main(["forecast", str(kept.folder)]) == 2 and REMEDY in capsys.readouterr().err
 
@@ -136,7 +138,7 @@ def test_a_figure_that_needs_the_draws_is_reported_as_it_was_drawn(runs, tmp_pat
 def test_a_report_names_what_it_leaves_out(runs, tmp_path):
     """As a later release would, with a figure that the run did not keep."""
     page = macrozoo.Result(runs[1].tree.drop_nodes("pictures")).report(tmp_path).read_text()
-    assert "for want of draws: correlation_paths." in page and REMEDY in page
+    assert "for want of draws: correlation_paths." in page and IN_PYTHON in html.unescape(page)
 
 
 @pytest.mark.validate
@@ -172,7 +174,7 @@ def test_bad_values_name_the_option():
         macrozoo.fit("sv", keep="summary")
     with pytest.raises(InputError, match="option keep"):
         macrozoo.crosscheck("sv", keep="none")
-    with pytest.raises(InputError, match="--keep summaries is for gibbs and nuts"):
+    with pytest.raises(InputError, match='keep="summaries"` is for gibbs and nuts'):
         macrozoo.fit("block-dfm", sampler="em", keep="summaries")
 
 

@@ -51,6 +51,9 @@ def test_other_dashes_stay(text):
     assert spelled(text) == text
 
 
+COMMAND = re.compile(r"`macrozoo report [^`]*`")  # which stays as it is
+
+
 def messages():
     """The texts with flags in the package, apart from the command line's own."""
     for path in Path(macrozoo.__file__).parent.rglob("*.py"):
@@ -66,7 +69,7 @@ def test_each_flag_in_a_message_has_a_keyword():
     functions = [*filter(inspect.isfunction, public), macrozoo.Panel.select, two_country]
     known = {name for function in functions for name in inspect.signature(function).parameters}
     known |= {option.name for option in fields(Options)}
-    flags = {flag for text in messages() for flag in re.findall(r"--[a-z][a-z-]*", text)}
+    flags = {flag for text in messages() for flag in re.findall(r"--[a-z][a-z-]*", COMMAND.sub("", text))}
     assert len(flags) > 30
     assert [flag for flag in flags if re.search(r"(\w+)=", spelled(flag))[1] not in known] == []
 

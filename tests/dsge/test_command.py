@@ -58,7 +58,7 @@ def test_a_folder_in_use_is_left_alone(tmp_path):
         (["--set", "n=high"], "must be a number"),
         (["--set", "openness=0.2"], "Unknown parameter"),
         (["--periods", 100], "at least 8000"),
-        (["--dates", 0], "--dates"),
+        (["--dates", 0], "dates.* must be a whole number"),
         (["--seed", -1], "seed"),
     ],
 )

@@ -97,7 +97,8 @@ def test_a_flat_stretch(model):
         return
     mended = transformed_as_told(panel, message)
     assert np.isnan(mended.values[:20, 0]).all()
-    assert [text for text in warned(model, mended, options) if "unbalanced" not in text] == []
+    of_the_gap = ("unbalanced", "missing for 20 dates")
+    assert [text for text in warned(model, mended, options) if not any(x in text for x in of_the_gap)] == []
 
 
 def test_zero_returns_and_then_a_float():

@@ -6,7 +6,7 @@ from macrozoo.inference.gibbs import tail_kernels
 from macrozoo.inference.gibbs.priors import rows, within
 from macrozoo.inference.gibbs.volatility import INDEPENDENT, TRANSPORT_MOVES, VolatilityBlock
 from macrozoo.inference.gibbs.volatility_transport import Shocks, transport
-from macrozoo.inference.sampler import State, share_of_sweeps
+from macrozoo.inference.sampler import State
 from macrozoo.inference.tails import log_tau_given
 from macrozoo.inference.volatility import Volatility
 from macrozoo.models.priors import Prior
@@ -54,7 +54,7 @@ class TailedVolatility(VolatilityBlock):
 
     def __init__(self, block: Volatility, shape: tuple[int, ...], moves: int = 1, carried: float = 0) -> None:
         super().__init__(block, shape, moves)
-        self.carried_with_nu = carried
+        self.carried_with_nu = max(carried, _WITH_PATH * moves)
         self.steps = (2 * TRANSPORT_MOVES, INDEPENDENT) if carried else (TRANSPORT_MOVES, 0.0)
         assert block.nu is not None
         self.tails = TailBlock(block.prefix, block.nu, shape)
@@ -77,8 +77,7 @@ class TailedVolatility(VolatilityBlock):
         """With tau integrated out, so it must be drawn next."""
         (log_vol, mu, phi, sigma), nu = self.arrays(state), state[self.tails.nu].reshape(-1)
         total, count = self.tails.by_path(squares)
-        share = max(share_of_sweeps(state, self.carried_with_nu), _WITH_PATH * self.moves)
-        for i in np.flatnonzero(rng.random(len(nu)) < share).tolist():
+        for i in np.flatnonzero(rng.random(len(nu)) < self.carried_with_nu).tolist():
             h, theta = log_vol[:, i].copy(), np.array([mu[i], phi[i], sigma[i]])
             priors = self.priors[i], self.tails.priors[i]
             known = Shocks(total[i], count[i], *priors, self.first, self.level[i, 1])

@@ -10,7 +10,7 @@ from macrozoo.inference.gibbs import volatility_kernels as one
 from macrozoo.inference.gibbs.numerics import kernel
 from macrozoo.inference.gibbs.priors import FIRST, nearest_normal, rows, within
 from macrozoo.inference.gibbs.volatility_transport import Shocks, transport
-from macrozoo.inference.sampler import State, share_of_sweeps, tuning_gain
+from macrozoo.inference.sampler import State, tuning_gain
 from macrozoo.inference.volatility import Volatility
 
 _INTERWOVEN = 0.25  # the share of sweeps that also interweave; more costs time and adds little
@@ -37,8 +37,8 @@ def _zeros(dates: int, paths: int) -> np.ndarray:
 class VolatilityBlock:
     """Keeps `<prefix>log_vol` (date, *shape) and `<prefix>mu`, `phi`, `sigma` (*shape) in the state.
 
-    `moves` is the number of Metropolis steps on (phi, sigma) in a sweep. The dearer steps of
-    `volatility_transport` are `carried` out so many times for each kept draw, which needs few of them.
+    `moves` is the number of Metropolis steps on (phi, sigma) in a sweep. A share `carried` of sweeps add the
+    dearer steps of `volatility_transport`.
     """
 
     def __init__(self, block: Volatility, shape: tuple[int, ...], moves: int = 1, carried: float = 0) -> None:
@@ -96,7 +96,7 @@ class VolatilityBlock:
         squares = np.ascontiguousarray(squares).reshape(*log_vol.shape, -1)
         state[self.accepted][()] = update_paths(
             *(log_vol, mu, phi, sigma, squares, self.priors, self.first, self.level),
-            *(state[self.walk], self.moves, share_of_sweeps(state, self.carried), tuning_gain(state), rng),
+            *(state[self.walk], self.moves, float(self.carried), tuning_gain(state), rng),
         )
 
 

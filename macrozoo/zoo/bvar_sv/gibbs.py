@@ -12,7 +12,7 @@ from macrozoo.zoo.bvar_sv.prepare import Problem, volatilities
 from macrozoo.zoo.bvar_sv.slopes import slope_regressors, stack
 
 _ROUNDS = 2  # of the errors' updates in a sweep. They cost less than the equations, and mix more slowly
-_CARRIED = 1  # as in `VolatilityBlock`, for each round
+_CARRIED = 0.1  # as in `VolatilityBlock`, for each round
 _SEARCH = 4  # updates of the errors that go to the search, for each sweep of warm-up
 
 

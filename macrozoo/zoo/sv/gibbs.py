@@ -16,7 +16,7 @@ class Gibbs(Sampler):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.block = volatility_block(volatility(problem), (), carried=2)
+        self.block = volatility_block(volatility(problem), (), carried=0.5)
         self.leverage = Leverage(problem) if problem.options["leverage"] else None
         self.regressors = np.array(problem.data.X.T, order="C")
         count = len(self.regressors)
