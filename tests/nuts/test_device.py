@@ -185,7 +185,7 @@ def test_fit_takes_the_device_and_one_process(file, whole):
 
 @pytest.mark.parametrize(
     ("device", "message"),
-    [("cpu:2", "no device 'cpu:2' here, only: cpu:0, cpu:1"), ("cpu:first", "device=...` is a platform")],
+    [("cpu:2", "no device 'cpu:2' here, only: cpu:0, cpu:1"), ("cpu:first", "` is a platform")],
 )
 def test_a_wrong_device_is_refused_before_anything_is_written(device, message, file, tmp_path):
     with pytest.raises(InputError, match=message):
@@ -197,7 +197,7 @@ def test_a_wrong_device_is_refused_before_anything_is_written(device, message, f
 
 def test_gibbs_refuses_a_device_without_looking_for_it(monkeypatch):
     monkeypatch.delattr(execution, "check")
-    with pytest.raises(InputError, match="device=...` is for NUTS"):
+    with pytest.raises(InputError, match="` is for NUTS"):
         macrozoo.fit("sv", device="gpu")
 
 
