@@ -37,7 +37,7 @@ def _fit_seeds(panel: macrozoo.Panel, out: Path, **settings: Any) -> None:
 
 
 def twenty_two(shared: Path, out: Path) -> None:
-    _fit_seeds(_twenty_two(shared), out / "twenty_two")
+    _fit_seeds(_twenty_two(shared), out / "twenty_two", until_converged=True)
 
 
 def swaps(shared: Path, out: Path) -> None:

@@ -32,7 +32,7 @@ class Shocks(NamedTuple):
     """What is known of one path."""
 
     total: np.ndarray  # each date's summed squared shocks
-    count: np.ndarray  # and their number
+    number: np.ndarray  # of those shocks
     priors: np.ndarray
     nu_prior: np.ndarray
     first: float
@@ -68,7 +68,7 @@ def _laplace(theta: np.ndarray, nu: float, shocks: Shocks) -> tuple[np.ndarray, 
 
     Newton's method starts from a linear smoother of the log squares, so the old path has no part in it.
     """
-    mu, phi, sigma, total, count = theta[MU], theta[PHI], theta[SIGMA], shocks.total, shocks.count
+    mu, phi, sigma, total, count = theta[MU], theta[PHI], theta[SIGMA], shocks.total, shocks.number
     dates, level, heaviness = len(total), mu + typical_log_tau(nu), 1 / (nu - 2)
     weight, mean, inverse, gap = np.empty(dates), np.empty(dates), np.empty(dates), np.empty(dates)
     for t in range(dates):
@@ -99,7 +99,7 @@ def _laplace(theta: np.ndarray, nu: float, shocks: Shocks) -> tuple[np.ndarray, 
 @kernel
 def _density(path: np.ndarray, inverse: np.ndarray, theta: np.ndarray, nu: float, shocks: Shocks) -> float:
     """The log posterior, in the normals behind `path` = (h - mu) / sigma in Laplace's approximation."""
-    mu, phi, sigma, total, count = theta[MU], theta[PHI], theta[SIGMA], shocks.total, shocks.count
+    mu, phi, sigma, total, count = theta[MU], theta[PHI], theta[SIGMA], shocks.total, shocks.number
     density = path_density(path, 0.0, phi, 1.0, shocks.first)
     density += walk_density(shocks.priors, phi, sigma, shocks.first) + log_prior(shocks.priors[MU], mu)
     ratios, squares = np.empty(len(path)), 0.0

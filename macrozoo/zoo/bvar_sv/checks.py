@@ -41,7 +41,7 @@ def require_enough(sample: Panel, lags: int, factors: int) -> None:
 
 def with_lags(sample: Panel, lags: int) -> np.ndarray:
     """(date, series), after the first p dates: whether a value and all its own lags are there."""
-    return sliding_window_view(~np.isnan(sample.values), lags + 1, axis=0).all(-1)
+    return sliding_window_view(np.isnan(sample.values), lags + 1, axis=0).sum(-1) == 0
 
 
 def warn_of_long_gaps(sample: Panel, delta: np.ndarray) -> None:
