@@ -163,10 +163,11 @@ def test_missing_values_follow_their_dense_conditional_normal():
 
 
 def test_the_errors_likelihood_is_the_dense_normals():
-    _, gibbs, state = at_a_prior_draw("gaps")
+    problem, gibbs, state = at_a_prior_draw("gaps")
     gibbs.errors.y = gibbs.errors.seen * np.random.default_rng(0).normal(size=(3, 20))
     dated = covariances(*(state[name][None] for name in ("loadings", "log_vol", "factor_log_vol")))[0]
     dense = [stats.multivariate_normal.logpdf(gibbs.errors.y[:, t], cov=dated[t]) for t in range(2, 20)]
+    dense -= (problem.data.rounding * np.exp(-state["log_vol"]))[2:].sum(1) / 2
     assert gibbs.errors.log_likelihood(state)[2:] - 1.5 * np.log(2 * np.pi) == pytest.approx(dense)
 
 
