@@ -35,11 +35,8 @@ class Hyperparameters:
         share = (np.array([values[name] for name in self.names]) - self.lower) / self.width
         return special.logit(np.where((share > 0) & (share < 1), share, 0.5))
 
-    def evaluate(self, x: np.ndarray, jacobian: bool = True) -> tuple[float, float]:
-        """The log posterior density, up to a constant, and the log marginal likelihood."""
-        return self.evaluate_at(self.values(x), jacobian)
-
     def evaluate_at(self, values: Values, jacobian: bool = True) -> tuple[float, float]:
+        """The log posterior density, up to a constant, and the log marginal likelihood."""
         density = 0.0
         for name, row in zip(self.names, self.rows, strict=True):
             density += _log_prior(row, values[name])
@@ -52,7 +49,7 @@ class Hyperparameters:
         return density + log_ml, log_ml
 
     def loss(self, x: np.ndarray, jacobian: bool = True) -> float:
-        return -self.evaluate(x, jacobian)[0]
+        return -self.evaluate_at(self.values(x), jacobian)[0]
 
     def peak(self, jacobian: bool) -> optimize.OptimizeResult:
         """The better of two searches, from the usual values and from much tighter dummies."""
