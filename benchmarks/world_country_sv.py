@@ -116,7 +116,7 @@ def crosscheck(shared: Path, out: Path) -> None:
 def crosscheck_robust(shared: Path, out: Path) -> None:
     """The national accounts of six countries of the core, from 1990."""
     accounts = "gdp,consumption,investment,exports,imports"
-    panel = _core(shared).select("USA,GBR,CAN,ESP,NLD,JPN", accounts, start="1990")
+    panel = _core(shared).select("USA,GBR,CAN,ESP,DEU,JPN", accounts, start="1990")
     settings = {"options": {"preset": "robust"}, "minutes": 45, "overwrite": True}
     for seed in SEEDS:
         with measured(f"seed {seed}"):
