@@ -21,8 +21,7 @@ def with_volatility(panel: Panel, path: str, options: Mapping[str, Any]) -> Pane
     prices = read(path, **{name: options[name] for name in SPELLINGS if name in options})
     keys = [(country, VARIABLE) for country in _countries(prices)]
     found = realized_volatility(prices, panel.frequency)
-    dates = periods.index_ordinals(found.frame.index)
-    named = Panel(found.values, dates, found.frequency, keys, found.transforms)
+    named = Panel(found.values, found.ordinals, found.frequency, keys, found.transforms)
     merged = merge([(panel.source, panel), (prices.source, named)])
     return merged.with_values(merged.values, source=f"{panel.source}, {prices.source}")
 

@@ -129,6 +129,11 @@ class Panel:
         return periods.labels(self._ordinals, self._frequency)
 
     @property
+    def ordinals(self) -> np.ndarray:
+        """The dates as counts from 1970: of months, quarters or years, or else of days. Or row numbers."""
+        return self._ordinals.copy()
+
+    @property
     def times(self) -> np.ndarray:
         """Positions on a Matplotlib axis: each period's first day, or row numbers if undated."""
         if self._frequency == periods.UNDATED:

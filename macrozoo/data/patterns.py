@@ -65,7 +65,7 @@ def seasonal_series(panel: Panel) -> list[str]:
     """Monthly or quarterly series whose changes differ by season: an F test on ranks, at the 0.1% level."""
     from scipy.special import fdtrc
 
-    seasons = periods.seasons(periods.index_ordinals(panel.frame.index), panel.frequency)
+    seasons = periods.seasons(panel.ordinals, panel.frequency)
     if seasons is None:
         return []
     count = panel.periods_per_year

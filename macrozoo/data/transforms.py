@@ -46,7 +46,7 @@ def _lagged(panel: Panel) -> np.ndarray:
     if panel.frequency != "daily":
         return _shifted(panel.values, _reach(panel))
     frame = pd.DataFrame(panel.values)
-    days = periods.index_ordinals(panel.frame.index)[:, None]
+    days = panel.ordinals[:, None]
     last_seen = pd.DataFrame(np.where(frame.notna(), days, np.nan)).ffill().shift().to_numpy()
     return np.where(days - last_seen <= LONGEST_MARKET_CLOSURE, frame.ffill().shift(), np.nan)
 
@@ -113,7 +113,7 @@ def _standardise(panel: Panel) -> np.ndarray:
 
 def _deseason(panel: Panel) -> np.ndarray:
     frame = panel.frame
-    seasons = periods.seasons(periods.index_ordinals(frame.index), panel.frequency)
+    seasons = periods.seasons(panel.ordinals, panel.frequency)
     if seasons is None:
         raise InputError(f"deseason needs monthly or quarterly data, and these are {panel.frequency}.")
     groups = frame.groupby(seasons)
@@ -247,7 +247,7 @@ def apply(
         ahead[columns] += sum(step in DIFFERENCES for step in steps)
     reach = _reach(panel)
     trail = panel._trail or Trail(panel.values, [()] * len(ahead))
-    taken, ordinals = [list(own) for own in trail.steps], periods.index_ordinals(panel.frame.index)
+    taken, ordinals = [list(own) for own in trail.steps], panel.ordinals
     for names, columns, steps in rules:
         part, before = panel.take(columns=columns), values[:, columns]
         for step in steps:

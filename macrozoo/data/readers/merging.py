@@ -98,7 +98,7 @@ def merge(named: list[tuple[str, Panel]]) -> Panel:
         return panels[0]
     keys = [list(zip(panel.country_of, panel.variable_of, strict=True)) for panel in panels]
     column_of = {key: n for n, key in enumerate(dict.fromkeys(key for own in keys for key in own))}
-    numbers: list[np.ndarray] = [periods.index_ordinals(panel.frame.index) for panel in panels]
+    numbers = [panel.ordinals for panel in panels]
     grid = calendar(np.concatenate(numbers), panels[0].frequency, len(column_of))
     values = np.full((len(grid), len(column_of)), np.nan)
     for (name, panel), own_keys, own_numbers in zip(named, keys, numbers, strict=True):

@@ -1,6 +1,5 @@
 """What the names of sheets and files, and the captions of tables, stand for."""
 
-from macrozoo.data import periods
 from macrozoo.data.countries import are_countries, country_code
 from macrozoo.data.panel import Panel
 from macrozoo.data.readers.assembly import Part
@@ -52,9 +51,7 @@ def _renamed(panel: Panel, title: str, role: str) -> Panel:
         keys = [(title, variable) for _, variable in pairs]
     else:
         keys = [(country or ("" if variable == UNNAMED else variable), title) for country, variable in pairs]
-    return Panel(
-        panel.values, periods.index_ordinals(panel.frame.index), panel.frequency, keys, panel.transforms
-    )
+    return Panel(panel.values, panel.ordinals, panel.frequency, keys, panel.transforms)
 
 
 def name_by_title(parts: list[Part], options: Options) -> list[Part]:

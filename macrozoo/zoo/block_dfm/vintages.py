@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from macrozoo.data import Panel, as_panel, periods, read, transforms, undoing
+from macrozoo.data import Panel, as_panel, read, transforms, undoing
 from macrozoo.data.returns import wild_cells
 from macrozoo.data.text import listing
 from macrozoo.data.trail import CENTRING, same_constants
@@ -128,7 +128,7 @@ def _steps_as_in(
 
     def centre(part: Panel) -> np.ndarray:
         ordinals, steps = (
-            periods.index_ordinals(part.frame.index),
+            part.ordinals,
             [next(waiting[name]) for name in part.series],
         )
         return np.column_stack(
@@ -142,8 +142,7 @@ def _steps_as_in(
 
 
 def _on_calendar(problem: Problem, panel: Panel) -> np.ndarray:
-    first, rows = (periods.index_ordinals(own.frame.index) for own in (problem.panel, panel))
-    rows = rows - first[0]
+    rows = panel.ordinals - problem.panel.ordinals[0]
     values = np.full((max(rows[-1] + 1, len(problem.y)), len(panel.series)), np.nan)
     values[rows[rows >= 0]] = panel.values[rows >= 0]
     return values
