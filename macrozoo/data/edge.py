@@ -22,13 +22,22 @@ def edge_length(values: np.ndarray) -> int:
     return len(values) - 1 - int(last_rows(values).min())
 
 
+def stride(column: np.ndarray) -> int:
+    """The longest step, in dates, that lands on all of a series' values. One if it has under two."""
+    rows = np.flatnonzero(~np.isnan(column))
+    return max(int(np.gcd.reduce(np.diff(rows))), 1)
+
+
 def spacings(panel: Panel) -> np.ndarray:
-    """(series,): the dates from one value to the next, as 3 for a quarterly series in a monthly panel."""
+    """(series,): the dates from one value to the next, as 3 for a quarterly series in a monthly panel.
+
+    Unlike a `stride`, it must divide the year, so that it stands for a lower frequency.
+    """
     found = np.ones(len(panel.series), int)
     if panel.frequency in ("monthly", "quarterly"):
-        for column, seen in enumerate(~np.isnan(panel.values.T)):
-            if seen.sum() >= _FEWEST_FOR_SPACING:
-                found[column] = np.gcd.reduce(np.diff(np.flatnonzero(seen)), initial=panel.periods_per_year)
+        for j, column in enumerate(panel.values.T):
+            if np.sum(~np.isnan(column)) >= _FEWEST_FOR_SPACING:
+                found[j] = np.gcd(stride(column), panel.periods_per_year)
     return found
 
 

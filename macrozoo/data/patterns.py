@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from macrozoo.data import periods
+from macrozoo.data.edge import stride
 from macrozoo.data.flat import flat_cells, flat_runs
 from macrozoo.data.panel import Panel
 
@@ -31,7 +32,7 @@ def named(panel: Panel, chosen: np.ndarray) -> list[str]:
 
 def _differences(column: np.ndarray) -> np.ndarray:
     """At the series' own spacing, which is three for a quarterly series among monthly ones."""
-    spacing = max(int(np.gcd.reduce(np.diff(np.flatnonzero(~np.isnan(column))))), 1)
+    spacing = stride(column)
     return np.r_[np.full(spacing, np.nan), column[spacing:] - column[:-spacing]]
 
 

@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from macrozoo.data.checks import OUTLIER_RANGES
 from macrozoo.data.panel import Panel
+from macrozoo.data.patterns import FEWEST, OUTLIER_RANGES
 from macrozoo.data.text import listing
 from macrozoo.data.transforms import STEPS, steps_applied, transformed_by
 from macrozoo.errors import DataWarning, InputError
@@ -71,7 +71,7 @@ def wild_cells(returns: Panel, in_logs: np.ndarray) -> np.ndarray:
     """(T, N): returns far from their series' median or, for the series `in_logs`, beyond one log point."""
     frame = pd.DataFrame(returns.values)
     low, median, high = frame.quantile([0.25, 0.5, 0.75]).to_numpy()
-    judged = (high > low) & (frame.count().to_numpy() >= 12)
+    judged = (high > low) & (frame.count().to_numpy() >= FEWEST)
     far = np.abs(returns.values - median) > OUTLIER_RANGES * (high - low)
     return (far & judged) | (in_logs & (np.abs(returns.values) > WILD_LOG_RETURN))
 

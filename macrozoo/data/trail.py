@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 AFFINE = "affine"
+BY_FRED_CODES = "FRED codes"  # in a panel's record: the reader took steps that left no trail
 _RESCALING = ("percent", "fraction", "annualise", "deannualise")
 CENTRING = ("demean", "standardise", "deseason")  # each value depends on the others, later ones included
 
@@ -28,6 +29,10 @@ class Step(NamedTuple):
 
     def shift_at(self, ordinals: np.ndarray) -> np.ndarray:
         return np.asarray(self.shifts)[ordinals % len(self.shifts)]
+
+    def replayed(self, values: np.ndarray, ordinals: np.ndarray) -> np.ndarray:
+        """An affine step on other values (date,), with the constants that it had."""
+        return self.scale * values - self.shift_at(ordinals)
 
 
 class Trail(NamedTuple):

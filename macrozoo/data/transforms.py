@@ -1,4 +1,4 @@
-"""Transforms of series and aggregation over time. No transform rescales beyond what its name says."""
+"""Transforms of series. No transform rescales beyond what its name says."""
 
 from __future__ import annotations
 
@@ -227,25 +227,17 @@ def require_prices(panel: Panel, user: str) -> None:
         )
 
 
-def lags_needed(panel: Panel, spec: Spec) -> int:
-    """The most times that `spec` differences any one series."""
-    lags = np.zeros(len(panel.series), dtype=int)
-    for names, steps in parse(spec):
-        lags[columns_named(panel, names)] += sum(step in DIFFERENCES for step in steps)
-    return int(lags.max())
-
-
 def apply(
     panel: Panel, spec: Spec, start: object = None, table: Mapping[str, Callable[[Panel], np.ndarray]] = STEPS
 ) -> Panel:
     """Apply `spec` in order. Dates before `start` only supply lags: they enter no mean and are then cut."""
     first = 0 if start is None else len(panel.dates) - len(panel.select(start=start).dates)
-    values, record, lags = panel.values, list(panel.transforms), lags_needed(panel, spec)
+    values, record = panel.values, list(panel.transforms)
     rules = [(names, columns_named(panel, names), steps) for names, steps in parse(spec)]
     ahead = np.zeros(values.shape[1], dtype=int)  # differences that each series still awaits
     for _, columns, steps in rules:
         ahead[columns] += sum(step in DIFFERENCES for step in steps)
-    reach = _reach(panel)
+    lags, reach = int(ahead.max()), _reach(panel)
     trail = panel._trail or Trail(panel.values, [()] * len(ahead))
     taken, ordinals = [list(own) for own in trail.steps], panel.ordinals
     for names, columns, steps in rules:

@@ -7,12 +7,11 @@ import numpy as np
 
 from macrozoo.data.panel import Panel
 from macrozoo.data.text import listing
-from macrozoo.data.trail import AFFINE, Step
+from macrozoo.data.trail import AFFINE, BY_FRED_CODES, Step
 from macrozoo.data.transforms import steps_applied
 from macrozoo.errors import InputError
 
 _OWN_STEPS = ("none", "diff", "logdiff")  # one of which a model may take, beyond the user's transforms
-_BY_THE_READER = "FRED codes"  # in a panel's record
 _AGREEMENT = 1e-7  # of a series' largest value
 
 
@@ -44,7 +43,8 @@ def sources(panel: Panel, names: Sequence[str]) -> dict[str, Source]:
         steps = () if trail is None else trail.steps[column]
         if name in names:
             found[name] = Source(values[:, column], steps)
-            lost += [name] * (len(recorded) > len(steps) or _BY_THE_READER in panel.transforms)
+            if len(recorded) > len(steps) or BY_FRED_CODES in panel.transforms:
+                lost.append(name)
     if lost:
         raise InputError(
             f"The run does not hold {listing(lost)} as before the transforms ({listing(panel.transforms)}). "
@@ -100,7 +100,7 @@ def _stages(values: np.ndarray, steps: Sequence[Step], ordinals: np.ndarray) -> 
         before = np.r_[np.nan, now[:-1]]
         with np.errstate(all="ignore"):
             if part == AFFINE:
-                stages.append(step.scale * now - step.shift_at(ordinals))
+                stages.append(step.replayed(now, ordinals))
             elif part == "log":
                 stages.append(np.log(now))
             else:

@@ -34,6 +34,5 @@ def _as_of(step: str, known: int, panel: Panel) -> np.ndarray:
     scaled = panel.values / (past.frame.std().to_numpy() if step == "standardise" else 1.0)
     seasons = periods.seasons(panel.ordinals, panel.frequency)
     groups = seasons if step == "deseason" and seasons is not None else np.zeros(len(scaled), int)
-    return (
-        scaled - pd.DataFrame(scaled[:known] - done).groupby(groups[:known]).mean().reindex(groups).to_numpy()
-    )
+    shifts = pd.DataFrame(scaled[:known] - done).groupby(groups[:known]).mean()
+    return scaled - shifts.reindex(groups).to_numpy()

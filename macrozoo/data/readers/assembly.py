@@ -14,6 +14,7 @@ from macrozoo.data.readers.observations import KINDS, place
 from macrozoo.data.readers.options import Options
 from macrozoo.data.readers.origins import Origin, origin
 from macrozoo.data.text import listing
+from macrozoo.data.trail import BY_FRED_CODES
 from macrozoo.data.transforms import LONGEST_MARKET_CLOSURE
 from macrozoo.errors import InputError
 
@@ -73,7 +74,7 @@ def _apply_fred_codes(block: Block, panel: Panel) -> Panel:
             result = panel.take(columns=columns).transform(FRED_CODES[code]).values
             numbers[:, columns] = np.nan
             numbers[len(numbers) - len(result) :, columns] = result
-    return panel.with_values(numbers, transforms=["FRED codes"])
+    return panel.with_values(numbers, transforms=[BY_FRED_CODES])
 
 
 def _panel(cells: pd.DataFrame, keys: list[tuple[str, str]], frequency: str) -> Panel:

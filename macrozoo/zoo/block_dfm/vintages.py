@@ -48,9 +48,8 @@ def standardised(
     """Each (date, series) from the run's first date on, with the run's transforms, means and scales."""
     data, warned = problem.data, set[tuple[int, int]]()
     for label, source in given:
-        yield (
-            _screened(problem, label, _returns(problem, label, source, reading), warned) - data.centre
-        ) / data.scale
+        returns = _screened(problem, label, _returns(problem, label, source, reading), warned)
+        yield (returns - data.centre) / data.scale
 
 
 def _returns(problem: Problem, label: str, source: Any, reading: Mapping[str, Any]) -> np.ndarray:
@@ -127,16 +126,8 @@ def _steps_as_in(
     }
 
     def centre(part: Panel) -> np.ndarray:
-        ordinals, steps = (
-            part.ordinals,
-            [next(waiting[name]) for name in part.series],
-        )
-        return np.column_stack(
-            [
-                step.scale * values - step.shift_at(ordinals)
-                for step, values in zip(steps, part.values.T, strict=True)
-            ]
-        )
+        columns = zip(part.series, part.values.T, strict=True)
+        return np.column_stack([next(waiting[name]).replayed(own, part.ordinals) for name, own in columns])
 
     return {**transforms.STEPS, **dict.fromkeys(CENTRING, centre)}
 
