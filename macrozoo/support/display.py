@@ -86,14 +86,14 @@ def _decimals(table: pd.DataFrame, name: Any) -> int | None:
 
 
 def _places(values: pd.DataFrame | pd.Series, digits: int) -> int:
+    """The decimals that show so many digits of the median size."""
     sizes = np.abs(values.to_numpy()).ravel()
     sizes = sizes[np.isfinite(sizes)]
     sizes = sizes[sizes > 1e-9 * sizes.max(initial=0)]  # the rest is rounding error
-    return (
-        max(digits - 1 - math.floor(math.log10(np.quantile(sizes, 0.5, method="lower"))), 0)
-        if len(sizes)
-        else 0
-    )
+    if not len(sizes):
+        return 0
+    median = np.quantile(sizes, 0.5, method="lower")
+    return max(digits - 1 - math.floor(math.log10(median)), 0)
 
 
 def _text(value: Any, decimals: int | None) -> str:

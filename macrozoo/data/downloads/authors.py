@@ -66,16 +66,11 @@ def miranda_agrippino_factor(path: Path) -> pd.DataFrame:
 
 
 def gvar(path: Path) -> pd.DataFrame:
-    sheets = sheet(path, None, index_col=0)
-    countries = {
-        country_code(name): dated(table, "Q") for name, table in sheets.items() if name != _GVAR_WORLD
-    }
-    series = {
-        (country, name): table[name]
-        for country, table in countries.items()
-        for name in _GVAR_VARIABLES
-        if name in table
-    }
+    series: dict[tuple[str, str], pd.Series] = {}
+    for title, cells in sheet(path, None, index_col=0).items():
+        if title != _GVAR_WORLD:
+            country, table = country_code(title), dated(cells, "Q")
+            series |= {(country, name): table[name] for name in _GVAR_VARIABLES if name in table}
     return labelled(series)
 
 

@@ -24,7 +24,7 @@ _MONTH_CODE = re.compile(r"m\d\d?", re.IGNORECASE)
 
 class Axis(NamedTuple):
     across: bool
-    line: int  # the column, or the row, that holds the dates
+    line: int  # the column, or the row, that holds the dates; -1 if there are none, and rows are counted
     first: int  # where on that line they begin
     header: int | None = None  # the row that names a date column
     size: int = 0  # distinct dates in the sample
@@ -113,7 +113,7 @@ def _named(table: Table) -> Axis | None:
     found = [(vocabulary.DATE.index(w), row, column) for w, row, column in words if w in vocabulary.DATE]
     axes = [(rank, axis) for rank, row, column in found[:50] if (axis := _below(table, row, column))]
     # A title such as "Date" has the real header between it and the dates.
-    lowest = {axis[1:3]: (rank, axis) for rank, axis in axes}
+    lowest = {(axis.line, axis.first): (rank, axis) for rank, axis in axes}
     axes = sorted(lowest.values())
     dated = [axis for _, axis in axes if not _counts(table, axis)]
     if not dated and axes:

@@ -8,7 +8,7 @@ from macrozoo.data.dates import Date, parse_dates
 from macrozoo.data.readers import fiscal, seasons, stamps
 from macrozoo.data.readers.options import Options
 
-_SEPTEMBER = re.compile(r"(\d{4})\.9")
+_SEPTEMBER = re.compile(r"\d{4}\.9")
 
 
 class Dating(NamedTuple):
@@ -19,8 +19,7 @@ class Dating(NamedTuple):
 
 def _with_octobers(texts: list[str]) -> list[str]:
     """Where months count 1995.1 to 1995.12 and are stored as numbers, the 1995.1 beside 1995.9 is October."""
-    years = {match[1] for match in map(_SEPTEMBER.fullmatch, set(texts)) if match}
-    if not years:
+    if not any(map(_SEPTEMBER.fullmatch, set(texts))):
         return texts
     neighbours = zip(["", *texts], texts, [*texts[1:], ""], strict=False)
     return [

@@ -73,11 +73,9 @@ def decode(name: str, data: bytes, chosen: str | None) -> str:
             ) from None
         content = _as_windows_1252(name, data, error.start)
     _require_text(name, content)
-    return (
-        content
-        if content.isascii() and "\x1a" not in content
-        else _INVISIBLE.sub("", normalize("NFC", content))
-    )
+    if content.isascii() and "\x1a" not in content:
+        return content
+    return _INVISIBLE.sub("", normalize("NFC", content))
 
 
 def _fit(lines: list[str], delimiter: str) -> int:

@@ -10,7 +10,7 @@ import pandas as pd
 from macrozoo.data.countries import are_countries
 from macrozoo.data.names import split_names
 from macrozoo.data.readers import vocabulary
-from macrozoo.data.readers.options import SHEET_OR_FILE, Options, flag
+from macrozoo.data.readers.options import Options, flag
 from macrozoo.data.text import listing
 from macrozoo.errors import unknown
 
@@ -50,10 +50,10 @@ def role_columns(labels: pd.DataFrame, options: Options) -> dict[str, str]:
     """The columns that give the country, the variable and the frequency, where there are such."""
     roles = {}
     for role in ("country", "variable"):
-        if options.column.get(role, "sheet") not in SHEET_OR_FILE:
-            roles[role] = find_column(labels, options.column[role]) or ""
+        if (header := options.header_of(role)) is not None:
+            roles[role] = find_column(labels, header) or ""
             if not roles[role]:
-                raise unknown(f"{role} column", options.column[role], labels.columns)
+                raise unknown(f"{role} column", header, labels.columns)
     lists = {
         "country": vocabulary.COUNTRY,
         "variable": vocabulary.VARIABLE,
@@ -150,11 +150,9 @@ def _notes(labels: pd.DataFrame, roles: dict[str, str], extra: list[str], variab
     uneven = [c for c in measures if labels[c].groupby(variable).nunique().max() > 1]
     series = labels.groupby([variable, *(labels[column] for column in roles.values())])
     ignored = [c for c in _candidates(labels, roles) if c not in measures and series[c].nunique().max() > 1]
-    notes = (
-        [f"it mixes measures, and each is read as its own variable. {_choices(labels, mixed)}"]
-        if mixed
-        else []
-    )
+    notes = []
+    if mixed:
+        notes.append(f"it mixes measures, and each is read as its own variable. {_choices(labels, mixed)}")
     if uneven:
         notes.append(f"a variable's measure differs between countries. {_choices(labels, uneven[:1])}")
     for column in roles.values():

@@ -9,7 +9,7 @@ from macrozoo.data.readers.axes import Axis
 from macrozoo.data.readers.block import Block
 from macrozoo.data.readers.dating import read_dates
 from macrozoo.data.readers.numerals import is_missing, starts_as_number
-from macrozoo.data.readers.options import SHEET_OR_FILE, Options, flag
+from macrozoo.data.readers.options import Options, flag
 from macrozoo.data.readers.table import NoSeries, Table, carried
 from macrozoo.data.text import listing
 
@@ -40,7 +40,7 @@ def _column_names(block: Block, axis: Axis, main: int | None, options: Options) 
         return headers.Names({"variable": names}, [])
     beside = list(block.labels)
     has_variable = vocabulary.preferred(beside, vocabulary.VARIABLE) is not None
-    has_variable |= options.column.get("variable", "sheet") not in SHEET_OR_FILE
+    has_variable |= options.header_of("variable") is not None
     if has_variable and vocabulary.preferred(beside, vocabulary.COUNTRY) is None and are_countries(names):
         return headers.Names({"country": names}, [main])
     if len(names) == 1 and (has_variable or vocabulary.word(names[0]) in vocabulary.VALUE):

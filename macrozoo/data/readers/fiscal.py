@@ -34,9 +34,8 @@ def period_notes(columns: Iterable[pd.Series | pd.Index]) -> list[str]:
 def calendar_spellings(texts: list[str]) -> dict[str, str]:
     """For each of `texts` that is marked as fiscal, such as FY2015 or 2014/15 Q1, its plain spelling."""
     pairs = [match for match in map(_YEAR_AND_NEXT.fullmatch, texts) if match]
-    if len(pairs) > 1 and all(
-        (int(pair[1]) + 1) % 100 == int(pair[2]) for pair in pairs
-    ):  # not 2011-12 alone
+    are_spans = all((int(pair[1]) + 1) % 100 == int(pair[2]) for pair in pairs)
+    if are_spans and len(pairs) > 1:  # 2011-12 alone is a month
         return {pair[0]: str(int(pair[1]) + 1) for pair in pairs}
     return {text: plain for text in texts if (plain := without_fiscal_marks(text))}
 
@@ -68,9 +67,7 @@ def notes(dates: dict[str, Date | None], marked: dict[str, str]) -> list[str]:
     """How fiscal `dates`, by their text, were read when the end of the fiscal year is not known."""
     if any(date and date.frequency in ("quarterly", "monthly") for date in dates.values()):
         return [NOT_CONVERTED]
-    first = next(iter(marked), None)
-    return (
-        [f"fiscal years are dated by the year in which they end: {first!r} is {marked[first]}."]
-        if first
-        else []
-    )
+    if not marked:
+        return []
+    first = next(iter(marked))
+    return [f"fiscal years are dated by the year in which they end: {first!r} is {marked[first]}."]

@@ -27,10 +27,8 @@ def _choices(parts: list[Part]) -> str:
     )
 
 
-def lower_frequency(panel: Panel, target: str, methods: dict[str, str]) -> Panel:
+def _lower_frequency(panel: Panel, target: str, methods: dict[str, str]) -> Panel:
     """Aggregate each series by the method given for its variable, or else by the general one, under ""."""
-    if panel.frequency == target:
-        return panel
     method_of = [methods.get("")] * len(panel.series)
     named: dict[int, str] = {}
     for name, how in methods.items():
@@ -47,7 +45,7 @@ def lower_frequency(panel: Panel, target: str, methods: dict[str, str]) -> Panel
     return merge(pieces).take(columns=np.argsort(np.concatenate(list(groups.values()))).tolist())
 
 
-def require_aggregated_names(panels: list[Panel], methods: dict[str, str]) -> None:
+def _require_aggregated_names(panels: list[Panel], methods: dict[str, str]) -> None:
     for name in filter(None, methods):
         if not any(matching(name, panel.variable_of, panel.series) for panel in panels):
             raise unknown("variable", name, dict.fromkeys(v for panel in panels for v in panel.variables))
@@ -65,7 +63,7 @@ def to_one_frequency(parts: list[Part], options: Options) -> list[tuple[str, Pan
         )
     if options.aggregate and len(found) == 1 and not options.frequency:
         raise InputError(f"All the data are {found[0]}. Say what --aggregate should make with --frequency.")
-    require_aggregated_names([part.panel for part in parts], options.aggregate)
+    _require_aggregated_names([part.panel for part in parts], options.aggregate)
     target = options.frequency or found[-1]
     published = {name for part in parts if part.panel.frequency == target for name in part.panel.series}
     kept: dict[int, Panel] = {}
@@ -76,7 +74,7 @@ def to_one_frequency(parts: list[Part], options: Options) -> list[tuple[str, Pan
         if panel.frequency == target:
             kept[number] = panel
         elif new and options.aggregate and KINDS.index(panel.frequency) < KINDS.index(target):
-            kept[number] = lower_frequency(panel.take(columns=new), target, options.aggregate)
+            kept[number] = _lower_frequency(panel.take(columns=new), target, options.aggregate)
         else:
             dropped += [panel.series[n] for n in new]
     used = {id(parts[number].block) for number in kept}

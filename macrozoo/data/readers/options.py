@@ -34,6 +34,11 @@ class Options:
     timezone: ZoneInfo | None = None
     fiscal_year_end: int | None = None  # a month, 1 to 12
 
+    def header_of(self, role: str) -> str | None:
+        """The header that --column gives this role. None if it gives none, or names the sheet or the file."""
+        header = self.column.get(role)
+        return None if header in SHEET_OR_FILE else header
+
 
 def flag(option: str, name: str, value: str) -> str:
     """--OPTION NAME=VALUE for a message, quoted so that it can be pasted into a shell."""

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from macrozoo.data import periods
+from macrozoo.data.names import series_name
 from macrozoo.data.readers import columns, stamps
 from macrozoo.data.readers.block import Block
 from macrozoo.data.readers.numerals import starts_as_number
@@ -19,9 +20,10 @@ _COMBINE = "--repeated last, first, mean or sum"
 
 def _instants(block: Block, cells: pd.DataFrame) -> np.ndarray:
     """When each observation was made, in seconds, to put those of one period in order."""
-    slots = np.searchsorted(
-        *((block.columns, cells["column"]) if block.across else (block.rows, cells["row"]))
-    )
+    if block.across:
+        slots = np.searchsorted(block.columns, cells["column"])
+    else:
+        slots = np.searchsorted(block.rows, cells["row"])
     written = np.array(block.date_texts, dtype=object)[slots]
     clock = {date: stamps.time_of(date) for date in set(written)}
     seconds = np.array([clock[date].seconds for date in written])
@@ -66,7 +68,7 @@ def _refusal(
     later = cells.iloc[[repeated.argmax()]]
     same = (cells[_KEY].to_numpy() == later[_KEY].to_numpy()).all(axis=1)
     pair = cells[same].iloc[:2]
-    series = ":".join(filter(None, keys[pair["series"].iloc[0]]))
+    series = series_name(*keys[pair["series"].iloc[0]])
     period = periods.labels(pair["period"].to_numpy(), frequency)[0]
     spots = list(zip(pair["row"], pair["column"], strict=True))
     written = [block.date_text(*spot) for spot in spots]

@@ -73,9 +73,8 @@ def _stretches(table: Table, axis: Axis, first_header: list[tuple[str, ...]]) ->
     beside = [column for column in range(table.cells.shape[1]) if column != axis.line]
     found = [Stretch(0, starts[0], stops[0])]
     for start, stop in zip(starts[1:], stops[1:], strict=True):
-        if any(
-            map(is_value, table.cells[start:stop, beside].flat)
-        ):  # else a footnote such as "1,provisional"
+        has_values = any(map(is_value, table.cells[start:stop, beside].flat))
+        if has_values:  # else a footnote such as "1,provisional"
             found.append(Stretch(found[-1].stop, start, stop))
     return found
 
