@@ -1,9 +1,8 @@
 """macrozoo backtest"""
 
 import argparse
-from pathlib import Path
 
-from macrozoo.cli import many
+from macrozoo.cli import many, shared
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,5 +26,5 @@ def run(args: argparse.Namespace) -> int:
     variants = many.with_rivals(many.grid(args) or {args.model: {}}, args.against)
     names = ("origins", "first_origin", "every", "horizons", "baseline", "transform", "start")
     print(backtest(args.model, panel, variants=variants, **{n: getattr(args, n) for n in names}, **settings))
-    print(f"Report: {Path(args.out).resolve() / 'report.html'}")
+    shared.print_report_path(args.out)
     return 0

@@ -1,7 +1,6 @@
 """macrozoo compare"""
 
 import argparse
-from pathlib import Path
 
 from macrozoo.cli import shared
 
@@ -26,5 +25,5 @@ def run(args: argparse.Namespace) -> int:
         compare(args.runs, draws=args.draws, progress=args.progress, out=args.out, overwrite=args.overwrite)
     )
     if args.out is not None:
-        print(f"Report: {Path(args.out).resolve() / 'report.html'}")
+        shared.print_report_path(args.out)
     return 0

@@ -1,7 +1,6 @@
 """macrozoo crosscheck"""
 
 import argparse
-from pathlib import Path
 
 from macrozoo.cli import shared
 
@@ -25,5 +24,5 @@ def run(args: argparse.Namespace) -> int:
     own = {name: getattr(args, name) for name in ("minutes", "keep", "out", "overwrite")}
     check = crosscheck(args.model, panel, **own, **settings)
     print(check.text, check.efficiency.to_string(float_format="{:.1f}".format), sep="\n")
-    print(f"Report: {Path(args.out).resolve() / 'report.html'}")
+    shared.print_report_path(args.out)
     return _EXIT_CODES[check.outcome]

@@ -62,8 +62,9 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
         "--transform",
         action="append",
         metavar="[NAME=]STEP,...",
-        help="log, diff, logdiff, growth, percent, annualise, demean, standardise or deseason, for one "
-        "variable or for all; repeatable, as in --transform gdp=logdiff,percent",
+        help="log, diff, logdiff, growth, percent, fraction, annualise, deannualise, demean, standardise, "
+        "deseason or dropflat, for one variable or for all; repeatable, as in "
+        "--transform gdp=logdiff,percent",
     )
     group.add_argument(
         "--volatility-from",

@@ -39,8 +39,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from tqdm import tqdm
-
     from macrozoo.data.text import write_csv
     from macrozoo.dsge.calibration import checked
     from macrozoo.dsge.experiments import simulate_panel
@@ -49,12 +47,13 @@ def run(args: argparse.Namespace) -> int:
     from macrozoo.report import dsge as report
     from macrozoo.runs import storage
     from macrozoo.support.files import atomic
+    from macrozoo.support.progress import bar
 
     settings = {name: checked(name, value) for name, value in shared.pairs(args.set, "--set").items()}
     require_count("--dates", args.dates, 1)
     folder = Path(args.out)
     storage.require_free(folder, args.overwrite)
-    progress = partial(tqdm, desc="calibrations", leave=False, disable=None)
+    progress = partial(bar, shown=None, desc="calibrations")
     study = run_study(settings, args.periods, args.seed, progress, args.reading)
     page, panel = report.page(study), simulate_panel(study.solution, args.dates, args.seed)
     with storage.locked(folder):

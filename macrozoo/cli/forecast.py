@@ -30,10 +30,8 @@ def run(args: argparse.Namespace) -> int:
     )
     table = forecaster.forecast_bands(args.horizon, units[-1], args.seed)
     print(result.verdict.text)
-    print(
-        f"Units: {units[-1]}."
-        + f" The first {_ROWS_PRINTED} of {len(table):,} rows." * (len(table) > _ROWS_PRINTED)
-    )
+    cut = f" The first {_ROWS_PRINTED} of {len(table):,} rows." if len(table) > _ROWS_PRINTED else ""
+    print(f"Units: {units[-1]}.{cut}")
     print(table.head(_ROWS_PRINTED).to_string(float_format="{:.5g}".format))
     print("\n".join(f"Written: {path.resolve()}" for path in written))
     return 0

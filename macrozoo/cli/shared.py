@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from macrozoo.cli.data import add_data_arguments, load_panel
@@ -107,9 +108,13 @@ def problem_settings(args: argparse.Namespace) -> tuple[Panel, dict[str, Any]]:
     return panel, settings | {"options": options, "priors": pairs(args.prior, "--prior")}
 
 
+def print_report_path(folder: str | Path) -> None:
+    print(f"Report: {Path(folder).resolve() / 'report.html'}")
+
+
 def announce(result: Result) -> int:
     """Print the verdict first, then the finding and the report's path."""
     print("\n".join(line for line in (result.verdict.text, result.finding) if line))
     if result.folder is not None:
-        print(f"Report: {result.folder.resolve() / 'report.html'}")
+        print_report_path(result.folder)
     return 0

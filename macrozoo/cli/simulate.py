@@ -31,14 +31,14 @@ def run(args: argparse.Namespace) -> int:
     options = shared.pairs(args.set, "--set")
     panel, truth = simulate(args.model, options=options, dates=args.dates, series=args.series, seed=args.seed)
     if args.out is None:
-        write_csv(panel.to_long(), sys.stdout, index=False)
+        write_csv(panel.to_long(), sys.stdout)
         return 0
     path, beside = Path(args.out), Path(args.out).with_suffix(".truth.nc")
     for target in (path, beside):
         if target.is_dir() or (target.exists() and not args.overwrite):
             raise InputError(f"{target} exists. Choose another file, or pass --overwrite.")
     with atomic(path) as scratch:
-        write_csv(panel.to_long(), scratch, index=False)
+        write_csv(panel.to_long(), scratch)
     write_tree(beside, xr.DataTree(truth))
     print(f"Data: {path}\nTrue values: {beside}")
     return 0
