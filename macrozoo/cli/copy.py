@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from macrozoo.cli import shared
 from macrozoo.errors import InputError, unknown
 
 
@@ -21,8 +22,7 @@ def run(args: argparse.Namespace) -> int:
     path = Path(args.file)
     if path.suffix != ".py":
         raise InputError(f"A model file's name ends in .py, and {path} does not.")
-    if path.is_dir() or (path.exists() and not args.overwrite):
-        raise InputError(f"{path} exists. Choose another file, or pass --overwrite.")
+    shared.require_free_file(path, args.overwrite)
     with atomic(path) as scratch:
         scratch.write_bytes(ZOO[args.model].path.read_bytes())
     print(

@@ -91,6 +91,13 @@ def pairs(texts: list[str], flag: str) -> dict[str, str]:
     return found
 
 
+def require_free_file(path: Path, overwrite: bool) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file to write.")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists. Choose another file, or pass --overwrite.")
+
+
 def machine_settings(args: argparse.Namespace) -> dict[str, Any]:
     return {name: getattr(args, name) for name in ("workers", "device", "progress")}
 

@@ -5,7 +5,6 @@ import sys
 from pathlib import Path
 
 from macrozoo.cli import shared
-from macrozoo.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,10 +32,10 @@ def run(args: argparse.Namespace) -> int:
     if args.out is None:
         write_csv(panel.to_long(), sys.stdout)
         return 0
-    path, beside = Path(args.out), Path(args.out).with_suffix(".truth.nc")
-    for target in (path, beside):
-        if target.is_dir() or (target.exists() and not args.overwrite):
-            raise InputError(f"{target} exists. Choose another file, or pass --overwrite.")
+    path = Path(args.out)
+    shared.require_free_file(path, args.overwrite)
+    beside = path.with_suffix(".truth.nc")
+    shared.require_free_file(beside, args.overwrite)
     with atomic(path) as scratch:
         write_csv(panel.to_long(), scratch)
     write_tree(beside, xr.DataTree(truth))

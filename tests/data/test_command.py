@@ -3,6 +3,7 @@ import argparse
 import pytest
 
 from macrozoo.cli import data as command
+from macrozoo.cli import main
 from macrozoo.data import example
 from macrozoo.errors import DataWarning, InputError
 
@@ -37,3 +38,9 @@ def test_reader_options_and_the_default_panel():
     args.sheet = "A"
     with pytest.raises(InputError, match=r"`sheet=...` applies to a file"):
         command.load_panel(args, lambda: example("fx"))
+
+
+def test_a_folder_is_refused_where_a_file_is_to_be_written(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["simulate", "sv", "--dates", "50", "--out", ".", "--overwrite"]) == 2
+    assert "is a folder" in capsys.readouterr().err
