@@ -280,5 +280,8 @@ def span(date: object, frequency: str) -> tuple[int, int]:
     if parsed is None or parsed.frequency == periods.UNDATED:
         raise InputError(f"{text!r} is not a date. Write it as 1995, 1995Q1, 1995-01 or 1995-01-31.")
     first = np.array([parsed.day]).astype("M8[D]")
-    last = periods.last_days(periods.ordinals(first, parsed.frequency), parsed.frequency)
+    if parsed.frequency == "weekly":
+        last = first + np.timedelta64(6, "D")
+    else:
+        last = periods.last_days(periods.ordinals(first, parsed.frequency), parsed.frequency)
     return int(periods.ordinals(first, frequency)[0]), int(periods.ordinals(last, frequency)[0])

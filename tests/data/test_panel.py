@@ -190,3 +190,9 @@ def test_frames_without_dates_or_names():
         as_panel({"a": 1})
     with pytest.raises(InputError, match="empty"):
         as_panel(pd.DataFrame())
+
+
+def test_a_sample_that_ends_in_a_week_runs_through_it():
+    daily = one(np.arange(15.0), "2019-01-21")
+    assert daily.select(start="2019-W05", end="2019-W05").dates == daily.dates[5:10]
+    assert daily.aggregate("weekly").select(end="2019-W05").dates == ["2019-01-25", "2019-02-01"]
