@@ -11,7 +11,7 @@ import numpy as np
 from macrozoo.data.panel import Names, Panel
 from macrozoo.data.readers import arrays, assembly, frames, merging, observations, sheets, tables, titles
 from macrozoo.data.readers.block import Block
-from macrozoo.data.readers.files import open_sheets
+from macrozoo.data.readers.files import file_title, open_sheets
 from macrozoo.data.readers.options import Options, parse_options
 from macrozoo.data.readers.origins import Origin
 from macrozoo.data.readers.selection import Selection, require_numbers
@@ -68,7 +68,7 @@ def read_files(paths: Source | Iterable[Source], options: Mapping[str, Any], sel
     for path in files:
         found = open_sheets(path, chosen)
         has_sheets |= "" not in found
-        blocks += sheets.choose_blocks(path.name, found, chosen)
+        blocks += titles.by_file(sheets.choose_blocks(path.name, found, chosen), file_title(path), chosen)
     if chosen.sheet is not None and not has_sheets:
         raise InputError(f"--sheet applies to workbooks, and {files[0].name} is not one.")
     panel, origins = _build(blocks, chosen, selection)

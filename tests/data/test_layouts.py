@@ -300,3 +300,19 @@ def test_missing_or_damaged_files(tmp_path, write):
     for path, message in ((tmp_path / "no.csv", "no file"), (tmp_path, "Cannot read"), (cut, "cut short")):
         with pytest.raises(InputError, match=message):
             read(path)
+
+
+def test_workbooks_are_named_after_their_files_if_asked(workbook):
+    paths = []
+    for name, level in (("north", 1.5), ("south", 2.5)):
+        path = workbook(Sheet1=[["date", "gdp"], ["2000Q1", level], ["2000Q2", 2 * level]])
+        paths.append(path.rename(path.with_stem(name)))
+    assert read(paths, column="country=file").series == ["north:gdp", "south:gdp"]
+    assert read(paths[0], column="country=sheet").series == ["Sheet1:gdp"]
+
+
+def test_a_sheet_that_is_named_by_a_number_is_picked_by_it(workbook):
+    path = workbook(
+        **{year: [["date", "y"], [f"{year}Q1", 1], [f"{year}Q2", 2]] for year in ("2018", "2019")}
+    )
+    assert read(path, sheet=2019).dates == ["2019Q1", "2019Q2"]

@@ -113,10 +113,15 @@ def _declared_size(gzipped: bytes) -> int:
     return size if size <= 1032 * len(gzipped) else 0
 
 
+def file_title(path: Path) -> str:
+    """Its name without the extension, and without that of any packing."""
+    return Path(re.sub(r"\.(gz|bz2|xz)$", "", path.name)).stem
+
+
 def open_sheets(path: Path, options: Options) -> Sheets:
     """The file's sheets by name. A file without sheets has one, named ""."""
     name, data = path.name, _content(path)
-    title = Path(re.sub(r"\.(gz|bz2|xz)$", "", name)).stem
+    title = file_title(path)
     if data.startswith(b"PK\x03\x04"):
         with reading_as(name, "a workbook or zip archive"):
             return _zip(name, data, options)

@@ -98,6 +98,11 @@ def _texts(value: Any) -> tuple[str, ...]:
     return tuple(map(str, [value] if isinstance(value, str | int | float) else value))
 
 
+def _names(value: Any) -> str | tuple[str, ...]:
+    """One text stays whole, since it may be a list with commas."""
+    return str(value) if isinstance(value, str | int) else _texts(value)
+
+
 def parse_options(given: Mapping[str, Any]) -> Options:
     readers: dict[str, Callable[[Any], Any]] = {
         "where": lambda value: _pairs("where", value, "COLUMN=VALUE"),
@@ -109,7 +114,8 @@ def parse_options(given: Mapping[str, Any]) -> Options:
         "delimiter": _delimiter,
         "encoding": _encoding,
         "missing": _texts,
-        "table": lambda value: str(value) if isinstance(value, str | int) else _texts(value),
+        "sheet": _names,
+        "table": _names,
         "repeated": lambda value: _choice("choice for --repeated", value, aggregation.METHODS),
         "timezone": _timezone,
         "fiscal_year_end": _month,

@@ -1,8 +1,11 @@
 """What the names of sheets and files, and the captions of tables, stand for."""
 
+from dataclasses import replace
+
 from macrozoo.data.countries import are_countries, country_code
 from macrozoo.data.panel import Panel
 from macrozoo.data.readers.assembly import Part
+from macrozoo.data.readers.block import Block
 from macrozoo.data.readers.dimensions import UNNAMED
 from macrozoo.data.readers.options import SHEET_OR_FILE, Options
 
@@ -52,6 +55,14 @@ def _renamed(panel: Panel, title: str, role: str) -> Panel:
     else:
         keys = [(country or ("" if variable == UNNAMED else variable), title) for country, variable in pairs]
     return Panel(panel.values, panel.ordinals, panel.frequency, keys, panel.transforms)
+
+
+def by_file(blocks: list[Block], title: str, options: Options) -> list[Block]:
+    """One file's blocks. With --column ROLE=file, a lone sheet takes the `title` of its file."""
+    first, *others = blocks
+    if others or not first.table.is_part or "file" not in options.column.values():
+        return blocks
+    return [replace(first, table=replace(first.table, title=title))]
 
 
 def name_by_title(parts: list[Part], options: Options) -> list[Part]:
