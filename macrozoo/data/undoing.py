@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from macrozoo.data.flat import flat_cells
 from macrozoo.data.panel import Panel
 from macrozoo.data.text import listing
 from macrozoo.data.trail import AFFINE, BY_FRED_CODES, Step
@@ -22,6 +23,14 @@ class Source(NamedTuple):
     steps: Sequence[Step]
 
     @property
+    def used(self) -> np.ndarray:
+        """(date,): the values that its differences were taken between."""
+        seen = ~np.isnan(self.values)
+        if any(step.name == "dropflat" for step in self.steps):
+            return seen & ~flat_cells(self.values[:, None])[:, 0]
+        return seen
+
+    @property
     def is_relative(self) -> bool:
         """Whether it was modelled in logs or growth rates."""
         return any(part in ("log", "growth") for step in self.steps for part in step.parts)
@@ -29,6 +38,7 @@ class Source(NamedTuple):
 
 def own_step(before: np.ndarray, after: np.ndarray, rows: np.ndarray) -> str | None:
     """What a model did to a series (date,) of its data, judged on `rows`. None if it is no known step."""
+    rows = _with_restarts(rows, ~np.isnan(before))
     for name in _OWN_STEPS:
         if _agree(_stages(before[rows], [Step(name)], rows)[-1], after[rows]):
             return name
@@ -63,10 +73,13 @@ def undone(
     those of the steps; `ordinals` number them. A level that follows a gap has no change of its own, and so is
     among the steps: the paths go on from it.
     """
-    known = len(rows) - paths.shape[1]
-    stages = _stages(
-        np.pad(source.values, (0, rows[-1] + 1), constant_values=np.nan)[rows], source.steps, ordinals
-    )
+    before, ahead = np.split(rows, [len(rows) - paths.shape[1]])
+    before = _with_restarts(before, source.used)
+    known, wider = len(before), np.r_[before, ahead]
+    # A restart borrows the next date's ordinal: only daily data have any, and they have no seasons.
+    rows, ordinals = wider, ordinals[np.searchsorted(rows, wider)]
+    values = np.pad(source.values, (0, rows[-1] + 1), constant_values=np.nan)
+    stages = _stages(values[rows], source.steps, ordinals)
     if not _agree(stages[-1][:known], past[rows[:known]]):
         raise InputError(f"{name} was changed after its transforms, so they cannot be undone.")
     for (step, part), stage in zip(reversed(_parts(source.steps)), reversed(stages[:-1]), strict=True):
@@ -77,6 +90,16 @@ def undone(
         else:
             paths = _accumulated(paths, stage[known - 1 :], part)
     return paths
+
+
+def _with_restarts(rows: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """`rows`, and the dates among them on which a daily series resumes after a long gap.
+
+    Such a date has no change, but has a level, `seen` (date,), to which the next change looks back.
+    """
+    if len(set(np.diff(rows))) < 2:  # evenly spaced, as at all other frequencies
+        return rows
+    return np.union1d(rows, rows[0] + np.flatnonzero(seen[rows[0] : rows[-1]]))
 
 
 def _accumulated(changes: np.ndarray, levels: np.ndarray, part: str) -> np.ndarray:
