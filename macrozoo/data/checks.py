@@ -88,8 +88,11 @@ def data_warnings(panel: Panel) -> list[str]:
     return unmet_needs(Needs(panel, changes=panel.series, pegs=True), panel)
 
 
-def unmet_needs(needs: Needs, given: Panel) -> list[str]:
-    """A message for each kind of fault in the sample. Its advice applies to the data as `given`."""
+def unmet_needs(needs: Needs, given: Panel, offer_fat_tails: bool = False) -> list[str]:
+    """A message for each kind of fault in the sample. Its advice applies to the data as `given`.
+
+    `offer_fat_tails` is for a model that has the option errors=t, and is not using it.
+    """
     values = needs.sample.values
     sample = needs.sample.with_values(np.where(np.isinf(values), np.nan, values))
     deviation = deviations(sample)
@@ -103,7 +106,7 @@ def unmet_needs(needs: Needs, given: Panel) -> list[str]:
     skipped = levels + broken
     return [
         *_of_unit_changes(sample, breaks),
-        *_of_outliers(sample, distance * ~in_pandemic, needs.outlier_ranges),
+        *_of_outliers(sample, distance * ~in_pandemic, needs.outlier_ranges, offer_fat_tails),
         *(_of_pandemic(sample, distance * in_pandemic) if needs.pandemic else []),
         *_of_flat_stretches(sample, given, needs.gaps),
         *(_of_pegs(sample, deviation, pegs) if needs.pegs else []),
@@ -149,12 +152,15 @@ def _extremes(sample: Panel, distance: np.ndarray, ranges: float) -> str:
     return listing((f"{names[j]} at {dates[distance[:, j].argmax()]}" for j in columns), _LISTED)
 
 
-def _of_outliers(sample: Panel, distance: np.ndarray, ranges: float) -> list[str]:
+def _of_outliers(
+    sample: Panel, distance: np.ndarray, ranges: float, offer_fat_tails: bool = False
+) -> list[str]:
     if not (found := _extremes(sample, distance, ranges)):
         return []
+    if_real = " If they are real, allow for fat tails with --set errors=t." if offer_fat_tails else ""
     return [
         f"Outliers, over {ranges:g} interquartile ranges from the median: {found}. If they are typing "
-        f"errors or a change of units, correct them{or_avoid(sample, distance.max(1) > ranges)}"
+        f"errors or a change of units, correct them{or_avoid(sample, distance.max(1) > ranges)}{if_real}"
     ]
 
 

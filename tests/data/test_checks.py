@@ -8,6 +8,7 @@ import macrozoo
 import macrozoo.data
 from macrozoo.data import Panel, checks, example
 from macrozoo.data.examples import CREDITS
+from macrozoo.data.needs import Needs
 from macrozoo.errors import InputError
 
 NOISE = np.random.default_rng(0).normal(size=(80, 3))
@@ -89,3 +90,10 @@ def test_taking_the_log_of_logs_is_noticed():
             macrozoo.example(name).transform("log")
     with pytest.warns(macrozoo.DataWarning, match="look like logs already: USA:gdp"):
         logs.with_values(logs.values, ()).transform("logdiff")
+
+
+def test_fat_tails_are_offered_only_on_request_and_never_for_a_regressor():
+    spiked = panel(np.where(np.arange(80) == 6, 40, A))
+    explained, regressor = checks.unmet_needs(Needs(spiked, regressors=spiked), spiked, offer_fat_tails=True)
+    assert explained == f"{regressor} If they are real, allow for fat tails with --set errors=t."
+    assert checks.unmet_needs(Needs(spiked), spiked) == [regressor]
