@@ -1,1 +1,1 @@
-"""Files written whole, progress bars, HTML for notebooks and the wording of advice. Any package may use them."""
+"""Files written whole, progress bars, HTML for notebooks, and wording. Any package may use them."""
