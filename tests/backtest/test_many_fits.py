@@ -63,17 +63,18 @@ def test_a_local_worker_that_dies_is_reported():
         list(tasks.Cluster(2).run(dict.fromkeys("ab", partial(os._exit, 1))))
 
 
-def test_a_dask_cluster_that_loses_a_worker_gives_the_same_scores(alone, tmp_path):
+def local_cluster(workers):
     distributed = pytest.importorskip("distributed")
     local = {
         "host": "127.0.0.1",
         "dashboard_address": "127.0.0.1:0",
         "worker_dashboard_address": "127.0.0.1:0",
     }
-    with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, memory_limit=0, **local) as cluster,
-        ThreadPoolExecutor(1) as thread,
-    ):
+    return distributed.LocalCluster(n_workers=workers, threads_per_worker=1, memory_limit=0, **local)
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_scores(alone, tmp_path):
+    with local_cluster(2) as cluster, ThreadPoolExecutor(1) as thread:
         running = thread.submit(backtest, scheduler=cluster.scheduler_address, out=tmp_path)
         busy = []
         while not (busy and any(tmp_path.glob("origins/[0-9a-f]*"))):
@@ -88,6 +89,16 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_scores(alone, tmp_pat
         settings = {"variants": PRIORS, **SHORT}
         there = macrozoo.sweep("sv", PANEL, scheduler=cluster.scheduler_address, **settings)
         assert there.table.equals(macrozoo.sweep("sv", PANEL, workers=1, **settings).table)
+
+
+@pytest.mark.validate
+def test_nuts_on_dask_gives_the_scores_of_a_local_process(monkeypatch):
+    """Each compiles for itself, as on two machines."""
+    monkeypatch.setenv("MACROZOO_NUTS_CACHE", "off")
+    by_nuts = partial(backtest, sampler="nuts", origins=1, draws=30, warmup=30, thin=1)
+    with local_cluster(1) as cluster:
+        there = by_nuts(scheduler=cluster.scheduler_address)
+    pd.testing.assert_frame_equal(there.scores, by_nuts(workers=1).scores, check_exact=True)
 
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
