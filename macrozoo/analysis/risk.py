@@ -70,10 +70,9 @@ def asset_demand(
         nontraded_holdings: (m,), the manager's holdings of the regional assets.
     """
     wanted = np.asarray(returns, float) / _aversion(risk_aversion)
+    hedged = _exposure(nontraded_covariance, nontraded_holdings)
     try:
-        return np.linalg.solve(
-            np.asarray(covariance, float), wanted - _exposure(nontraded_covariance, nontraded_holdings)
-        )
+        return np.linalg.solve(np.asarray(covariance, float), wanted - hedged)
     except (np.linalg.LinAlgError, ValueError) as error:
         raise InputError("covariance must be invertible, with a row and a column for each return.") from error
 

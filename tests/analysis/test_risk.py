@@ -48,6 +48,12 @@ def test_demand_maximises_the_managers_objective():
     np.testing.assert_allclose(asset_demand(3, covariance, returns, cross, held), best.x, atol=1e-4)
 
 
+def test_demand_names_the_argument_that_is_at_fault():
+    covariance, cross, returns, _ = economy(0)
+    with pytest.raises(InputError, match="one amount for each of its columns"):
+        asset_demand(3, covariance, returns, cross)
+
+
 def test_risk_aversion_is_the_managers_without_banks_and_falls_as_banks_grow():
     gamma = effective_risk_aversion([0, 1, 5], 1, 0.5, 4)
     assert gamma[0] == 4 and (np.diff(gamma) < 0).all()
