@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from importlib import metadata
@@ -96,11 +96,7 @@ def require_free(folder: Path, overwrite: bool) -> None:
 
 def clear(folder: Path) -> None:
     """Remove an earlier run's files, and no others. Its report lists its tables and figures."""
-    report = folder / "report.html"
-    page = report.read_text(encoding="utf-8", errors="replace") if report.is_file() else ""
-    for name in re.findall(r'<h2 id="(?:table|figure)-(\w+)">', page):
-        for file in (f"tables/{name}.csv", f"tables/{name}.tex", f"figures/{name}.pdf"):
-            _remove_unless_open(folder / file)
+    remove_items(folder, listed_items(folder))
     (folder / POSTERIOR).unlink(missing_ok=True)  # if it is held open, the run is still whole
     (folder / CHECKPOINT / "request.json").unlink(missing_ok=True)  # next, so that half a run cannot resume
     for pattern in ("chain*.npz", "data.nc", ".partial-*"):
@@ -111,6 +107,19 @@ def clear(folder: Path) -> None:
             _remove_unless_open(folder / file)
     for file in ("summary.csv", "report.html"):
         _remove_unless_open(folder / file)
+
+
+def listed_items(folder: Path) -> set[str]:
+    """The names of the tables and figures in the folder's report."""
+    report = folder / "report.html"
+    page = report.read_text(encoding="utf-8", errors="replace") if report.is_file() else ""
+    return set(re.findall(r'<h2 id="(?:table|figure)-(\w+)">', page))
+
+
+def remove_items(folder: Path, names: Iterable[str]) -> None:
+    for name in names:
+        for file in (f"tables/{name}.csv", f"tables/{name}.tex", f"figures/{name}.pdf"):
+            _remove_unless_open(folder / file)
 
 
 def _remove_unless_open(path: Path) -> None:

@@ -329,7 +329,9 @@ def _finish(entry: Entry, problem: Problem, result: Result) -> Result:
         result = summarised(result)
     if folder is not None:
         storage.write_tree(folder / storage.POSTERIOR, result._saved_tree())
+        earlier = storage.listed_items(folder)
         result.report()
+        storage.remove_items(folder, earlier - storage.listed_items(folder))
         if request.sampler in CHAIN_SAMPLERS:
             stride, _ = assembly.thinning_to_fit(entry, problem, request)
             compaction.compact(folder, request.plan, stride)

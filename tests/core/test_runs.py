@@ -159,6 +159,16 @@ def test_a_run_is_overwritten_only_on_request_and_only_by_valid_input(panel, tmp
     assert (tmp_path / "tables/mine.csv").read_text() == "mine"
 
 
+@pytest.mark.usefixtures("no_figures")
+def test_a_resumed_run_keeps_no_table_that_its_report_has_dropped(panel, tmp_path):
+    macrozoo.fit("sv", panel, out=tmp_path, **SHORT | {"thin": 5, "warmup": 100}).report(latex=True)
+    assert len(list(tmp_path.glob("tables/usable.*"))) == 2
+    (tmp_path / "tables/mine.csv").write_text("mine")
+    assert macrozoo.resume(tmp_path, until_converged=True, workers=1).converged
+    assert not list(tmp_path.glob("tables/usable.*"))
+    assert {"mine.csv", "diagnostics.csv"} <= {path.name for path in tmp_path.glob("tables/*")}
+
+
 def test_until_converged_samples_on_and_stops_at_its_time_limit(panel, monkeypatch):
     settings = SHORT | {"thin": 5, "warmup": 100}
     result = macrozoo.fit("sv", panel, until_converged=True, **settings)
