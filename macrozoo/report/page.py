@@ -2,7 +2,7 @@
 
 import base64
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
@@ -50,14 +50,19 @@ class Page:
             heading = heading.rstrip(".") + f": {about}" * bool(about)
             self.items.append((name, heading, " ".join(caption.split()), content))
 
-    def write(self, folder: Path, pdf: bool = False, latex: bool = False) -> Path:
-        """Write report.html and tables/*.csv; on request also figures/*.pdf and tables/*.tex."""
+    def write(
+        self, folder: Path, pdf: bool = False, latex: bool = False, spared: Collection[str] = ()
+    ) -> Path:
+        """Write report.html and tables/*.csv; on request also figures/*.pdf and tables/*.tex.
+
+        The CSV files of the names in `spared` are left as they are.
+        """
         shown = []
         for name, heading, caption, content in self.items:
             save = (
                 _save_figure(content, folder, name, pdf)
                 if isinstance(content, Figure | Picture)
-                else _save_table(content, folder, name, latex)
+                else _save_table(content, folder, name, csv=name not in spared, latex=latex)
             )
             shown.append({"name": name, "heading": heading, "caption": caption, **save})
         source = files("macrozoo.report").joinpath("page.html").read_text(encoding="utf-8")
@@ -107,9 +112,10 @@ def _save_figure(figure: Figure | Picture, folder: Path, name: str, pdf: bool) -
     return {"kind": "figure", "content": base64.b64encode(image).decode()}
 
 
-def _save_table(table: pd.DataFrame, folder: Path, name: str, latex: bool) -> dict[str, Any]:
-    with atomic(folder / "tables" / f"{name}.csv", or_beside=True) as scratch:
-        write_csv(table, scratch, index=display.labelled(table))
+def _save_table(table: pd.DataFrame, folder: Path, name: str, csv: bool, latex: bool) -> dict[str, Any]:
+    if csv:
+        with atomic(folder / "tables" / f"{name}.csv", or_beside=True) as scratch:
+            write_csv(table, scratch, index=display.labelled(table))
     if latex:
         write_text(folder / "tables" / f"{name}.tex", latex_table(table), or_beside=True)
     count = f"all {len(table)}" if len(table) <= _ROWS_SHOWN else f"the first {_ROWS_SHOWN} of {len(table):,}"

@@ -26,6 +26,7 @@ from macrozoo.models.spec import Option
 from macrozoo.report import figures
 from macrozoo.report import forecasts as drawing
 from macrozoo.report import units as labels
+from macrozoo.runs.storage import FORECAST_FILES
 from macrozoo.support.files import atomic
 from macrozoo.zoo.definition import Definition
 
@@ -136,13 +137,14 @@ class Forecaster:
         tables, charts = {}, {}
         for each in dict.fromkeys(["fitted", *units]):
             forecast = self.simulated(horizon, each, seed)
-            name = "forecasts" + ("" if each == "fitted" else f"_{each.replace('-', '_')}")
+            name = FORECAST_FILES[each]
             tables[name] = drawing.bands(forecast)
             charts[name] = figures.styled(drawing.fan_chart, forecast, *self._labels(forecast, each, series))
-        tables["forecasts_tails"] = self.forecast_tails(horizon, seed=seed)
+        tables[FORECAST_FILES["tails"]] = self.forecast_tails(horizon, seed=seed)
         if (volatility := self.forecast_volatility(horizon, seed)) is not None:
-            tables["forecasts_volatility"] = volatility
-            charts["forecasts_volatility"] = figures.styled(self.volatility_chart, horizon, series, seed)
+            name = FORECAST_FILES["volatility"]
+            tables[name] = volatility
+            charts[name] = figures.styled(self.volatility_chart, horizon, series, seed)
         written = []
         for name, table in tables.items():
             written.append(folder / "tables" / f"{name}.csv")

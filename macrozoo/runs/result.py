@@ -218,7 +218,7 @@ class Result:
             )
         with atomic(Path(folder) / "summary.csv", or_beside=True) as scratch:
             write_csv(self.summary, scratch, index=True)
-        return page.write(Path(folder), pdf, latex)
+        return page.write(Path(folder), pdf, latex, spared=storage.forecast_tables(Path(folder)))
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> Path:
         """Write the run and its report to a folder. Only a run fitted with `out=` can be extended.

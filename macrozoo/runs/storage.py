@@ -29,7 +29,13 @@ from macrozoo.support.files import atomic, write_text
 FORMAT = 3  # the latest. A run is written in the earliest that can describe it
 KEEP_DRAWS, KEEP_SUMMARIES = "draws", "summaries"
 POSTERIOR, CHECKPOINT, _LOCK = "posterior.nc", "checkpoint", ".lock"
-_FORECASTS = [f"forecasts{end}" for end in ("", "_levels", "_year_on_year", "_tails", "_volatility")]
+FORECAST_FILES = {  # the name in tables/ and figures/, for the bands in each unit and for the other parts
+    "fitted": "forecasts",
+    "levels": "forecasts_levels",
+    "year-on-year": "forecasts_year_on_year",
+    "tails": "forecasts_tails",
+    "volatility": "forecasts_volatility",
+}
 _LATER_FIELDS = {"base": "", "keep": KEEP_DRAWS}  # of a request, and left out of its JSON at these values
 _LIBRARIES = ("numpy", "scipy", "numba", "jax", "numpyro", "pymc", "arviz-stats", "xarray")
 
@@ -102,7 +108,7 @@ def clear(folder: Path) -> None:
     for pattern in ("chain*.npz", "data.nc", ".partial-*"):
         for path in (folder / CHECKPOINT).glob(pattern):
             path.unlink()
-    for name in _FORECASTS:
+    for name in FORECAST_FILES.values():
         for file in (f"tables/{name}.csv", f"figures/{name}.png", f"figures/{name}.pdf"):
             _remove_unless_open(folder / file)
     for file in ("summary.csv", "report.html"):
@@ -120,6 +126,12 @@ def remove_items(folder: Path, names: Iterable[str]) -> None:
     for name in names:
         for file in (f"tables/{name}.csv", f"tables/{name}.tex", f"figures/{name}.pdf"):
             _remove_unless_open(folder / file)
+
+
+def forecast_tables(folder: Path) -> set[str]:
+    """Those that a forecast has written. Its tails tell, since a report may have a table `forecasts` too."""
+    found = {name for name in FORECAST_FILES.values() if (folder / "tables" / f"{name}.csv").is_file()}
+    return found if FORECAST_FILES["tails"] in found else set()
 
 
 def _remove_unless_open(path: Path) -> None:

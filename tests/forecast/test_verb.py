@@ -83,6 +83,22 @@ def test_the_verb_writes_tables_and_charts_that_a_new_fit_clears(tmp_path, capsy
     assert not list(run.glob("*/forecasts*"))
 
 
+def test_a_report_with_a_table_of_the_same_name_leaves_the_forecast(tmp_path, monkeypatch):
+    def add(page, name, make, *args):
+        if name == "forecasts":
+            page.items.append((name, "", "", make(*args)))
+
+    monkeypatch.setattr("macrozoo.report.page.Page.add", add)
+    monkeypatch.setattr(paths, "_PATHS", 400)
+    result = macrozoo.fit("panel-uc", simulated("panel-uc"), out=tmp_path, **QUICK)
+    table = tmp_path / "tables/forecasts.csv"
+    assert table.read_text().startswith("series,date,q05")
+    result.forecast(2)
+    written = table.read_text()
+    result.report()
+    assert written.startswith(HEADER) and table.read_text() == written
+
+
 @pytest.fixture(scope="module")
 def var():
     return macrozoo.fit("bvar", ragged("bvar"), options={"lags": 2}, **QUICK)
