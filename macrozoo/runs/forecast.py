@@ -68,26 +68,34 @@ class Forecaster:
                 return found
             return found.assign_attrs(converged=0, verdict=self._verdict.text)
 
-        if own is None:
-            return forecast
+        return forecast if own is None else self._own_or_shared(own, forecast, folder)
+
+    def _own_or_shared(
+        self, own: Callable[..., xr.Dataset], shared: Callable[..., xr.Dataset], folder: Path | None
+    ) -> Callable[..., xr.Dataset]:
+        """`own(posterior, length, ...)`, unless a call has a keyword that only `shared` takes.
+
+        That is `units`, and `horizon` where the model has another name for the length, such as `steps`.
+        """
         _, length, *others = inspect.signature(own).parameters
+        shared_only = {"horizon", "units"} - {length}
 
         @wraps(own)
         def either(*args: Any, **named: Any) -> xr.Dataset:
             given = dict(zip((length, *others), args, strict=False)) | named
-            special = sorted(given.keys() - {length, "horizon", "seed", "units"})
-            if not named.keys() & ({"horizon", "units"} - {length}):
+            own_only = sorted(given.keys() - {length, "horizon", "seed", "units"})
+            if shared_only.isdisjoint(named):
                 found = own(self._posterior, *args, **named)
-                if not special:
+                if not own_only:  # the files show the shared forecast, which knows no conditions
                     self._write_if_possible(folder, found.sizes["date"], "fitted", given.get("seed", 0))
                 return found
-            if special:
+            if own_only:
                 raise InputError(
-                    f"{special[0]} goes with {length} and seed alone, and gives the fitted units."
+                    f"{own_only[0]} goes with {length} and seed alone, and gives the fitted units."
                 )
             if length != "horizon" and length in given:
                 raise InputError(f"Give the length as horizon=, in place of {length}.")
-            return forecast(**given)
+            return shared(**given)
 
         return either
 
