@@ -100,6 +100,12 @@ def require_free(folder: Path, overwrite: bool) -> None:
         raise InputError(f"{folder} is not empty. Choose another folder, or pass --overwrite{hint}.")
 
 
+def require_no_run(folder: Path) -> None:
+    """Finished or not."""
+    if (folder / POSTERIOR).exists() or (folder / CHECKPOINT).exists():
+        raise InputError(f"{folder} holds a run, whose report this would replace. Choose another folder.")
+
+
 def clear(folder: Path) -> None:
     """Remove an earlier run's files, and no others. Its report lists its tables and figures."""
     remove_items(folder, listed_items(folder))

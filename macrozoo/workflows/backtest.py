@@ -15,6 +15,7 @@ from macrozoo.analysis.forecasts import tables
 from macrozoo.data import Panel, windows
 from macrozoo.errors import ConvergenceWarning, InputError, unknown
 from macrozoo.models.spec import Option
+from macrozoo.runs import storage
 from macrozoo.support.display import card
 from macrozoo.support.wording import spelled
 from macrozoo.workflows.cluster import Cluster
@@ -23,7 +24,6 @@ from macrozoo.workflows.variants import (
     Settings,
     labelled,
     require_in_zoo,
-    require_no_run,
     saving,
     variants_of,
     warn_once,
@@ -91,7 +91,7 @@ class Backtest:
         from macrozoo.report import backtest
         from macrozoo.report.page import Page
 
-        require_no_run(Path(folder))
+        storage.require_no_run(Path(folder))
         good = bool(self.fits["converged"].all())
         page = Page("Backtest", self.verdict, good, self.finding, self.notes, self.facts)
         backtest.fill(page, self.scores, self.fits, self.baseline)

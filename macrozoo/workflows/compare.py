@@ -16,8 +16,7 @@ from macrozoo.data.text import listing
 from macrozoo.errors import InputError
 from macrozoo.inference.scores import criteria
 from macrozoo.inference.scores.criteria import CRITERIA, MARGIN
-from macrozoo.runs import evaluation
-from macrozoo.runs import storage as run_folders
+from macrozoo.runs import evaluation, storage
 from macrozoo.runs.result import Result, load
 from macrozoo.support.display import card
 from macrozoo.zoo import catalogue
@@ -78,7 +77,7 @@ class Comparison:
         from macrozoo.report import compare
         from macrozoo.report.page import Page
 
-        _require_no_run(Path(folder))
+        storage.require_no_run(Path(folder))
         page = Page(*self._heading(), notes=self.notes)
         page.add("differences", compare.differences, self.table)
         page.add("scores", compare.scores, self.table)
@@ -107,8 +106,8 @@ def compare(
     """
     results = _named(runs[0] if len(runs) == 1 and isinstance(runs[0], Mapping | list | tuple) else runs)
     if out is not None:
-        _require_no_run(Path(out))
-        run_folders.require_free(Path(out), overwrite)
+        storage.require_no_run(Path(out))
+        storage.require_free(Path(out), overwrite)
     dates, notes = _shared_dates(results)
     found, errors, frames = {}, {}, {}
     for name, result in results.items():
@@ -140,11 +139,6 @@ def compare(
     if out is not None:
         comparison.report(out)
     return comparison
-
-
-def _require_no_run(folder: Path) -> None:
-    if (folder / run_folders.POSTERIOR).exists():
-        raise InputError(f"{folder} holds a run, whose report this would replace. Choose another folder.")
 
 
 def _named(runs: Any) -> dict[str, Result]:

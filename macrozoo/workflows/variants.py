@@ -227,7 +227,7 @@ def saving(out: str | Path | None, store: str, overwrite: bool) -> Iterator[Path
         yield None
         return
     folder = Path(out)
-    require_no_run(folder)
+    storage.require_no_run(folder)
     storage.require_free(folder, overwrite or (folder / store).is_dir())
     with storage.locked(folder):
         (folder / store).mkdir(exist_ok=True)
@@ -238,8 +238,3 @@ def saving(out: str | Path | None, store: str, overwrite: bool) -> Iterator[Path
             yield folder / store
         except SamplingError as error:
             raise SamplingError(f"{error} The finished fits are kept in {folder}.") from None
-
-
-def require_no_run(folder: Path) -> None:
-    if (folder / storage.POSTERIOR).exists() or (folder / storage.CHECKPOINT).exists():
-        raise InputError(f"{folder} holds a run, whose report this would replace. Choose another folder.")
