@@ -52,7 +52,7 @@ def factor_number(data: Panel | pd.DataFrame | np.ndarray, most: int = 5) -> pd.
     values = _eigenvalues(x)
     table = {
         "covariance_share": values[:most] / values.sum(),
-        "spectral_share": _spectral_shares(x, most),
+        "spectral_share": _spectral_shares(waves, most),
         **_bai_ng(values, dates, series, most),
         "onatski_p": onatski_p_value((low[:-2] - low[1:-1])[:most] / (low[1:-1] - low[2:])[:most]),
     }
@@ -89,9 +89,9 @@ def _eigenvalues(rows: np.ndarray) -> np.ndarray:
     return np.linalg.svd(rows, compute_uv=False) ** 2
 
 
-def _spectral_shares(x: np.ndarray, most: int) -> np.ndarray:
+def _spectral_shares(waves: np.ndarray, most: int) -> np.ndarray:
     """From the periodogram under a triangular window, which spans about 4 sqrt(T) frequencies."""
-    dates, waves = len(x), np.fft.fft(x, axis=0)
+    dates = len(waves)
     reach = min(round(2 * dates**0.5), (dates - 1) // 2)
     offsets = np.arange(-reach, reach + 1)
     weights = np.sqrt(reach + 1 - np.abs(offsets))[:, None]

@@ -77,8 +77,8 @@ def picture(figure: Figure) -> Picture:
     return Picture(raster, vector.getvalue())
 
 
-def canvas(height: float, width: float = WIDTH) -> Figure:
-    return _Figure(figsize=(width, height), layout="constrained")
+def canvas(height: float) -> Figure:
+    return _Figure(figsize=(WIDTH, height), layout="constrained")
 
 
 def single(height: float = 3.4) -> tuple[Figure, Axes]:
@@ -153,9 +153,9 @@ def entry_title(name: str) -> str:
     return f"{words(quantity)}\n{index.removesuffix(']')}".strip()
 
 
-def fan(axes: Axes, x: Any, bands: Any, colour: str = COLOURS[0], centre: str = "median") -> None:
+def fan(axes: Axes, x: Any, bands: Any, centre: str = "median") -> None:
     """A line with 68% and 90% bands, from the five quantiles of `Posterior.bands`."""
-    bands = np.asarray(bands)
+    bands, colour = np.asarray(bands), COLOURS[0]
     if np.any(bands[4] > bands[0]):
         axes.fill_between(x, bands[0], bands[4], color=colour, alpha=0.15, linewidth=0, label="90% band")
         axes.fill_between(x, bands[1], bands[3], color=colour, alpha=0.3, linewidth=0, label="68% band")

@@ -56,8 +56,9 @@ def test_a_generalised_shock_is_the_recursive_one_with_its_variable_first(seed, 
     impact, first = identification.recursive(covariance, ordering), ordering[0]
     assert impact @ impact.transpose(0, 2, 1) == pytest.approx(covariance)
     assert not np.triu(impact[:, ordering][..., ordering], 1).any()
-    assert responses.generalised_impact(covariance)[..., first] == pytest.approx(impact[..., first])
-    assert responses.generalised_variance_decomposition(lags, covariance, 4)[..., first] == pytest.approx(
+    generalised = responses.generalised_impact(covariance)
+    assert generalised[..., first] == pytest.approx(impact[..., first])
+    assert responses.variance_decomposition(lags, generalised, 4, covariance)[..., first] == pytest.approx(
         responses.variance_decomposition(lags, impact, 4)[..., first]
     )
 

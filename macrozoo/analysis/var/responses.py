@@ -63,8 +63,3 @@ def variance_decomposition(
     if covariance is None:
         return explained / explained.sum(axis=-1, keepdims=True)
     return explained / forecast_variance(lags, covariance, horizon)[..., None]
-
-
-def generalised_variance_decomposition(lags: np.ndarray, covariance: np.ndarray, horizon: int) -> np.ndarray:
-    """Shares of generalised shocks, which overlap and so need not sum to one over shocks."""
-    return variance_decomposition(lags, generalised_impact(covariance), horizon, covariance)
