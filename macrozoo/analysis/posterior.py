@@ -95,9 +95,8 @@ class Outputs:
     # New arrays, and sign-fixed replacements, from a batch (draw, ...)
     derive: Callable[[Problem, Arrays, np.random.Generator], Arrays]
     dims: Dims  # of what `derive` adds
-    reported: Callable[
-        [Problem], Collection[str]
-    ]  # the identified quantities: summarised, judged, crosschecked
+    # The identified quantities: summarised, judged, crosschecked
+    reported: Callable[[Problem], Collection[str]]
     methods: Mapping[str, Callable[..., Any]]  # functions of a Posterior, which become methods of the result
     correction: Callable[[Posterior], Correction | None] | None = None  # that a saved run needs
     # The whole run's draws (chain, draw, ...) after `derive`, for what a batch cannot settle alone

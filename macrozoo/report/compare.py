@@ -18,12 +18,10 @@ def differences(table: pd.DataFrame) -> Figure:
     figure, axes = figures.rows([criterion.upper() for criterion in CRITERIA], names, 0.45)
     places = np.arange(len(names))
     for panel, criterion in zip(axes, CRITERIA, strict=True):
-        rows = table.loc[criterion]
-        errors = numerical_error(rows)
-        rows, errors = (
-            rows.loc[names],
-            np.hypot(errors, errors.iloc[0]).where(errors.index != errors.index[0], 0),
-        )
+        ranked = table.loc[criterion]
+        own = numerical_error(ranked)
+        errors = np.hypot(own, own.iloc[0]).where(own.index != own.index[0], 0)  # of the gap to the best
+        rows = ranked.loc[names]
         for half, width, colour, label in (
             (errors[names], 7, figures.COLOURS[1], f"± {MARGIN:g} numerical errors"),
             (rows["difference_se"], 1.3, figures.COLOURS[0], f"± {MARGIN:g} standard errors"),

@@ -26,6 +26,7 @@ from macrozoo.runs.checkpoint import Checkpoint
 from macrozoo.support.progress import bar
 
 SEGMENT_SECONDS = 2.0
+_DRAWS_DESPITE_DEADLINE = 8  # of each chain: the fewest that the diagnostics take
 
 
 def _compile_folder() -> str:
@@ -175,7 +176,8 @@ def _segments(
     try:
         with noticing_kills():
             while True:
-                end = plan.warmup + (plan.draws if time.monotonic() < deadline else min(plan.draws, 8))
+                late = time.monotonic() >= deadline
+                end = plan.warmup + (min(plan.draws, _DRAWS_DESPITE_DEADLINE) if late else plan.draws)
                 busy = {chain for chains in running.values() for chain in chains}
                 idle = [p for p in positions if p.iteration < end and p.chain not in busy]
                 idle.sort(key=lambda p: p.iteration)

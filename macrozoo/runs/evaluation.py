@@ -22,7 +22,7 @@ from macrozoo.zoo.definition import CHAIN_SAMPLERS, Definition
 if TYPE_CHECKING:
     from macrozoo.runs.result import Result
 
-FEWEST_DRAWS = 100
+_FEWEST_TO_SCORE = 100  # over all chains
 _DRAWS, _DRAWS_WITH_VOLATILITY, _REPLICATES = 1000, 400, 200
 
 
@@ -47,9 +47,9 @@ def _require_draws(result: Result) -> None:
             f"Scores and checks need a posterior, and {result.sampler} gives a point estimate. "
             f"Fit {result.model} with --sampler gibbs or nuts."
         )
-    if sizes["chain"] * sizes["draw"] < FEWEST_DRAWS or sizes["draw"] < 4:
+    if sizes["chain"] * sizes["draw"] < _FEWEST_TO_SCORE or sizes["draw"] < 4:
         raise InputError(
-            f"Scores and checks need {FEWEST_DRAWS} draws, at least 4 a chain, and this run has "
+            f"Scores and checks need {_FEWEST_TO_SCORE} draws, at least 4 a chain, and this run has "
             f"{sizes['chain']} x {sizes['draw']}. Extend it with `macrozoo resume RUN --draws N`."
         )
 
@@ -102,7 +102,7 @@ def log_likelihood(result: Result, draws: int | None = None, progress: bool | No
     if draws is None:
         first = {name: values[0] for name, values in parameters(posterior).items()}
         draws = _DRAWS_WITH_VOLATILITY if len(model.system(problem, first).paths.mu) else _DRAWS
-    count = Option(1, "", minimum=FEWEST_DRAWS).parse("draws", draws)
+    count = Option(1, "", minimum=_FEWEST_TO_SCORE).parse("draws", draws)
     positions = spaced(posterior, max(count, 4 * posterior.sizes["chain"]))
     if stored is not None and stored.sizes["draw"] == len(positions):
         return stored

@@ -100,9 +100,8 @@ class Result:
             raise unknown("quantity", name, map(str, [*self.posterior, *self._summaries]))
         if self.converged:
             return self.posterior[name]
-        return self.posterior[name].assign_attrs(
-            converged=0, verdict=self.verdict.text
-        )  # for a fit built on it
+        # A fit that takes these draws as its data inherits the verdict
+        return self.posterior[name].assign_attrs(converged=0, verdict=self.verdict.text)
 
     def bands(self, name: str) -> xr.DataArray:
         """The 5%, 16%, 50%, 84% and 95% quantiles of a quantity.

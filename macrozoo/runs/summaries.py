@@ -57,7 +57,7 @@ def group_of(posterior: Posterior, name: str, traced: list[str]) -> xr.Dataset:
 
 
 def groups(tree: xr.DataTree, parent: str) -> dict[str, xr.Dataset]:
-    """Those under `parent`, by name. None in a run that has all its draws."""
+    """Those under `parent`, by name. Empty in a run that has all its draws."""
     children = tree[parent].children if parent in tree.children else {}
     return {name: node.to_dataset() for name, node in children.items()}
 

@@ -18,9 +18,8 @@ class Simulated(NamedTuple):
 
     mean: np.ndarray  # (draw, date, series)
     paths: np.ndarray  # (draw, path, date, series)
-    volatility: np.ndarray | None = (
-        None  # (draw, path or 1, horizon, series): of each date's shocks, less tau
-    )
+    # (draw, path or 1, horizon, series): of each date's shocks, less tau
+    volatility: np.ndarray | None = None
 
 
 Simulate = Callable[[int, np.random.Generator], Simulated]  # that many paths for each draw

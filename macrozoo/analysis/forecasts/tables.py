@@ -46,10 +46,8 @@ def against(scores: pd.DataFrame, baseline: str, by: str | Sequence[str] = ()) -
         gains = rows.groupby([*keys, "origin"], sort=False)["gain"].sum().groupby(keys, sort=False)
         table["gain_se"] = pd.Series({key: standard_error(part.to_numpy(), key[1]) for key, part in gains})
     table["crps"], table["crps_ratio"] = means["crps"], means["crps"] / means["crps_base"]
-    table["rmse"], table["rmse_ratio"] = (
-        means["square"] ** 0.5,
-        (means["square"] / means["square_base"]) ** 0.5,
-    )
+    table["rmse"] = means["square"] ** 0.5
+    table["rmse_ratio"] = (means["square"] / means["square_base"]) ** 0.5
     table["in_68_band"] = means["inside"]
     for gain in joint:
         table[gain] = grouped[gain].sum().where(grouped[gain].count() == table["forecasts"])

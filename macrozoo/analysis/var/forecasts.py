@@ -65,9 +65,8 @@ def _spread(responses: np.ndarray, root: np.ndarray, scale: np.ndarray, age: np.
     """(draw, date, variable, variable). With one `root` for all dates, each horizon is squared only once."""
     draws, steps = scale.shape
     if root.shape[1] == 1:
-        weights = scale[:, age] ** 2 * (
-            age >= 0
-        )  # (draw, date, horizon): of the shock that many dates before
+        # (draw, date, horizon): of the shock that many dates before
+        weights = scale[:, age] ** 2 * (age >= 0)
         effects = responses @ root
         return (weights @ (effects @ effects.mT).reshape(draws, steps, -1)).reshape(responses.shape)
     spread = np.zeros(responses.shape)

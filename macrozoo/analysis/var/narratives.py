@@ -29,9 +29,8 @@ class Episodes:
     narratives: Sequence[Narrative]  # whose rows count among these dates
     shocks: np.ndarray  # (draw, date, variable): under the Cholesky factor of the usual covariance
     sd: np.ndarray  # (draw, date, 1): of each date's shocks
-    roots: np.ndarray | None = (
-        None  # (draw, date, variable, variable): in its place, if more than that changes
-    )
+    # (draw, date, variable, variable): in place of `sd`, where a date's covariance has its own shape
+    roots: np.ndarray | None = None
 
     @classmethod
     def of(
