@@ -227,3 +227,9 @@ def test_a_note_names_the_runs_that_take_the_means_as_known():
     panel = simulate("world-country-sv", dates=40, series=12)[0]
     runs = {name: fit(name, panel, **QUICK | {"draws": 50}) for name in ("world-country-sv", "factor-sv")}
     assert compare(runs).notes[-1].startswith("world-country-sv: the sample means are taken as known")
+
+
+def test_an_unfinished_run_is_no_place_for_the_report(folders, tmp_path):
+    (tmp_path / "checkpoint").mkdir()
+    with pytest.raises(InputError, match="holds a run"):
+        macrozoo.compare(*folders, out=tmp_path, overwrite=True)
