@@ -26,6 +26,7 @@ from macrozoo.models.spec import Option
 from macrozoo.report import figures
 from macrozoo.report import forecasts as drawing
 from macrozoo.report import units as labels
+from macrozoo.runs.storage import FORECAST_FILES
 from macrozoo.support.files import atomic
 from macrozoo.zoo.definition import Definition
 
@@ -67,26 +68,34 @@ class Forecaster:
                 return found
             return found.assign_attrs(converged=0, verdict=self._verdict.text)
 
-        if own is None:
-            return forecast
+        return forecast if own is None else self._own_or_shared(own, forecast, folder)
+
+    def _own_or_shared(
+        self, own: Callable[..., xr.Dataset], shared: Callable[..., xr.Dataset], folder: Path | None
+    ) -> Callable[..., xr.Dataset]:
+        """`own(posterior, length, ...)`, unless a call has a keyword that only `shared` takes.
+
+        That is `units`, and `horizon` where the model has another name for the length, such as `steps`.
+        """
         _, length, *others = inspect.signature(own).parameters
+        shared_only = {"horizon", "units"} - {length}
 
         @wraps(own)
         def either(*args: Any, **named: Any) -> xr.Dataset:
             given = dict(zip((length, *others), args, strict=False)) | named
-            special = sorted(given.keys() - {length, "horizon", "seed", "units"})
-            if not named.keys() & ({"horizon", "units"} - {length}):
+            own_only = sorted(given.keys() - {length, "horizon", "seed", "units"})
+            if shared_only.isdisjoint(named):
                 found = own(self._posterior, *args, **named)
-                if not special:
+                if not own_only:  # the files show the shared forecast, which knows no conditions
                     self._write_if_possible(folder, found.sizes["date"], "fitted", given.get("seed", 0))
                 return found
-            if special:
+            if own_only:
                 raise InputError(
-                    f"{special[0]} goes with {length} and seed alone, and gives the fitted units."
+                    f"{own_only[0]} goes with {length} and seed alone, and gives the fitted units."
                 )
             if length != "horizon" and length in given:
                 raise InputError(f"Give the length as horizon=, in place of {length}.")
-            return forecast(**given)
+            return shared(**given)
 
         return either
 
@@ -136,13 +145,14 @@ class Forecaster:
         tables, charts = {}, {}
         for each in dict.fromkeys(["fitted", *units]):
             forecast = self.simulated(horizon, each, seed)
-            name = "forecasts" + ("" if each == "fitted" else f"_{each.replace('-', '_')}")
+            name = FORECAST_FILES[each]
             tables[name] = drawing.bands(forecast)
             charts[name] = figures.styled(drawing.fan_chart, forecast, *self._labels(forecast, each, series))
-        tables["forecasts_tails"] = self.forecast_tails(horizon, seed=seed)
+        tables[FORECAST_FILES["tails"]] = self.forecast_tails(horizon, seed=seed)
         if (volatility := self.forecast_volatility(horizon, seed)) is not None:
-            tables["forecasts_volatility"] = volatility
-            charts["forecasts_volatility"] = figures.styled(self.volatility_chart, horizon, series, seed)
+            name = FORECAST_FILES["volatility"]
+            tables[name] = volatility
+            charts[name] = figures.styled(self.volatility_chart, horizon, series, seed)
         written = []
         for name, table in tables.items():
             written.append(folder / "tables" / f"{name}.csv")

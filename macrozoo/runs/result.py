@@ -100,9 +100,8 @@ class Result:
             raise unknown("quantity", name, map(str, [*self.posterior, *self._summaries]))
         if self.converged:
             return self.posterior[name]
-        return self.posterior[name].assign_attrs(
-            converged=0, verdict=self.verdict.text
-        )  # for a fit built on it
+        # A fit that takes these draws as its data inherits the verdict
+        return self.posterior[name].assign_attrs(converged=0, verdict=self.verdict.text)
 
     def bands(self, name: str) -> xr.DataArray:
         """The 5%, 16%, 50%, 84% and 95% quantiles of a quantity.
@@ -218,7 +217,7 @@ class Result:
             )
         with atomic(Path(folder) / "summary.csv", or_beside=True) as scratch:
             write_csv(self.summary, scratch, index=True)
-        return page.write(Path(folder), pdf, latex)
+        return page.write(Path(folder), pdf, latex, spared=storage.forecast_tables(Path(folder)))
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> Path:
         """Write the run and its report to a folder. Only a run fitted with `out=` can be extended.

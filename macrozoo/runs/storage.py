@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from importlib import metadata
@@ -29,7 +29,13 @@ from macrozoo.support.files import atomic, write_text
 FORMAT = 3  # the latest. A run is written in the earliest that can describe it
 KEEP_DRAWS, KEEP_SUMMARIES = "draws", "summaries"
 POSTERIOR, CHECKPOINT, _LOCK = "posterior.nc", "checkpoint", ".lock"
-_FORECASTS = [f"forecasts{end}" for end in ("", "_levels", "_year_on_year", "_tails", "_volatility")]
+FORECAST_FILES = {  # the name in tables/ and figures/, for the bands in each unit and for the other parts
+    "fitted": "forecasts",
+    "levels": "forecasts_levels",
+    "year-on-year": "forecasts_year_on_year",
+    "tails": "forecasts_tails",
+    "volatility": "forecasts_volatility",
+}
 _LATER_FIELDS = {"base": "", "keep": KEEP_DRAWS}  # of a request, and left out of its JSON at these values
 _LIBRARIES = ("numpy", "scipy", "numba", "jax", "numpyro", "pymc", "arviz-stats", "xarray")
 
@@ -94,23 +100,44 @@ def require_free(folder: Path, overwrite: bool) -> None:
         raise InputError(f"{folder} is not empty. Choose another folder, or pass --overwrite{hint}.")
 
 
+def require_no_run(folder: Path) -> None:
+    """Finished or not."""
+    if (folder / POSTERIOR).exists() or (folder / CHECKPOINT).exists():
+        raise InputError(f"{folder} holds a run, whose report this would replace. Choose another folder.")
+
+
 def clear(folder: Path) -> None:
     """Remove an earlier run's files, and no others. Its report lists its tables and figures."""
-    report = folder / "report.html"
-    page = report.read_text(encoding="utf-8", errors="replace") if report.is_file() else ""
-    for name in re.findall(r'<h2 id="(?:table|figure)-(\w+)">', page):
-        for file in (f"tables/{name}.csv", f"tables/{name}.tex", f"figures/{name}.pdf"):
-            _remove_unless_open(folder / file)
+    remove_items(folder, listed_items(folder))
     (folder / POSTERIOR).unlink(missing_ok=True)  # if it is held open, the run is still whole
     (folder / CHECKPOINT / "request.json").unlink(missing_ok=True)  # next, so that half a run cannot resume
     for pattern in ("chain*.npz", "data.nc", ".partial-*"):
         for path in (folder / CHECKPOINT).glob(pattern):
             path.unlink()
-    for name in _FORECASTS:
+    for name in FORECAST_FILES.values():
         for file in (f"tables/{name}.csv", f"figures/{name}.png", f"figures/{name}.pdf"):
             _remove_unless_open(folder / file)
     for file in ("summary.csv", "report.html"):
         _remove_unless_open(folder / file)
+
+
+def listed_items(folder: Path) -> set[str]:
+    """The names of the tables and figures in the folder's report."""
+    report = folder / "report.html"
+    page = report.read_text(encoding="utf-8", errors="replace") if report.is_file() else ""
+    return set(re.findall(r'<h2 id="(?:table|figure)-(\w+)">', page))
+
+
+def remove_items(folder: Path, names: Iterable[str]) -> None:
+    for name in names:
+        for file in (f"tables/{name}.csv", f"tables/{name}.tex", f"figures/{name}.pdf"):
+            _remove_unless_open(folder / file)
+
+
+def forecast_tables(folder: Path) -> set[str]:
+    """Those that a forecast has written. Its tails tell, since a report may have a table `forecasts` too."""
+    found = {name for name in FORECAST_FILES.values() if (folder / "tables" / f"{name}.csv").is_file()}
+    return found if FORECAST_FILES["tails"] in found else set()
 
 
 def _remove_unless_open(path: Path) -> None:
