@@ -92,6 +92,25 @@ def test_checks_expose_what_a_model_and_a_prior_miss(tmp_path):
         result.figure("prior_predictive", replicates=3)
 
 
+@pytest.mark.parametrize(
+    ("row", "symmetric"),
+    [
+        (prior("Normal(0, 1)"), True),
+        (prior("Horseshoe(1)", hierarchical=True), True),
+        (prior("Uniform(-2, 2)"), True),
+        (prior("Beta(2, 2)", lower=-1, upper=1), True),
+        (prior("Normal(0.5, 1)"), False),
+        (prior("Normal(0, 1)", lower=0), False),
+        (prior("HalfNormal(1)"), False),
+        (prior("LogNormal(0, 1)"), False),
+        (prior("Uniform(-1, 3)"), False),
+        (prior("Beta(5, 2)", lower=-1, upper=1), False),
+    ],
+)
+def test_only_a_prior_that_a_change_of_sign_leaves_alone_is_symmetric(row, symmetric):
+    assert sensitivity.is_symmetric(row) is symmetric
+
+
 def test_power_scaling_matches_the_conjugate_normal_and_arviz():
     """Each mean has one observation, 2, of unit variance. Its prior N(0, 1 / c) to the power a gives the
     posterior mean 2 / (1 + a c)."""

@@ -31,7 +31,13 @@ def by_name(problem: Problem, draws: Arrays) -> PriorValues:
 
 def is_symmetric(prior: Prior) -> bool:
     """Whether a prior for coefficients is symmetric about zero."""
-    return bool(np.all(dict(zip(FAMILIES[prior.family], prior.args, strict=True)).get("mean", 0) == 0))
+    lower, upper = prior.support
+    if lower != -upper:
+        return False
+    arguments = dict(zip(FAMILIES[prior.family], prior.args, strict=True))
+    if prior.family == "Beta":
+        return bool(np.all(arguments["a"] == arguments["b"]))
+    return bool(np.all(arguments.get("mean", 0) == 0))
 
 
 def log_priors(model: StateSpace, problem: Problem, posterior: xr.Dataset) -> dict[str, np.ndarray | str]:
