@@ -16,6 +16,7 @@ may have:
 
 from __future__ import annotations
 
+import json
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -47,6 +48,8 @@ D_co = TypeVar("D_co", covariant=True)
 class Option:
     """An option of a model. Its type is that of its default.
 
+    The entries of a list or a tuple have the type of its first. With the default None, it is text.
+
     Args:
         default: Its value unless `--set` gives another.
         help: What it is, for `macrozoo list`.
@@ -65,7 +68,25 @@ class Option:
     def parse(self, name: str, given: Any) -> Any:
         if self.read is not None:
             return self.read(given)
-        kind = type(self.default)
+        if isinstance(self.default, int | float | str):
+            return self._scalar(name, given, type(self.default))
+        if json.dumps(given, default=str) == json.dumps(self.default, default=str):  # as a run stores it
+            return self.default
+        if self.default is None:
+            return self._scalar(name, given, str)
+        if isinstance(self.default, list | tuple):
+            return self._sequence(name, given)
+        raise _cannot_be_set(name)
+
+    def _sequence(self, name: str, given: Any) -> Any:
+        first = self.default[0] if self.default else ""
+        if not isinstance(first, int | float | str):
+            raise _cannot_be_set(name)
+        if not isinstance(given, list | tuple):
+            given = [word for word in str(given).split(",") if word.strip()]
+        return type(self.default)(self._scalar(name, entry, type(first)) for entry in given)
+
+    def _scalar(self, name: str, given: Any, kind: type) -> Any:
         text = ",".join(map(str, given)) if isinstance(given, list | tuple) else str(given).strip()
         try:
             value = _TRUTH[text.lower()] if kind is bool else kind(text)
@@ -78,6 +99,12 @@ class Option:
         if self.minimum is not None and value < self.minimum:
             raise InputError(f"Option {name} must be at least {self.minimum:g}, not {value}.")
         return value
+
+
+def _cannot_be_set(name: str) -> InputError:
+    return InputError(
+        f"Option {name} cannot be set. Change its default in the model file, or give it `read`."
+    )
 
 
 @dataclass(frozen=True)
@@ -132,9 +159,8 @@ class Preparation:
     sampling: Sampling
     example: Example
     readers: Mapping[str, Callable[[Any], Any]] = field(default_factory=dict)  # `Option.read`, by option
-    auxiliary: tuple[
-        str, ...
-    ] = ()  # the file's other sites, which only an edited run keeps, and none reports
+    # The file's other sites, which only an edited run keeps, and none reports
+    auxiliary: tuple[str, ...] = ()
     needs: Callable[[Problem], Needs] = field(kw_only=True)  # what the data are checked for before a fit
     # The rows of PRIORS that the options and the data switch off, each with the reason. It needs no JAX.
     unused_priors: Callable[[Problem], Mapping[str, str]] = field(default=lambda problem: {})

@@ -1,5 +1,6 @@
 """A user's own model: with scans, scopes, plates and subclasses, and made of blocks with no tuning code."""
 
+import json
 import textwrap
 from pathlib import Path
 
@@ -14,6 +15,7 @@ import macrozoo
 from macrozoo import InputError
 from macrozoo.inference.nuts.target import build_target
 from macrozoo.models import blocks
+from macrozoo.models.spec import Option, resolve_options
 from tests.helpers import pose, wide_panel
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.ConvergenceWarning")
@@ -137,6 +139,35 @@ def test_what_a_run_cannot_hold_is_refused_before_sampling(statement, message, t
     with pytest.raises(InputError, match=message):
         fitted(tmp_path, f"def model(problem):\n    {statement}\n", out=tmp_path / "run")
     assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize("default", [None, (1, 4), [0.5], ("USA", "JPN"), (), {"USA": 2}, [[1, 2], [3, 4]]])
+def test_an_options_default_comes_back_from_a_saved_run(default):
+    saved = json.loads(json.dumps({"extra": default}))
+    assert resolve_options({"extra": Option(default, "")}, saved) == {"extra": default}
+
+
+@pytest.mark.parametrize(
+    ("default", "given", "expected"),
+    [(None, "2008-09", "2008-09"), ((1, 4), "2, 12", (2, 12)), ([0.5], (1, 2), [1.0, 2.0]), (("a",), "", ())],
+)
+def test_an_option_that_is_none_or_a_list_can_be_set(default, given, expected):
+    option = Option(default, "")
+    assert option.parse("extra", given) == expected
+    assert option.parse("extra", json.loads(json.dumps(expected))) == expected
+
+
+@pytest.mark.parametrize(
+    ("option", "given", "message"),
+    [
+        (Option((1, 4), ""), "1,x", "extra must be a whole number, not 'x'"),
+        (Option((1, 4), "", minimum=1), "0,2", "extra must be at least 1"),
+        (Option({"USA": 2}, ""), "USA=3", "extra cannot be set"),
+    ],
+)
+def test_a_bad_value_of_such_an_option_is_named(option, given, message):
+    with pytest.raises(InputError, match=message):
+        option.parse("extra", given)
 
 
 @pytest.mark.validate
