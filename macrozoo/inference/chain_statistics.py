@@ -10,13 +10,18 @@ from scipy import fft, special
 
 def diagnose(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Rank R-hat, bulk ESS and the ESS of the mean."""
-    halves = split(draws)
+    halves = _split(draws)
     scores = normal_scores(halves)
     folded = normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
-    return np.maximum(_rhat(scores), _rhat(folded)), ess(scores), ess(halves)
+    return np.maximum(_rhat(scores), _rhat(folded)), _ess(scores), _ess(halves)
 
 
-def split(draws: np.ndarray) -> np.ndarray:
+def ess_of_mean(draws: np.ndarray) -> np.ndarray:
+    """The last of `diagnose` alone, which needs no sorting."""
+    return _ess(_split(draws))
+
+
+def _split(draws: np.ndarray) -> np.ndarray:
     half = draws.shape[2] // 2
     return np.concatenate([draws[:, :, :half], draws[:, :, -half:]], axis=1)
 
@@ -44,7 +49,7 @@ def _rhat(halves: np.ndarray) -> np.ndarray:
     return np.sqrt(between / within + (length - 1) / length)
 
 
-def ess(halves: np.ndarray) -> np.ndarray:
+def _ess(halves: np.ndarray) -> np.ndarray:
     """Geyer's initial monotone sequence, over chains that are already split."""
     _, chains, length = halves.shape
     means, padded = halves.mean(2, keepdims=True), fft.next_fast_len(2 * length, real=True)

@@ -88,7 +88,7 @@ def _errors_along(direction: np.ndarray, pair: np.ndarray) -> float:
     gap, variance = projected[0].mean() - projected[1].mean(), projected.var(1)
     if not variance.all() or gap < _APART_SD * np.sqrt(variance.mean()):
         return 0.0
-    ess = chain_statistics.ess(chain_statistics.split(projected[:, None]))
+    ess = chain_statistics.ess_of_mean(projected[:, None])
     return float(gap / np.sqrt((variance / ess).sum()))
 
 

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -84,7 +83,8 @@ def _run(
     sweep: Sampler, plan: Plan, position: Position, deadline: float, recall: Recall | None, careful: bool
 ) -> Segment:
     state, rng = take_up(sweep, plan, position)
-    draws, stats = defaultdict(list), defaultdict(list)
+    draws: list[Arrays] = []
+    stats: list[Arrays] = []
     failure, iteration = "", position.iteration
     while iteration < plan.warmup + plan.draws:
         if careful:
@@ -96,15 +96,13 @@ def _run(
             break
         iteration += 1
         if iteration > plan.warmup:
-            for name, value in sweep.draw(state).items():
-                draws[name].append(np.array(value))
-            for name in sweep.stats:
-                stats[name].append(np.array(state[name]))
+            draws.append(_copy(sweep.draw(state)))
+            stats.append(_copy({name: state[name] for name in sweep.stats}))
         if time.monotonic() > deadline:
             break
     if not failure:
         position = Position(position.chain, iteration, state, dict(rng.bit_generator.state))
-    return Segment(position, _stack(draws), _stack(stats), failure)
+    return Segment(position, stacked(draws), stacked(stats), failure)
 
 
 def _iterate(sweep: Sampler, state: State, sweeps: int, rng: np.random.Generator, careful: bool) -> str:
@@ -129,5 +127,6 @@ def _copy(state: State) -> State:
     return {name: np.array(value) for name, value in state.items()}
 
 
-def _stack(lists: dict[str, list[np.ndarray]]) -> Arrays:
-    return {name: np.stack(values) for name, values in lists.items()}
+def stacked(rows: Sequence[Arrays]) -> Arrays:
+    """Arrays of the same names, each along a new first axis."""
+    return {name: np.stack([row[name] for row in rows]) for name in rows[0]} if rows else {}

@@ -45,6 +45,12 @@ def quantile(prior: Prior, shares: np.ndarray) -> np.ndarray:
     return np.asarray(law.ppf(lower + (upper - lower) * shares))
 
 
+def cdf(prior: Prior, values: np.ndarray) -> np.ndarray:
+    """The inverse of `quantile`."""
+    law, lower, upper = _truncated(prior)
+    return (law.cdf(values) - lower) / (upper - lower)
+
+
 def log_mass(prior: Prior) -> np.ndarray:
     """The log of the probability that the family gives to the prior's range."""
     _, lower, upper = _truncated(prior)

@@ -135,14 +135,14 @@ class Entry:
         example = self.file.example or (self.definition.preparation.example if self.definition else None)
         if example is None:
             raise InputError(f"The model {self.name} has no example. Give it data.")
-        defaults = {name: row.default for name, row in self.file.options.items()}
+        defaults = self.file.defaults.options
         changed = [name for name, usual in example.replacing.items() if defaults.get(name) != usual]
         suited = {name: value for name, value in example.options.items() if name not in changed}
         return example.load(), {**suited, **(options or {})}
 
     def resolve_options(self, given: Options | None) -> dict[str, Any]:
         """The defaults in a file of the zoo are checked as `--set` is, since a user may have changed them."""
-        defaults = {name: row.default for name, row in self.file.options.items()} if self.definition else {}
+        defaults = self.file.defaults.options if self.definition else {}
         preset = self.preset(resolve_options(self.options, {**defaults, **(given or {})}))
         return resolve_options(self.options, {**defaults, **preset.options, **(given or {})})
 
@@ -158,11 +158,8 @@ class Entry:
         if self.definition is None or preset == Preset():
             return preset
         installed = model_file.read(self.definition.path)
-        own, usual, usual_preset = (
-            self.file.defaults,
-            installed.defaults,
-            installed.presets.get(name, Preset()),
-        )
+        own, usual = self.file.defaults, installed.defaults
+        usual_preset = installed.presets.get(name, Preset())
         return Preset(
             _prevailing(preset.options, usual_preset.options, own.options, usual.options),
             _prevailing(preset.priors, usual_preset.priors, own.priors, usual.priors),
@@ -203,7 +200,7 @@ class Entry:
     def pose_saved(self, panel: Panel, options: Options, priors: Mapping[str, str]) -> Problem:
         """The problem of a saved run, whose file may have had other options and priors than this one."""
         assert self.definition is not None
-        chosen = {name: row.default for name, row in self.file.options.items()} | self.saved_options(options)
+        chosen = {**self.file.defaults.options, **self.saved_options(options)}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)  # they are among the run's notes
             setup = self.definition.preparation.prepare(panel, chosen)

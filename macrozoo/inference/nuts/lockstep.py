@@ -10,7 +10,7 @@ import numpy as np
 from macrozoo.inference.failures import not_finite
 from macrozoo.inference.nuts.vectorised import Planned, VectorisedNuts
 from macrozoo.inference.sampler import State
-from macrozoo.inference.segment import Plan, Position, Recall, Segment, failure_text, take_up
+from macrozoo.inference.segment import Plan, Position, Recall, Segment, failure_text, stacked, take_up
 from macrozoo.models.spec import Arrays
 
 _CALLS = 2  # in a segment, so that it ends soon after its time is up
@@ -54,7 +54,7 @@ def advance_together(
         iteration, generator = chain.sweep // plan.thin, dict(chain.rng.bit_generator.state)
         position = Position(chain.number, iteration, chain.state, generator, before.cpu_seconds + share)
         failure = failure_text(nuts, position, iteration, fault) if fault else ""
-        segments.append(Segment(position, _stacked(chain.draws), _stacked(chain.stats), failure))
+        segments.append(Segment(position, stacked(chain.draws), stacked(chain.stats), failure))
     return segments
 
 
@@ -119,7 +119,3 @@ def _follow(
         if chain.sweep % plan.thin == 0 and chain.sweep > plan.warmup * plan.thin:
             kept.append(dict(chain.state))
     return kept
-
-
-def _stacked(rows: Sequence[Arrays]) -> Arrays:
-    return {name: np.stack([row[name] for row in rows]) for name in rows[0]} if rows else {}

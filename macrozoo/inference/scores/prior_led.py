@@ -17,7 +17,7 @@ from macrozoo.inference.scores.draws import parameters
 from macrozoo.inference.scores.state_space import StateSpace
 from macrozoo.inference.usable import Part, countries_of, parts_of
 from macrozoo.models.priors import HORSESHOES
-from macrozoo.models.scipy_priors import frozen
+from macrozoo.models.scipy_priors import cdf
 from macrozoo.models.spec import Problem
 
 UNMOVED = 0.1  # the largest distance between the distribution functions of a posterior and its prior
@@ -74,17 +74,16 @@ def _unmoved(model: StateSpace, problem: Problem, posterior: xr.Dataset) -> Iter
         if given is None or prior is None or prior.family in HORSESHOES or name not in posterior:
             continue
         values, applies = given
-        variable, law = posterior[name], frozen(prior)
+        variable = posterior[name]
         if values.shape[1:] != variable.shape[2:]:
             continue
-        lower, upper = (law.cdf(end) for end in prior.support)
-        shares = ((law.cdf(values) - lower) / (upper - lower)).reshape(len(values), -1)
+        shares = cdf(prior, values).reshape(len(values), -1)
         even = (np.arange(len(shares))[:, None] + 0.5) / len(shares)
         distance = np.abs(np.sort(shares, axis=0) - even).max(0)
         close = np.flatnonzero((distance < UNMOVED) & np.broadcast_to(applies, values.shape[1:]).ravel())
         if not len(close):
             continue
-        ess = chain_statistics.ess(chain_statistics.split(shares.T[close].reshape(-1, *variable.shape[:2])))
+        ess = chain_statistics.ess_of_mean(shares.T[close].reshape(-1, *variable.shape[:2]))
         labels, countries = names(variable), countries_of(variable, problem.panel)
         for j in close[ess >= ESS_ALL]:
             draws = values.reshape(len(values), -1)[:, j]

@@ -52,6 +52,6 @@ def _gap(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, ...]:
     """The two means, their difference in Monte Carlo errors, and its degrees of freedom."""
     mean_a, mean_b = a.mean((1, 2)), b.mean((1, 2))
     variance = (a.var((1, 2)) + b.var((1, 2))) / 2  # equal if the samplers agree, so pooled
-    inverse_a, inverse_b = (1 / chain_statistics.ess(chain_statistics.split(x)) for x in (a, b))
+    inverse_a, inverse_b = (1 / chain_statistics.ess_of_mean(x) for x in (a, b))
     freedom = (inverse_a + inverse_b) ** 2 / (3 * (inverse_a**3 + inverse_b**3))  # Welch, on ESS / 3
     return mean_a, mean_b, (mean_a - mean_b) / np.sqrt(variance * (inverse_a + inverse_b)), freedom

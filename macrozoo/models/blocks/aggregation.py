@@ -4,8 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from macrozoo.models.blocks.base import Array, Block
-
-_FIRST_MONTH = 2  # the lag of a quarter's first month, which has no part in any other quarter's value
+from macrozoo.models.blocks.months import FIRST_MONTH, MONTHS
 
 
 class Quarterly(Block):
@@ -24,9 +23,9 @@ class Quarterly(Block):
 
     def __init__(self, monthly: Block, weights: np.ndarray, ends: np.ndarray) -> None:
         self.monthly, self.weights, self.ends = monthly, weights, ends
-        if ends.shape != monthly.event_shape or weights.shape != (ends.shape[1], 5):
+        if ends.shape != monthly.event_shape or weights.shape != (ends.shape[1], MONTHS):
             raise ValueError(
-                f"Quarterly takes weights (series, 5) and ends {monthly.event_shape}, "
+                f"Quarterly takes weights (series, {MONTHS}) and ends {monthly.event_shape}, "
                 f"not {weights.shape} and {ends.shape}."
             )
         super().__init__(event_shape=monthly.event_shape)
@@ -36,8 +35,8 @@ class Quarterly(Block):
         return getattr(self.monthly, "span", True)
 
     def density(self, value: Array) -> Array:
-        divisor = jnp.where(self.ends, self.weights[:, _FIRST_MONTH], 1.0)
-        others = jnp.where(self.ends, jnp.roll(value, _FIRST_MONTH, axis=0), value)
+        divisor = jnp.where(self.ends, self.weights[:, FIRST_MONTH], 1.0)
+        others = jnp.where(self.ends, jnp.roll(value, FIRST_MONTH, axis=0), value)
         others = self._with_first_months(others, jnp.zeros_like(others))
         x = self._with_first_months(others, (value - self._sums(others)) / divisor)
         return self.monthly.log_prob(x) - jnp.log(divisor).sum()
@@ -51,5 +50,5 @@ class Quarterly(Block):
 
     def _with_first_months(self, x: Array, at_ends: Array) -> Array:
         """x, where the first month of each quarter that is seen takes what `at_ends` has at its last."""
-        firsts = jnp.roll(self.ends, -_FIRST_MONTH, axis=0)
-        return jnp.where(firsts, jnp.roll(at_ends, -_FIRST_MONTH, axis=0), x)
+        firsts = jnp.roll(self.ends, -FIRST_MONTH, axis=0)
+        return jnp.where(firsts, jnp.roll(at_ends, -FIRST_MONTH, axis=0), x)

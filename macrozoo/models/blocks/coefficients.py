@@ -52,6 +52,11 @@ class Coefficients(Block):
     def support(self) -> constraints.Constraint:
         return Pattern(self)
 
+    @property
+    def drawn(self) -> np.ndarray:
+        """Where an entry belongs to some part."""
+        return sum((part.where for part in self.parts), np.zeros(self.event_shape, bool))
+
     def assemble(self, entries: Sequence[Array]) -> Array:
         """The array, from a vector of values for each part."""
         value = jnp.asarray(self.fixed)
@@ -72,8 +77,7 @@ class Coefficients(Block):
         return jnp.where(self.keeps_fixed(value), total, -jnp.inf)
 
     def keeps_fixed(self, value: Array) -> Array:
-        drawn = sum((part.where for part in self.parts), np.zeros(self.event_shape, bool))
-        return (drawn | (value == self.fixed)).all(tuple(range(-self.event_dim, 0)))
+        return (self.drawn | (value == self.fixed)).all(tuple(range(-self.event_dim, 0)))
 
 
 class Restricted(Coefficients):
@@ -159,8 +163,7 @@ class _FromFreeEntries(Transform):
         ]
 
     def _free(self) -> np.ndarray:
-        coefficients = self.pattern.coefficients
-        return sum((part.where for part in coefficients.parts), np.zeros(coefficients.event_shape, bool))
+        return self.pattern.coefficients.drawn
 
     def _spread(self, x: Array) -> Array:
         return jnp.zeros(self.forward_shape(x.shape)).at[..., self._free()].set(x)
