@@ -55,34 +55,34 @@ def advance(
 ) -> Segment:
     """Run for about `seconds`, or to the end. How a chain is cut up does not change its draws."""
     began = time.process_time()
-    sweep = make()
+    sampler = make()
     with np.errstate(all="ignore"):
-        segment = _run(sweep, plan, position, time.monotonic() + seconds, recall, careful=False)
+        segment = _run(sampler, plan, position, time.monotonic() + seconds, recall, careful=False)
         if segment.failure:  # the same draws again, checking after every block
-            segment = _run(sweep, plan, position, np.inf, recall, careful=True)
+            segment = _run(sampler, plan, position, np.inf, recall, careful=True)
     segment.position.cpu_seconds = position.cpu_seconds + time.process_time() - began
     return segment
 
 
-def take_up(sweep: Sampler, plan: Plan, position: Position) -> tuple[State, np.random.Generator]:
+def take_up(sampler: Sampler, plan: Plan, position: Position) -> tuple[State, np.random.Generator]:
     """A state and a generator to go on with, which leave `position` as it is. A new chain is started."""
     rng = np.random.default_rng(np.random.SeedSequence(plan.seed, spawn_key=(position.chain,)))
     if position.state:
         rng.bit_generator.state = position.generator
         return _copy(position.state), rng
-    return {**sweep.start(rng), "sweep": np.array(0), "warmup": np.array(plan.warmup * plan.thin)}, rng
+    return {**sampler.start(rng), "sweep": np.array(0), "warmup": np.array(plan.warmup * plan.thin)}, rng
 
 
-def failure_text(sweep: Sampler, last_good: Position, done: int, fault: str) -> str:
+def failure_text(sampler: Sampler, last_good: Position, done: int, fault: str) -> str:
     """For a chain that failed after `done` whole iterations."""
     failure = f"Chain {last_good.chain + 1} failed at iteration {done + 1} {fault}."
-    return " ".join([failure, *likely_causes(sweep, last_good.state)])
+    return " ".join([failure, *likely_causes(sampler, last_good.state)])
 
 
 def _run(
-    sweep: Sampler, plan: Plan, position: Position, deadline: float, recall: Recall | None, careful: bool
+    sampler: Sampler, plan: Plan, position: Position, deadline: float, recall: Recall | None, careful: bool
 ) -> Segment:
-    state, rng = take_up(sweep, plan, position)
+    state, rng = take_up(sampler, plan, position)
     draws: list[Arrays] = []
     stats: list[Arrays] = []
     failure, iteration = "", position.iteration
@@ -91,13 +91,13 @@ def _run(
             position = Position(position.chain, iteration, _copy(state), dict(rng.bit_generator.state))
         if recall is not None and iteration < plan.warmup:
             recall(position.chain, state, plan.thin)
-        if fault := _iterate(sweep, state, plan.thin, rng, careful):
-            failure = failure_text(sweep, position, iteration, fault)
+        if fault := _iterate(sampler, state, plan.thin, rng, careful):
+            failure = failure_text(sampler, position, iteration, fault)
             break
         iteration += 1
         if iteration > plan.warmup:
-            draws.append(_copy(sweep.draw(state)))
-            stats.append(_copy({name: state[name] for name in sweep.stats}))
+            draws.append(_copy(sampler.draw(state)))
+            stats.append(_copy({name: state[name] for name in sampler.stats}))
         if time.monotonic() > deadline:
             break
     if not failure:
@@ -105,14 +105,14 @@ def _run(
     return Segment(position, stacked(draws), stacked(stats), failure)
 
 
-def _iterate(sweep: Sampler, state: State, sweeps: int, rng: np.random.Generator, careful: bool) -> str:
+def _iterate(sampler: Sampler, state: State, sweeps: int, rng: np.random.Generator, careful: bool) -> str:
     """Make one iteration. Returns what went wrong, if anything."""
-    blocks = sweep.blocks()
+    blocks = sampler.blocks()
     for _ in range(sweeps):
         for block in blocks:
             try:
                 block(state, rng)
-                fault = not_finite(sweep, state) if careful else ""
+                fault = not_finite(sampler, state) if careful else ""
             except InputError:
                 raise
             except (ArithmeticError, ValueError) as error:  # LinAlgError is a ValueError
@@ -120,7 +120,7 @@ def _iterate(sweep: Sampler, state: State, sweeps: int, rng: np.random.Generator
             if fault:
                 return f"in the block '{block.__name__}': {fault}"
         state["sweep"] = np.array(state["sweep"] + 1)
-    return not_finite(sweep, state)
+    return not_finite(sampler, state)
 
 
 def _copy(state: State) -> State:

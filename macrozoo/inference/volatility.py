@@ -18,6 +18,7 @@ from macrozoo.errors import DataWarning
 from macrozoo.models.priors import Prior
 
 _FLAT_FACTOR_VARIANCE = 1e-8
+_SMOOTHING = 4.0  # dates: the standard deviation of the weights in a moving average
 
 
 @dataclass(frozen=True)
@@ -55,14 +56,14 @@ def factor_rounding(y: np.ndarray, members: np.ndarray) -> np.ndarray:
     return _FLAT_FACTOR_VARIANCE * (flat_cells(y).any(0) @ members)
 
 
-def rough_log_variance(shocks: np.ndarray, width: float = 4.0) -> np.ndarray:
+def rough_log_variance(shocks: np.ndarray) -> np.ndarray:
     """A starting path: the log of a moving average of squared shocks, NaN where missing."""
     from scipy.ndimage import gaussian_filter1d
 
     seen, squares = ~np.isnan(shocks), np.nan_to_num(shocks) ** 2
     overall = squares.sum(0) / seen.sum(0) + 1e-300
-    weight = gaussian_filter1d(seen * 1.0, width, axis=0)
-    return np.log((gaussian_filter1d(squares, width, axis=0) + 0.02 * overall) / (weight + 0.02))
+    weight = gaussian_filter1d(seen * 1.0, _SMOOTHING, axis=0)
+    return np.log((gaussian_filter1d(squares, _SMOOTHING, axis=0) + 0.02 * overall) / (weight + 0.02))
 
 
 def warn_of_means(panel: Panel, remedy: str = "--transform standardise") -> None:

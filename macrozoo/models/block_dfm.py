@@ -86,9 +86,7 @@ class Data(ModelData):
     quarter_ends: np.ndarray  # (date, series): where a quarterly series has a value
     rounding: np.ndarray  # (date, series): the variance of the rounding error in zeros and repeated values
     factor_rounding: np.ndarray  # (group,): the same for the shocks of the global factors, then each block's
-    member: (
-        np.ndarray
-    )  # (series, rank, block): whether this is the series' first block, its second, and so on
+    member: np.ndarray  # (series, rank, block): whether it is the series' first block, its second, and so on
     free: np.ndarray  # (series, factor): its free loadings on the global factors, then on its blocks'
 
 

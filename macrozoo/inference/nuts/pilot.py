@@ -58,16 +58,15 @@ def hints(start: NumPyroPoint, wanted: Collection[str], states: Collection[str])
 
         return jax.grad(children)({name: jnp.asarray(held[name]) for name in wanted})
 
+    keys = jax.random.split(jax.random.key(0), _SIMULATIONS)
     try:
-        squares = jit(lambda keys: jax.lax.map(scores, keys), hurried=True)(
-            jax.random.split(jax.random.key(0), _SIMULATIONS)
-        )
+        simulated = jit(lambda keys: jax.lax.map(scores, keys), hurried=True)(keys)
     except NotImplementedError:  # some observed distribution cannot be sampled
-        squares = {name: np.full((1, *np.shape(held[name])), np.nan) for name in wanted}
+        simulated = {name: np.full((1, *np.shape(held[name])), np.nan) for name in wanted}
 
     found = {}
     for name in wanted:
-        law, information = file.sites[name].law, np.mean(np.square(squares[name]), axis=0)
+        law, information = file.sites[name].law, np.mean(np.square(simulated[name]), axis=0)
         information = np.where(np.isfinite(information), information, _USUAL_INFORMATION)
         if file.sites[name].is_path:
             found[name] = Hint(held[name], information.mean(-1 if isinstance(law, InPlate) else 0))

@@ -82,10 +82,8 @@ class PyMCFile:
             total = pt.constant(0.0, dtype="float64")
             for jacobian in (True, False):
                 if terms := [term for term in scored if (term.name not in placed) == jacobian]:
-                    with (
-                        MODEL_LOCK,
-                        warnings.catch_warnings(action="ignore", category=FutureWarning),
-                    ):  # PyMC's own calls
+                    # PyMC warns of calls that it makes itself.
+                    with MODEL_LOCK, warnings.catch_warnings(action="ignore", category=FutureWarning):
                         total += self.model.logp(terms, jacobian=jacobian)
             self._densities[without, placed] = _jaxified(self.inputs, [total])
         return self._densities[without, placed]

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 CARRIED = ("position", "gradient", "lp", "scale", "directions", "stretch", "step_size")
 _EARLY_DEPTH = 6
+_HOPELESS = -1e300  # a log density that any finite one beats
 # The noise behind states that are integrated out is over-relaxed (Adler, 1981), as a trajectory through
 # them would be. It stays standard normal. Means gain twice the effective draws, and variances lose a fifth.
 _RELAXATION = -0.35
@@ -120,8 +121,8 @@ class Nuts(Sampler):
             }
             adaptation.start(state, self.rank)
             self._evaluate(state, rng)
-            if state["lp"] > -1e300 and np.isfinite(state["gradient"]).all():
-                adaptation.start(state, self.rank)
+            if state["lp"] > _HOPELESS and np.isfinite(state["gradient"]).all():
+                adaptation.start(state, self.rank)  # again, now that there is a gradient to scale by
                 return state
         raise SamplingError(
             "NUTS found no starting point with a finite density and gradient. Check the scale of the "
@@ -131,7 +132,7 @@ class Nuts(Sampler):
     def _evaluate(self, state: State, rng: np.random.Generator) -> None:
         """A step of no length from a hopeless density evaluates the position, with no second compilation."""
         step = state["step_size"]
-        state.update(lp=np.array(-1e300), step_size=np.array(0.0))
+        state.update(lp=np.array(_HOPELESS), step_size=np.array(0.0))
         self._move(state, 1, rng)
         state.update(step_size=step, coordinates=np.array(_COORDINATES))
 

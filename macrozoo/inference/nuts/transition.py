@@ -8,6 +8,7 @@ from macrozoo.inference.nuts.geometry import Array, Values
 from macrozoo.inference.nuts.target import Target
 
 _TREE, _STATES = range(2)  # the two uses of a transition's seed
+_DIVERGENCE = 1000.0  # the error in the energy at which a trajectory has diverged
 
 
 def transition(
@@ -39,7 +40,7 @@ def transition(
         jnp.ones_like(scale),
         state["step_size"],
         _key(seed, _TREE),
-        1000.0,
+        _DIVERGENCE,
         (depth, max_depth),
     )
     moved = {

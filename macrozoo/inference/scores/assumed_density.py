@@ -15,7 +15,7 @@ import numpy as np
 
 from macrozoo.inference.gibbs.numerics import exp, kernel, log
 from macrozoo.inference.scores.grid import Grid, advance, expect, lay_out, lay_out_tails, trimmed
-from macrozoo.inference.scores.kalman import LOG_TAU, Rows, arrange, project, shift, step
+from macrozoo.inference.scores.kalman import LOG_2PI, Rows, arrange, project, shift, step
 from macrozoo.inference.scores.system import STEADY, System
 
 _MOST_SWEEPS, _UNDAMPED = 30, 3
@@ -40,14 +40,12 @@ def run(rows: Rows, grid: Grid, tails: Grid, evidence: np.ndarray) -> np.ndarray
     dates, paths = len(rows.first) - 1, len(grid.first) - 1
     mean, covariance, link = np.zeros(rows.size), np.zeros((rows.size, rows.size)), np.zeros(rows.size)
     sites, density = np.zeros((5, len(rows.own))), np.zeros(dates)
-    prior, posterior, ratio = (
-        np.zeros(len(tails.level)),
-        np.zeros(len(tails.level)),
-        np.zeros(len(tails.level)),
-    )
+    points = len(tails.level)
+    prior, posterior, ratio = np.zeros(points), np.zeros(points), np.zeros(points)
     for point in range(len(grid.start)):
         prior[point] = grid.start[point]
-    of_h, span = np.zeros((paths, 2), np.int64), np.zeros((paths, 2), np.int64)  # then of h + log tau
+    of_h = np.zeros((paths, 2), np.int64)  # the range of each path's points that have any probability
+    span = np.zeros((paths, 2), np.int64)  # the same for h + log tau
     typical = np.zeros(paths + 1)
     for t in range(dates):
         for k in range(paths):
@@ -171,7 +169,7 @@ def _leave_out(sites: np.ndarray, row: int, centre: float, variance: float) -> f
     gap = (centre - sites[MEAN, row]) / kept
     sites[SEEN, row], sites[CAVITY, row] = sites[MEAN, row] + gap, variance / kept
     total = sites[CAVITY, row] + sites[VARIANCE, row]
-    return -0.5 * (LOG_TAU + math.log(total) + gap**2 / total)
+    return -0.5 * (LOG_2PI + math.log(total) + gap**2 / total)
 
 
 @kernel
@@ -180,7 +178,7 @@ def _add_log_likelihood(
 ) -> None:
     for point in range(len(logs)):
         total = cavity + scale * levels[point]
-        logs[point] -= 0.5 * (LOG_TAU + log(total) + seen**2 / total + rounding / levels[point])
+        logs[point] -= 0.5 * (LOG_2PI + log(total) + seen**2 / total + rounding / levels[point])
 
 
 @kernel

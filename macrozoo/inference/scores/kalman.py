@@ -11,7 +11,7 @@ import numpy as np
 from macrozoo.inference.gibbs.numerics import kernel
 from macrozoo.inference.scores.system import STEADY, UNDRAWN, System
 
-LOG_TAU = math.log(2 * math.pi)
+LOG_2PI = math.log(2 * math.pi)
 OBSERVED = -1
 _REVERSIBLE = 3e-7  # rounding leaves an error of 1e-16 over the square of this in the precision
 
@@ -153,7 +153,7 @@ def step(
         error, variance = project(rows.slot[low:high], rows.weight[low:high], mean, covariance, link)
         error, variance = error + rows.offset[row], variance + variances[row]
         if own == OBSERVED:
-            density -= 0.5 * (LOG_TAU + math.log(variance) + error**2 / variance)
+            density -= 0.5 * (LOG_2PI + math.log(variance) + error**2 / variance)
             shift(mean, covariance, link, -error / variance, 1 / variance)
         else:
             for i in range(len(link)):

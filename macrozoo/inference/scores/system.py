@@ -80,7 +80,7 @@ class Paths(NamedTuple):
 class System:
     """Blank equations for `states` states and the series y (date, series), which a model fills in.
 
-    Variables that share a path stand side by side. `rounding` is as in `models.volatility.observe`.
+    Variables that share a path stand side by side. `rounding` is as in `blocks.Rounded`.
     """
 
     def __init__(self, states: int, y: np.ndarray, paths: Paths, lags: int = 0, regimes: int = 1) -> None:

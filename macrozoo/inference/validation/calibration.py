@@ -27,22 +27,22 @@ _ENTRIES = 4  # of each array, that are also tested one by one
 class _Keeping(Sampler):
     """A sampler that keeps the simulator's variables beside its draws, where it has them."""
 
-    def __init__(self, sweep: Sampler, names: list[str]) -> None:
-        self.sweep, self.names, self.problem, self.dims = sweep, names, sweep.problem, sweep.dims
-        self.stats = sweep.stats
+    def __init__(self, sampler: Sampler, names: list[str]) -> None:
+        self.sampler, self.names, self.problem, self.dims = sampler, names, sampler.problem, sampler.dims
+        self.stats = sampler.stats
 
     def start(self, rng: np.random.Generator) -> State:
-        return self.sweep.start(rng)
+        return self.sampler.start(rng)
 
     def blocks(self) -> Sequence[Block]:
-        return self.sweep.blocks()
+        return self.sampler.blocks()
 
     def draw(self, state: State) -> Arrays:
-        return {name: state[name] for name in self.names if name in state} | self.sweep.draw(state)
+        return {name: state[name] for name in self.names if name in state} | self.sampler.draw(state)
 
 
 def ranks(
-    sweep: Sampler,
+    sampler: Sampler,
     gibbs: Sampler,
     simulator: Simulator,
     quantities: Quantities,
@@ -67,9 +67,9 @@ def ranks(
             break
     else:
         raise SamplingError(f"None of {_TRIES:,} data sets from the prior was kept.")
-    sweep.observe(y)
+    sampler.observe(y)
     truth = {name: state[name] for name in drawn} | gibbs.draw(state)
-    segment = advance(lambda: _Keeping(sweep, list(drawn)), plan, Position(replication), math.inf)
+    segment = advance(lambda: _Keeping(sampler, list(drawn)), plan, Position(replication), math.inf)
     if segment.failure:
         raise SamplingError(segment.failure)
     both = {

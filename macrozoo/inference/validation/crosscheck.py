@@ -29,9 +29,8 @@ def differences(first: xr.Dataset, second: xr.Dataset, reported: Sequence[str]) 
             ]
     columns = ["mean_a", "mean_b", "z_mean", "df_mean", "spread_a", "spread_b", "z_spread", "df_spread"]
     values = np.concatenate(rows)
-    table = pd.DataFrame(values[:, :-1], index=pd.Index(index, name="name"), columns=columns)[
-        values[:, -1] > 0
-    ]
+    moving = values[:, -1] > 0
+    table = pd.DataFrame(values[:, :-1], index=pd.Index(index, name="name"), columns=columns)[moving]
     tail = FALSE_ALARM / (4 * max(len(table), 1))  # two statistics, two sides
     used = [
         table[f"z_{what}"].abs() / -special.stdtrit(table.pop(f"df_{what}"), tail)

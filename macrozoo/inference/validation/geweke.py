@@ -15,9 +15,11 @@ from macrozoo.inference.sampler import Sampler, State
 from macrozoo.inference.simulation import Simulator
 from macrozoo.models.spec import Arrays
 
+_FALSE_ALARM = 0.001
+
 
 def geweke(
-    sweep: Sampler,
+    sampler: Sampler,
     simulator: Simulator,
     replications: int,
     steps: int,
@@ -25,16 +27,16 @@ def geweke(
     extra: Callable[[Arrays], Arrays] | None = None,
 ) -> pd.Series:
     """z-scores for a drift in the location and the spread of each parameter, and of `extra` functions."""
-    rng, problem = np.random.default_rng(seed), sweep.problem
+    rng, problem = np.random.default_rng(seed), sampler.problem
     missing = np.isnan(problem.y)
-    blank: State = {**sweep.start(rng), "sweep": np.array(0), "warmup": np.array(0)}
+    blank: State = {**sampler.start(rng), "sweep": np.array(0), "warmup": np.array(0)}
     ends: list[list[Arrays]] = [[], []]
     for _ in range(replications):
         drawn = simulator.draw_prior(problem, rng)
         state = {name: np.array(value, order="C") for name, value in (blank | drawn).items()}
         for _ in range(steps):
-            sweep.observe(np.where(missing, np.nan, simulator.draw_data(problem, state, rng)))
-            for block in sweep.blocks():
+            sampler.observe(np.where(missing, np.nan, simulator.draw_data(problem, state, rng)))
+            for block in sampler.blocks():
                 block(state, rng)
         for kept, values in zip(ends, (drawn, {name: state[name] for name in drawn}), strict=True):
             kept.append(values | (extra(values) if extra else {}))
@@ -57,6 +59,6 @@ def _drift(name: str, before: np.ndarray, after: np.ndarray) -> pd.Series:
     return pd.Series(scores, dtype=float)
 
 
-def limit(scores: pd.Series, false_alarm: float = 0.001) -> float:
-    """The size that the largest score of a right sampler exceeds with probability `false_alarm`."""
-    return float(-special.ndtri(false_alarm / (2 * len(scores))))
+def limit(scores: pd.Series) -> float:
+    """The size that the largest score of a right sampler exceeds once in a thousand tests."""
+    return float(-special.ndtri(_FALSE_ALARM / (2 * len(scores))))

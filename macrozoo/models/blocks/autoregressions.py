@@ -37,13 +37,8 @@ class VAR(Block):
         start: dist.Distribution | None = None,
         loc: Array = 0.0,
     ) -> None:
-        self.lags, self.shocks, self.impact, self.start, self.loc = (
-            jnp.asarray(lags),
-            shocks,
-            impact,
-            start,
-            loc,
-        )
+        self.lags = jnp.asarray(lags)
+        self.shocks, self.impact, self.start, self.loc = shocks, impact, start, loc
         self.intercept: Array = 0.0 if intercept is None else intercept
         if start is None and (intercept is not None or impact is not None):
             raise ValueError("A VAR with an intercept or an impact matrix needs `start`.")
@@ -109,9 +104,8 @@ class VAR(Block):
             x = push + sum(_times(self.lags[..., j, :, :], recent[j]) for j in range(self.order))
             return jnp.concatenate([x[None], recent[:-1]]), x
 
-        later = jax.lax.scan(advance, first[::-1][: self.order], (self.intercept + errors)[self.presample :])[
-            1
-        ]
+        pushes = (self.intercept + errors)[self.presample :]
+        _, later = jax.lax.scan(advance, first[::-1][: self.order], pushes)
         return self.loc + jnp.concatenate([first, later])
 
     def _stationary_root(self) -> Array:

@@ -11,7 +11,7 @@ from numpyro.distributions import constraints
 
 Array = Any  # of NumPy or of JAX, or a number
 Shape = tuple[int, ...]
-LOG_ROOT_TAU = 0.5 * math.log(2 * math.pi)
+LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 _TRIES = 2000
 
 
@@ -48,7 +48,7 @@ class Block(dist.Distribution):
 def log_density(law: dist.Distribution, value: Array) -> Array:
     """`law.log_prob(value)`. A normal is written so that the compiler cancels the log of an exp."""
     if type(law) is dist.Normal:
-        return -0.5 * ((value - law.loc) / law.scale) ** 2 - jnp.log(law.scale) - LOG_ROOT_TAU
+        return -0.5 * ((value - law.loc) / law.scale) ** 2 - jnp.log(law.scale) - LOG_ROOT_2PI
     return law.log_prob(value)
 
 

@@ -10,7 +10,7 @@ import numpyro.distributions as dist
 from jax.scipy.special import logsumexp
 from numpyro.distributions import constraints
 
-from macrozoo.models.blocks.base import LOG_ROOT_TAU, Array, Shape
+from macrozoo.models.blocks.base import LOG_ROOT_2PI, Array, Shape
 
 _NODES = np.linspace(0, 1, 128)  # of the trapezoid rule over the log of the local scale
 _BELOW, _ABOVE = 3.0, 15.0  # how far the rule reaches beyond the scales that matter
@@ -48,7 +48,7 @@ class Horseshoe(dist.Distribution):
         log_size = jnp.log(jnp.maximum(jnp.abs(value), _NEAR_POLE * self.scale))
         log_local, spacing = jax.lax.stop_gradient(self._nodes(log_size))
         log_sd = self._log_sd(log_local)
-        normal = -0.5 * jnp.exp(2 * (log_size - log_sd)) - log_sd - LOG_ROOT_TAU
+        normal = -0.5 * jnp.exp(2 * (log_size - log_sd)) - log_sd - LOG_ROOT_2PI
         half_cauchy = math.log(2 / math.pi) - jnp.logaddexp(log_local, -log_local)
         density = logsumexp(normal + half_cauchy, axis=0) + jnp.log(spacing)
         return jnp.where(value > 0, density + math.log(2), -jnp.inf) if self.positive else density

@@ -9,7 +9,7 @@ import numpy as np
 import numpyro.distributions as dist
 from numpyro.distributions import constraints
 
-from macrozoo.models.blocks.base import LOG_ROOT_TAU, Array, Block, Shape
+from macrozoo.models.blocks.base import LOG_ROOT_2PI, Array, Block, Shape
 
 
 class Path(Block):
@@ -57,7 +57,7 @@ class Path(Block):
         else:
             later = 0.5 * (shocks**2).sum(0) / self.sigma**2 + len(shocks) * jnp.log(self.sigma)
         first = 0.5 * (gap[0] / self.start_sd) ** 2 + jnp.log(self.start_sd)
-        return -(first + later + len(gap) * LOG_ROOT_TAU)
+        return -(first + later + len(gap) * LOG_ROOT_2PI)
 
     def expand(self, batch_shape: Any) -> dist.Distribution:
         """In a plate there is a path for each member, and the plate's axes come before the dates."""

@@ -55,9 +55,8 @@ class Stationary(Block):
         if self.by_partial_autocorrelations:
             return _StationaryEquations(self.event_dim)
         order, size, _ = _as_matrices(self.coefficients.fixed, self.event_dim).shape[-3:]
-        return Pattern(
-            self.coefficients, unit=0.4 / (order * size)
-        )  # NumPyro's random starts are then stable
+        unit = 0.4 / (order * size)  # NumPyro's random starts are then stable
+        return Pattern(self.coefficients, unit)
 
     def holds(self, value: Array) -> Array:
         """Whether each autoregression is stationary, in a shape that broadcasts against `value`."""
