@@ -68,7 +68,7 @@ class Option:
     def parse(self, name: str, given: Any) -> Any:
         if self.read is not None:
             return self.read(given)
-        if isinstance(self.default, int | float | str):
+        if not isinstance(self.default, list | tuple | dict | None):
             return self._scalar(name, given, type(self.default))
         if json.dumps(given, default=str) == json.dumps(self.default, default=str):  # as a run stores it
             return self.default
