@@ -28,8 +28,9 @@ def likely_causes(sampler: Sampler, last_good: State) -> list[str]:
             depth = paths.max(0) - paths
             if depth.max() > _COLLAPSE:
                 lowest = depth == depth.max()
+                where = _where(sampler, name, lowest)
                 causes.append(
-                    f"Before that, {name} had fallen to {paths[lowest][0]:.0f}{_where(sampler, name, lowest)}, "
+                    f"Before that, {name} had fallen to {paths[lowest][0]:.0f}{where}, "
                     f"{depth.max():.0f} below its peak, which is too wide a range of variances to solve for."
                 )
     panel = sampler.problem.panel
