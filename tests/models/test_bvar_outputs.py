@@ -45,6 +45,12 @@ def test_order_changes_the_zeros_without_a_refit(result):
     assert np.allclose(impact.sel(series="y3", shock="y3") ** 2, result["covariance"][..., 2, 2])
 
 
+def test_identification_auto_keeps_the_order_of_the_run():
+    ordered = macrozoo.fit("bvar", PANEL, sampler="mode", draws=10, options={"lags": 2, "order": "y3,y1"})
+    again = ordered.responses(identification="auto")
+    assert list(again["shock"].values) == ["y3", "y1", "y2"] and np.allclose(again, ordered.responses())
+
+
 def test_decompositions_add_up(result):
     assert np.allclose(result.variance_decomposition().sum("shock"), 1)
     parts = result.historical_decomposition(signs=SIGNS, draws=True)
@@ -64,6 +70,12 @@ def test_signs_are_the_same_from_text_a_dict_and_a_file(result, tmp_path):
     assert (np.sign(text.sel(horizon=0, shock="tight")) == [0, -1, 1]).all()
     for names in (["boom", "tight"], ["tight", "boom"]):
         assert result.responses(signs=SIGNS, shock=names).equals(text.sel(shock=names))
+
+
+def test_a_table_of_signs_may_hold_whole_numbers_as_floats(result):
+    """As pandas reads a column of numbers that has an empty cell."""
+    table = pd.DataFrame({"shock": "a", "variable": ["y1", "y2"], "sign": [1.0, -1.0], "horizons": [2, None]})
+    assert result.responses(signs=table).equals(result.responses(signs="a: y1>0@2, y2<0"))
 
 
 def test_a_failed_sign_search_names_what_binds(result):
@@ -108,6 +120,11 @@ def test_an_instrument_finds_its_shock_from_a_series_a_file_or_the_data(result, 
     assert (fitted.responses(identification="recursive").sel(horizon=0, series="y1") == 0).all()
 
 
+def test_the_first_stage_takes_a_seed_as_the_responses_do(result, surprise):
+    settings = {"instrument": surprise, "shock": "y2"}
+    assert result.table("first_stage", seed=1, **settings).equals(result.table("first_stage", **settings))
+
+
 def test_a_weak_instrument_is_flagged(result, surprise):
     with pytest.warns(DataWarning, match="weak instrument for y1"):
         result.responses(instrument=surprise, shock="y1")
@@ -144,6 +161,16 @@ def test_a_monthly_factor_joins_a_quarterly_var(tmp_path):
         assert catalogue.find("bvar").resolve_options(problem.options) == problem.options
     with pytest.raises(InputError, match="Available: global_factor"):
         pose("bvar", PANEL, {"factor": f"{tmp_path}:regional"})
+
+
+def test_a_factor_leaves_the_other_series_their_units_and_takes_none():
+    levels = PANEL.with_values(np.exp(PANEL.values / 100)).transform("log,percent")
+    factor = pd.Series(np.random.default_rng(0).standard_normal(len(FRAME)).cumsum(), FRAME.index, name="f")
+    fitted = macrozoo.fit("bvar", levels, sampler="mode", draws=10, options={"lags": 2, "factor": factor})
+    assert " percent " in fitted.finding
+    titles = [axes.get_title("left") for axes in fitted.figure("responses", shock="y1").axes]
+    assert titles == ["y1, percent", "y2, percent", "y3, percent", "f"]
+    assert list(fitted.forecast(horizon=2, units="levels")["series"].values) == [*PANEL.series, "f"]
 
 
 def test_the_command_line_reports_signs_and_conditions(tmp_path):

@@ -263,10 +263,17 @@ def _signs_of_table(table: pd.DataFrame) -> str:
             stacklevel=2,
         )
     rules = []
-    for row in table.fillna("").to_dict("records"):
-        horizons = f"@{row['horizons']}" if row.get("horizons") else ""
-        rules.append(f"{row['shock']}: {_rule(row['variable'], str(row['sign']) + horizons)}")
+    for row in table.to_dict("records"):
+        shock, variable, sign, horizons = (_cell_text(row.get(column)) for column in _SIGN_COLUMNS)
+        rules.append(f"{shock}: {_rule(variable, f'{sign}@{horizons}' if horizons else sign)}")
     return "; ".join(rules)
+
+
+def _cell_text(cell: Any) -> str:
+    """pandas holds whole numbers as floats in a column that has an empty cell."""
+    if pd.isna(cell) is True:
+        return ""
+    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
 
 
 def parse_signs(text: str) -> list[tuple[str, str, int, int, int]]:

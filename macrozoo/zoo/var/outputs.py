@@ -114,6 +114,8 @@ def settle(posterior: Posterior, settings: Mapping[str, Any]) -> tuple[Scheme, i
     implied = {"signs": "sign", "instrument": "instrument", "order": "recursive"}
     asked = [method for name, method in implied.items() if given.get(name)]
     method = given.get("identification", asked[0] if asked else problem.data.scheme.method)
+    if method == "auto":
+        method = schemes.implied_method(problem.options | given)
     options = problem.options | {"identification": method}
     if method != problem.data.scheme.method:
         options["order"] = ""
@@ -329,8 +331,11 @@ def _first_stage(posterior: Posterior, scheme: Scheme) -> pd.Series:
     return pd.Series(values, ["F", "robust_F", "least_squares_F", "least_squares_robust_F"])
 
 
-def first_stage(posterior: Posterior, **settings: Any) -> pd.Series:
-    """The instrument's strength for its variable's residual, at the posterior mean and by least squares."""
+def first_stage(posterior: Posterior, *, seed: int = 0, **settings: Any) -> pd.Series:
+    """The instrument's strength for its variable's residual, at the posterior mean and by least squares.
+
+    It takes the keywords of `responses`, and no `seed` changes it.
+    """
     scheme, _ = settle(posterior, settings)
     if scheme.method != "instrument":
         raise InputError("There is no first stage without an instrument.")

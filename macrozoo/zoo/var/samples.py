@@ -9,7 +9,7 @@ import numpy as np
 from macrozoo.analysis.var.identification import LONG_RUN
 from macrozoo.data import Panel
 from macrozoo.data.text import listing
-from macrozoo.data.transforms import transformed_by
+from macrozoo.data.transforms import steps_applied, transformed_by
 from macrozoo.errors import DataWarning, InputError
 from macrozoo.models.spec import Dims, Options, Setup
 from macrozoo.zoo.var import conditions, inputs, schemes
@@ -48,7 +48,9 @@ def variables(panel: Panel, options: Options, notes: list[str]) -> Panel:
         f"{name} enters as its posterior mean, averaged over each period, and is treated as observed. "
         "It comes last unless option order moves it."
     )
-    return Panel(frame, inputs.period_numbers(panel), panel.frequency, frame.columns, source=panel.source)
+    applied = zip(panel.series, steps_applied(panel), strict=True)  # by name, since the factor has had none
+    record = [f"{series}={','.join(steps)}" for series, steps in applied if steps]
+    return Panel(frame, inputs.period_numbers(panel), panel.frequency, frame.columns, record, panel.source)
 
 
 def setup(data: V, panel: Panel, options: Options, notes: list[str]) -> Setup[V]:

@@ -60,13 +60,16 @@ def resolve(options: Mapping[str, Any], sample: Panel, data: Panel) -> Scheme:
     return scheme
 
 
+def implied_method(options: Mapping[str, Any]) -> str:
+    """What identification=auto stands for."""
+    given = [name for name, option in _NEEDS.items() if options[option]]
+    if len(given) > 1:
+        raise InputError("Both signs and instrument are given. Pick one with option identification.")
+    return given[0] if given else "recursive"
+
+
 def _method(options: Mapping[str, Any]) -> str:
-    method = options["identification"]
-    if method == "auto":
-        given = [name for name, option in _NEEDS.items() if options[option]]
-        if len(given) > 1:
-            raise InputError("Both signs and instrument are given. Pick one with option identification.")
-        method = given[0] if given else "recursive"
+    method = implied_method(options) if options["identification"] == "auto" else options["identification"]
     if method in _NEEDS and not options[_NEEDS[method]]:
         raise InputError(f"identification={method} needs option {_NEEDS[method]}.")
     if options["order"] and method != "recursive":
