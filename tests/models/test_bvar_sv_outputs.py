@@ -47,6 +47,10 @@ def test_volatilities_and_missing_values_cover_the_truth(result):
     assert ((table["q05"] < hidden) & (hidden < table["q95"])).sum() >= 6
 
 
+def test_the_volatility_figure_takes_an_array_of_names(result):
+    assert len(result.figure("volatility", series=np.array(["y1", "y3"])).axes) == 2
+
+
 @pytest.mark.parametrize("date", ["last", "2005Q3"])
 def test_responses_and_shares_at_a_date_come_from_its_covariance(result, date):
     draws = result.posterior.sel(date=PANEL.dates[-1] if date == "last" else date)

@@ -44,7 +44,7 @@ def volatility(posterior: Posterior, series: Any = None) -> Figure:
     scale is logarithmic.
     """
     data, lags = report_shocks.chosen(posterior, series), posterior.problem.options["lags"]
-    names = data.series[: None if series else _MOST_PANELS]
+    names = data.series[:_MOST_PANELS] if series is None else data.series
     bands = posterior.series_bands("volatility", names)[:, lags:]
     titles, unit = units.titles(data, names, change=True), units.shared(data, names, change=True)
     figure = figures.fans(data.times[lags:], bands, titles, unit)
