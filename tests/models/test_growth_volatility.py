@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import macrozoo
 from macrozoo import DataWarning, InputError, Panel
 from macrozoo.analysis.realized import realized_volatility
+from macrozoo.zoo.growth_volatility.inputs import read_weights
 from macrozoo.zoo.growth_volatility.ols import estimate
 from tests.helpers import pose, with_gaps
 
@@ -184,6 +185,13 @@ def test_weights_come_from_a_file_and_stay_with_the_run(tmp_path):
     assert loaded.responses("real", bands=True).values == pytest.approx(result.bands("irf").values[:, 0])
     assert "sum to zero" in (tmp_path / "run" / "report.html").read_text()
     assert loaded.figure("responses", country="NAM").axes
+
+
+def test_a_file_of_weights_may_lie_under_a_tilde(tmp_path, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    (tmp_path / "weights.csv").write_text("country,gdp\nUSA,30\nJPN,10\n")
+    assert read_weights("~/weights.csv") == {"USA": 30, "JPN": 10}
 
 
 def test_the_example_is_labelled_as_simulated():

@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Mapping
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,7 @@ def read_weights(given: Any) -> Any:
 
 def _weights_in_file(path: Any) -> pd.Series:
     try:
-        with open(path, encoding="utf-8-sig") as file:
+        with open(Path(path).expanduser(), encoding="utf-8-sig") as file:
             table = pd.read_csv(file, sep=None, engine="python", keep_default_na=False, dtype=str)
     except Exception as error:  # the csv module, pandas and the file system each have their own
         raise InputError(f"Cannot read weights from {path}: {error}. Give a CSV file, or 'equal'.") from None
