@@ -21,6 +21,7 @@ from macrozoo.zoo.block_dfm import em_envelope as envelope
 from macrozoo.zoo.block_dfm import em_quarters
 from macrozoo.zoo.block_dfm.em_dynamics import lag_matrices, log_jacobian, maximise_var, whitening
 from macrozoo.zoo.block_dfm.em_series import LARGEST_RHO, SMALLEST_SIGMA, add_observations, maximise_series
+from macrozoo.zoo.block_dfm.identification import comovement
 from macrozoo.zoo.block_dfm.layout import Layout
 from macrozoo.zoo.block_dfm.prepare import Problem
 from macrozoo.zoo.block_dfm.quarters import MONTHS, is_quarterly
@@ -52,6 +53,7 @@ class Maximum:
     converged: bool
     factors: np.ndarray  # (date, factor): their means given the data
     moments: np.ndarray  # (factor, factor): their second moments given the data, averaged over the dates
+    comovement: float  # between the blocks, in standard errors. It decides rotation=auto
 
 
 class Steps:
@@ -177,10 +179,13 @@ def climb(steps: Steps, at: Parameters, tolerance: float, most: int) -> Maximum:
             raise SamplingError(
                 f"EM's likelihood is not finite at step {done + 1}. Look for near-duplicate series."
             )
-        done, stalled = done + 3, stalled + 1 if here.log_likelihood - before < tolerance else 0
+        done += 3
+        stalled = stalled + 1 if here.log_likelihood - before < tolerance else 0
     at, converged = _principal_axes(steps.layout, at), stalled == 2 or most == 0
     here = steps.expect(at)
-    return Maximum(at, history, done, converged, steps.factors(here.mean), steps.factor_moments(here))
+    factors, moments = steps.factors(here.mean), steps.factor_moments(here)
+    between_blocks = comovement(steps.layout, steps.layout.full_loadings(at.loadings), moments, factors)
+    return Maximum(at, history, done, converged, factors, moments, between_blocks)
 
 
 def _extrapolated(
@@ -240,14 +245,14 @@ def estimate(problem: Problem, replications: int, rng: np.random.Generator) -> E
 
 
 def _message(problem: Problem, found: Maximum) -> str:
-    reached = f"{found.steps} steps, at a log likelihood of {found.history[-1]:,.2f}"
+    reached = f"a log likelihood of {found.history[-1]:,.2f}"
     if not found.steps:
         return (
             "Two-step estimate: the factors are smoothed once at the principal components' loadings. "
             f"Its log likelihood, {found.history[0]:,.2f}, is not the maximum."
         )
     if not found.converged:
-        return f"EM was still climbing after {reached}. Raise the option iterations."
+        return f"EM was still climbing after {found.steps} steps, at {reached}. Raise the option iterations."
     exact = np.array(problem.coords["series"])[found.parameters.sigma < 2 * SMALLEST_SIGMA]
     edge = f" The factors fit {listing(exact)} almost exactly; a sampler's priors prevent that."
-    return f"Converged. EM took {reached.replace(', at', ' to')}.{edge if len(exact) else ''}"
+    return f"Converged. EM took {found.steps} steps to {reached}.{edge if len(exact) else ''}"

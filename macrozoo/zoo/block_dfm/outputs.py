@@ -19,7 +19,7 @@ from macrozoo.zoo.block_dfm.news import news
 from macrozoo.zoo.block_dfm.prepare import Problem, market_prices
 from macrozoo.zoo.block_dfm.quarters import is_quarterly
 
-PAPERS_BREAK = "2007-08"
+_PAPERS_BREAK = "2007-08"
 DIMS: Dims = {
     "global_factor": ("date",),
     "block_factor": ("date", "block"),
@@ -32,15 +32,8 @@ DIMS: Dims = {
 }
 REPORTED = (
     *("global_factor", "block_factor", "variance_share", "loadings", "factor_ar", "rho", "sigma"),
-    *(
-        "factor_phi",
-        "factor_sigma",
-        "factor_log_vol",
-        "series_mu",
-        "series_phi",
-        "series_sigma",
-        "series_log_vol",
-    ),
+    *("factor_phi", "factor_sigma", "factor_log_vol"),
+    *("series_mu", "series_phi", "series_sigma", "series_log_vol"),
     *("factor_nu", "series_nu", "log_likelihood"),
 )
 
@@ -65,14 +58,11 @@ def _takes_principal(problem: Problem) -> bool:
     """EM's estimate decides, so that all estimators and all draws are in one form."""
     from macrozoo.zoo.block_dfm import em
 
-    layout, chosen = problem.data.layout, problem.options["rotation"]
-    if chosen != "auto":
-        return chosen == "principal" and bool(layout.blocks)
-    found = em.maximum(problem)
-    loadings = layout.full_loadings(found.parameters.loadings)
-    return (
-        identification.comovement(layout, loadings, found.moments, found.factors) > identification.SIGNIFICANT
-    )
+    if not problem.data.layout.blocks:
+        return False
+    if problem.options["rotation"] == "auto":
+        return em.maximum(problem).comovement > identification.SIGNIFICANT
+    return problem.options["rotation"] == "principal"
 
 
 def _principal(problem: Problem, draws: Arrays, sampled: bool) -> Arrays:
@@ -217,15 +207,18 @@ def risk_aversion(posterior: Posterior, market: Any = None, variance: Any = None
     )
 
 
+def break_of(posterior: Posterior, given: str | None) -> str:
+    """The date that splits the betas: the one given, the option break_date, or else the paper's."""
+    return given or posterior.problem.options["break_date"] or _PAPERS_BREAK
+
+
 def betas(posterior: Posterior, break_date: str | None = None) -> pd.DataFrame:
     """Betas on the global factor, and annualised mean returns, before `break_date` and from then on.
 
     The factor is scaled so that the mean absolute beta before the break is one. Quarterly series have none.
     """
-    date = break_date or posterior.problem.options["break_date"] or PAPERS_BREAK
-    table = risk.beta_table(
-        posterior.problem.data.returns, posterior.mean("factor_changes").values[:, 0], date
-    )
+    changes = posterior.mean("factor_changes").values[:, 0]
+    table = risk.beta_table(posterior.problem.data.returns, changes, break_of(posterior, break_date))
     table[is_quarterly(posterior.problem.data.month_weights)] = np.nan
     table[["beta_before", "beta_after"]] /= table["beta_before"].abs().mean()
     return table

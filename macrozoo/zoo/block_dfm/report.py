@@ -153,7 +153,7 @@ def betas(posterior: Posterior, break_date: str | None = None) -> Figure | None:
     table, problem = beta_table(posterior, break_date), posterior.problem
     if table is None:
         return None
-    date = break_date or problem.options["break_date"] or analysis.PAPERS_BREAK
+    date = analysis.break_of(posterior, break_date)
     return beta_figure(table, str(date), problem.data.layout.block_of, problem.data.in_logs.all())
 
 
