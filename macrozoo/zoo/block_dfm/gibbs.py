@@ -90,7 +90,7 @@ class Gibbs(Sampler):
         return [*always, self.factor_outliers] if self.factor_tails else always
 
     def gaps(self, state: State, rng: Generator) -> None:
-        """Also sets what the blocks up to `idiosyncratic` share."""
+        """Also sets `filled`, `weights`, `filters` and `series`, which the rest of the sweep shares."""
         self.filled, self.weights = self.y.copy(), self._weights(state)
         self.weights[self.starts] *= 1 - state["rho"] ** 2
         self.filters = whitening(self.layout.full_ar(state["factor_ar"]))
@@ -181,10 +181,8 @@ class Gibbs(Sampler):
 
     def loadings(self, state: State, rng: Generator) -> None:
         self.shrinkage.update(state, state["loadings"], rng)
-        free, prior = (
-            (self.layout.columns, self.layout.mask.sum(1)),
-            (self.shrinkage.mean, self.shrinkage.precision(state)),
-        )
+        free = self.layout.columns, self.layout.mask.sum(1)
+        prior = self.shrinkage.mean, self.shrinkage.precision(state)
         kernels.draw_loadings(state["loadings"], self.filled, _paths(state), *free, *self.series, *prior, rng)
 
     def remix(self, state: State, rng: Generator) -> None:
@@ -214,12 +212,8 @@ class Gibbs(Sampler):
 
     def dynamics(self, state: State, rng: Generator) -> None:
         """Regressions propose each group's VAR; the density of its stationary start decides."""
-        layout, paths, precisions, order = (
-            self.layout,
-            _paths(state),
-            self._precisions(state),
-            self.layout.lags,
-        )
+        layout, order = self.layout, self.layout.lags
+        paths, precisions = _paths(state), self._precisions(state)
         past = np.vstack([paths[:, order - lag : -lag] for lag in range(1, order + 1)])
         old = layout.full_ar(state["factor_ar"])
         new, (mean, sd) = old.copy(), self.problem.priors["factor_ar"].args
@@ -260,11 +254,8 @@ class Gibbs(Sampler):
         weights = np.exp(-log_variance(state, "factor_")).sum(0)
         rounding = self.problem.data.factor_rounding * np.bincount(self.layout.group_of) * weights
         for g, group in enumerate(self.layout.groups):
-            h, phi, variance = (
-                state["factor_log_vol"][:, g],
-                state["factor_phi"][g],
-                state["factor_sigma"][g] ** 2,
-            )
+            h = state["factor_log_vol"][:, g]
+            phi, variance = state["factor_phi"][g], state["factor_sigma"][g] ** 2
             square = (1 - phi**2 + (len(h) - 1) * (1 - phi) ** 2) / variance
             cross = ((1 - phi**2) * h[0] + (1 - phi) * (h[1:] - phi * h[:-1]).sum()) / variance
             pull, free = (precision * loadings)[:, group], self.layout.allowed[:, group].sum()

@@ -28,9 +28,8 @@ class Principal(NamedTuple):
 def principal_axes(layout: Layout, loadings: np.ndarray, moments: np.ndarray) -> np.ndarray:
     """(..., series, global factor): each series' weight in the principal components of what the factors
     explain, from `loadings` (..., series, factor) and the factors' second `moments`. Their sum is > 0."""
-    axes = np.linalg.svd(loadings @ np.linalg.cholesky(moments), full_matrices=False)[0][
-        ..., layout.groups[0]
-    ]
+    on_orthonormal = loadings @ np.linalg.cholesky(moments)
+    axes = np.linalg.svd(on_orthonormal, full_matrices=False).U[..., layout.groups[0]]
     return axes * np.where(axes.sum(-2, keepdims=True) < 0, -1, 1)
 
 

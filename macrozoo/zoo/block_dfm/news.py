@@ -134,7 +134,7 @@ def _models(posterior: Posterior, count: int) -> Iterator[Coefficients]:
     layout = posterior.problem.data.layout
     draws = {name: posterior.samples(name) for name in _PARAMETERS if name in posterior.draws}
     loadings, ar = model_loadings(layout, draws), layout.full_ar(draws["factor_ar"])
-    for k in np.unique(np.linspace(0, len(ar) - 1, min(count, len(ar))).round().astype(int)):
+    for k in np.linspace(0, len(ar) - 1, min(count, len(ar))).round().astype(int):
         yield Coefficients(loadings[k], ar[k], draws["rho"][k], draws["sigma"][k])
 
 

@@ -38,9 +38,7 @@ class Inputs(Data):
     in_logs: np.ndarray  # (series,): whether its returns are in log points
     wild: pd.DataFrame
     layout: Layout
-    gap: (
-        np.ndarray
-    )  # (date, series): the dates since the last value; 0 at the first, where missing, or quarterly
+    gap: np.ndarray  # (date, series): dates since the last value; 0 at the first, if missing, or if quarterly
     start: Start
     maximum: list[Any] = field(default_factory=list, init=False)  # EM's estimate, once it is computed
 
