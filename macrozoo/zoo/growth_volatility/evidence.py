@@ -22,9 +22,8 @@ def residuals(posterior: Posterior, given: str = "both") -> Panel:
     design, z, panel = data.design, data.z, data.panel
     rest = country_regressions(design, z, observed_factors(design, z)[:, : _FACTORS[given]])[1]
     values = np.full(z.shape, np.nan)
-    values[design.rows] = np.where(design.used[..., None], rest * design.scale[:-1, None], np.nan).swapaxes(
-        0, 1
-    )
+    by_country = np.where(design.used[..., None], rest * design.scale[:-1, None], np.nan)
+    values[design.rows] = by_country.swapaxes(0, 1)
     return panel.with_values(values.reshape(len(z), -1)).trim()
 
 

@@ -63,9 +63,7 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
     lagged = [f"average {name} lag {lag + 1}" for lag in range(design.lags) for name in variables]
     regressors = ["constant", *(f"own {name} lag 1" for name in variables), *lagged]
     factors = [*SHOCKS, *(f"regional {j + 1}" for j in range(regions))]
-    kind = np.full((2, len(regressors) + len(factors)), POOLED)
-    kind[:, : design.size if not options["pooling"] else 1] = FREE
-    kind[0, design.size + 1 :], kind[1, design.size + 2 :] = ABSENT, CENTRED
+    kind = _kinds(design.size, len(factors), options["pooling"])
     report_weights = weights_of(countries, reported, "report_weights")
     data = Inputs(
         panel.values,
@@ -98,6 +96,15 @@ def needs(problem: Problem) -> Needs:
     panel = problem.data.panel
     growth, volatility = panel.series[::2], panel.series[1::2]
     return Needs(panel, changes=growth, units=[Units(growth), Units(volatility)])
+
+
+def _kinds(regressors: int, factors: int, pooling: bool) -> np.ndarray:
+    """(variable, term): the regressors, the constant first, and then the factors."""
+    kind = np.full((2, regressors + factors), POOLED)
+    kind[:, : 1 if pooling else regressors] = FREE
+    kind[0, regressors + 1 :] = ABSENT  # growth takes the real factor alone
+    kind[1, regressors + 2 :] = CENTRED  # the regional factors
+    return kind
 
 
 def _regressions(design: Design, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from macrozoo.analysis.posterior import Posterior
-from macrozoo.errors import unknown
 from macrozoo.report import figures, units
 from macrozoo.report.common import Report, band_table
 from macrozoo.zoo.growth_volatility import outputs, report_paths
@@ -21,7 +20,6 @@ from macrozoo.zoo.growth_volatility.system import System, weighted_average
 TITLE = "Real and financial factors behind growth and volatility"
 _MOST_DRAWS = 400  # for what is computed afresh from the stacked system
 _CLOSE = 0.7  # correlation of the latent real factor with that of least squares
-_FORMS = {"plain": False, "generalised": True}
 
 
 def finding(posterior: Posterior) -> str:
@@ -38,7 +36,8 @@ def finding(posterior: Posterior) -> str:
 
 
 def _cautions(posterior: Posterior) -> list[str]:
-    cautions, least_squares = [], _least_squares(posterior)[:, 0]
+    cautions, data = [], posterior.problem.data
+    least_squares = observed_factors(data.design, data.z)[:, 0]
     agreement = np.corrcoef(least_squares, posterior.mean("real_factor"))[0, 1]
     if agreement < _CLOSE:
         cautions.append(
@@ -53,21 +52,12 @@ def _cautions(posterior: Posterior) -> list[str]:
     return cautions
 
 
-def _least_squares(posterior: Posterior) -> np.ndarray:
-    return observed_factors(posterior.problem.data.design, posterior.problem.data.z)
-
-
 def _thinned(posterior: Posterior, most: int = _MOST_DRAWS) -> Posterior:
     def thin(group: xr.Dataset) -> xr.Dataset:
         return group.isel(draw=slice(None, None, -(-group.sizes["chain"] * group.sizes["draw"] // most)))
 
     replicates = thin(posterior.replicates) if posterior.replicates else None
     return replace(posterior, draws=thin(posterior.draws), replicates=replicates)
-
-
-def _require_country(posterior: Posterior, country: str | None) -> None:
-    if country is not None and country not in posterior.problem.coords["country"]:
-        raise unknown("country", country, posterior.problem.coords["country"])
 
 
 def _response_grid(posterior: Posterior, shocks: list[str]) -> tuple[Figure, list[tuple[Axes, int, int]]]:
@@ -89,13 +79,11 @@ def responses(posterior: Posterior, country: str | None = None) -> Figure:
     bands show its uncertainty. Dashed lines show how much the countries differ, by the dispersion of
     Cesa-Bianchi, Pesaran and Rebucci (2017, equation B.13).
     """
-    _require_country(posterior, country)
+    report_paths.require_country(posterior, country)
     irf = posterior.mean("irf").values
     bands = posterior.bands("average_irf") if country is None else posterior.bands("irf").sel(country=country)
-    dispersion, x = (
-        weighted_average(irf, posterior.problem.data.report_weights)[1],
-        bands["horizon"].values,
-    )
+    dispersion = weighted_average(irf, posterior.problem.data.report_weights)[1]
+    x = bands["horizon"].values
     figure, panels = _response_grid(posterior, [f"a {shock} shock" for shock in SHOCKS])
     for panel, s, v in panels:
         lines = panel.plot(x, irf[s, :, v].T, color=figures.GREY, linewidth=0.5, zorder=0)
@@ -121,7 +109,7 @@ def own_responses(posterior: Posterior) -> Figure:
     dims, x = ("shocked", "variable", "horizon"), np.arange(horizon + 1)
     plain, generalised = (
         outputs.over_draws(_thinned(posterior), partial(average, generalised=form), dims, horizon, bands=True)
-        for form in _FORMS.values()
+        for form in (False, True)
     )
     figure, panels = _response_grid(posterior, ["its own growth shock", "its own volatility shock"])
     for panel, s, v in panels:
@@ -138,7 +126,7 @@ def decomposition(posterior: Posterior, country: str | None = None) -> Figure:
     """
     shares = posterior.mean("average_share")
     if country is not None:
-        _require_country(posterior, country)
+        report_paths.require_country(posterior, country)
         every = outputs.variance_shares(_thinned(posterior))
         shares = every.sel(country=country).mean(("chain", "draw"))
     figure, axes = figures.grid(evidence.VARIABLES, sharey=True, height=3)

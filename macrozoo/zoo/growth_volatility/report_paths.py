@@ -27,8 +27,7 @@ def series(
     panel = data.panel
     if variable not in _VARIABLES:
         raise unknown("variable", variable, _VARIABLES)
-    if country is not None and country not in panel.countries:
-        raise unknown("country", country, panel.countries)
+    require_country(posterior, country)
     both = (
         averages(data.z, data.report_weights)
         if country is None
@@ -72,6 +71,11 @@ def factors(posterior: Posterior, others: Any = None) -> Figure:
         for index, (label, path) in enumerate(rivals.items()):
             figures.rival(panel, ticks.times(list(path.index)), path, label, index)
     return figures.finish(figure, y="standard deviations")
+
+
+def require_country(posterior: Posterior, country: str | None) -> None:
+    if country is not None and country not in posterior.problem.coords["country"]:
+        raise unknown("country", country, posterior.problem.coords["country"])
 
 
 def _labelled(others: Any) -> Mapping[str, Any]:

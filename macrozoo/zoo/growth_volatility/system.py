@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from macrozoo.analysis.var.responses import generalised_impact, impulse_responses, variance_decomposition
+from macrozoo.inference.dynamics import spectral_radius
 from macrozoo.models.spec import Arrays
 from macrozoo.zoo.growth_volatility.design import AVERAGES, OWN, Design
 
@@ -56,10 +57,7 @@ class System:
 
     def largest_root(self) -> np.ndarray:
         """The modulus of the companion matrix's largest eigenvalue. Below one, responses die out."""
-        count, order, size, _ = self.lags.shape
-        companion = np.tile(np.eye(order * size, k=-size), (count, 1, 1))
-        companion[:, :size] = np.swapaxes(self.lags, 1, 2).reshape(count, size, -1)
-        return np.abs(np.linalg.eigvals(companion)).max(-1)
+        return spectral_radius(self.lags)
 
 
 def identified(design: Design, draws: Arrays) -> Arrays:
