@@ -47,7 +47,7 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
     notes: list[str] = []
     ragged = samples.variables(panel, options, notes)
     sample, lags = _balanced(ragged), options["lags"]
-    require_usable(sample, min_dates=2 * lags + 1 + samples.SPARE_DATES)
+    require_usable(sample, min_dates=samples.fewest_dates(lags))
     samples.warn_of_unlogged(sample)
     y, first = sample.values, first_outlier(sample, options, notes)
     delta = samples.prior_means(sample, options["white_noise"], first)
@@ -130,11 +130,10 @@ def _balanced(panel: Panel) -> Panel:
         )
     if end - first < len(dates):
         short = [name for name, whole in zip(names, seen.all(0), strict=True) if not whole]
+        of_edge = " Forecasts take the later values of the others as given." if seen[end:].any() else ""
         warnings.warn(
             f"The VAR uses {dates[first]} to {dates[end - 1]}, which all series cover, and leaves out "
-            f"{len(dates) - end + first} dates. The shorter series: {listing(short)}."
-            + " Forecasts take the later values of the others as given."
-            * bool(seen[end:].any()),
+            f"{len(dates) - end + first} dates. The shorter series: {listing(short)}.{of_edge}",
             DataWarning,
             stacklevel=2,
         )
@@ -161,7 +160,7 @@ def first_outlier(sample: Panel, options: Options, notes: list[str]) -> int:
     if row == len(numbers):
         notes.append(f"The sample ends before {date}, so no outliers are rescaled.")
         return _NEVER
-    if row < (needed := 2 * options["lags"] + 1 + samples.SPARE_DATES):
+    if row < (needed := samples.fewest_dates(options["lags"])):
         raise InputError(
             f"Option outliers needs {needed} dates before {date} to set the usual size of shocks, and the "
             f"sample starts in {sample.dates[0]}. Start earlier, or set outliers=none."

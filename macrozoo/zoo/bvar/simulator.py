@@ -10,8 +10,7 @@ from macrozoo.inference.simulation import Simulator
 from macrozoo.inference.simulation.priors import draw
 from macrozoo.models.bvar import dummy_rows, shock_scale
 from macrozoo.models.spec import Arrays
-from macrozoo.zoo.bvar import prepare as bvar_sample
-from macrozoo.zoo.bvar.prepare import Problem
+from macrozoo.zoo.bvar.prepare import Problem, first_outlier
 from macrozoo.zoo.var.examples import blank_quarters, stable_lags
 
 _BURN_IN = 200
@@ -20,11 +19,8 @@ _BURN_IN = 200
 def draw_prior(problem: Problem, rng: np.random.Generator) -> Arrays:
     """Hyperparameters, then the normal-inverse-Wishart that their dummy observations define."""
     drawn = {name: draw(problem.priors[name], (), rng) for name in problem.data.free}
-    values, blocks, size = (
-        drawn | problem.data.fixed,
-        dummy_rows(problem.data, problem.options["lags"]),
-        len(problem.data.psi),
-    )
+    values, size = drawn | problem.data.fixed, len(problem.data.psi)
+    blocks = dummy_rows(problem.data, problem.options["lags"])
     rows = np.vstack([block / values.get(name, 1.0) for name, block in blocks.items()])
     k = rows.shape[1] - size
     root = np.linalg.qr(rows).R
@@ -46,16 +42,14 @@ def simulate(
     options: dict[str, Any], rng: np.random.Generator, dates: int = 160, series: int = 4
 ) -> tuple[Panel, Arrays]:
     """A stable quarterly VAR. With `outliers`, the sample ends in 2024."""
-    lags, blank = (
-        options["lags"],
-        blank_quarters(dates, series, 2019 if options["outliers"] == "none" else 2024),
-    )
+    lags = options["lags"]
+    blank = blank_quarters(dates, series, 2019 if options["outliers"] == "none" else 2024)
     truth = {
         "intercept": np.full(series, 0.1),
         "coefficients": stable_lags(blank, options),
         "covariance": linalg.toeplitz(0.4 ** np.arange(series)),
     }
-    first = bvar_sample.first_outlier(blank, options, [])
+    first = first_outlier(blank, options, [])
     if first < dates:
         truth |= {
             name: np.array(value) for name, value in {"s0": 4.0, "s1": 15.0, "s2": 6.0, "rho": 0.7}.items()

@@ -10,7 +10,7 @@ from macrozoo.data.checks import require_usable
 from macrozoo.data.edge import quarterly_series
 from macrozoo.data.text import listing
 from macrozoo.errors import DataWarning, InputError
-from macrozoo.zoo.var.samples import SPARE_DATES
+from macrozoo.zoo.var.samples import fewest_dates
 
 _FEWEST_DATES, _LONG_GAP = 20, 20
 _EXACT = 0.02  # of a usual shock: what an identity leaves of a series, through rounding
@@ -23,7 +23,7 @@ def require_enough(sample: Panel, lags: int, factors: int) -> None:
             f"With factors={factors}, this VAR needs at least {factors + 1} series. "
             f"The data have {len(sample.series)}."
         )
-    needed = 2 * lags + 1 + SPARE_DATES
+    needed = fewest_dates(lags)
     require_usable(sample, min_dates=max(needed, _FEWEST_DATES))
     if (quarterly := quarterly_series(sample)).any():
         raise InputError(

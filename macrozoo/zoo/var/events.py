@@ -107,7 +107,9 @@ def _numbers(cells: pd.Series, name: str, days: np.ndarray) -> np.ndarray:
     decimal_commas = not texts.str.contains(".", regex=False).any()
     spelled = texts.str.replace(",", ".") if decimal_commas else texts
     values = pd.to_numeric(spelled, errors="coerce").to_numpy(float)
-    for row in np.flatnonzero(~np.isfinite(values) & ~texts.isin(("", ".")).to_numpy())[:1]:
+    unreadable = ~np.isfinite(values) & ~texts.isin(("", ".")).to_numpy()
+    if unreadable.any():
+        row = int(unreadable.argmax())
         raise InputError(
             f"Option instrument: {name} is {texts[row]!r} at {days[row]}, which is not a number."
         )

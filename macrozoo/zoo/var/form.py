@@ -63,6 +63,11 @@ class Var(Protocol):
 Problem = spec.Problem[Var]
 
 
+def covariance_changes(problem: Problem) -> bool:
+    """By date, in more than its scale. Such a VAR has the option date."""
+    return "date" in problem.options
+
+
 def reduced_form(posterior: Posterior) -> Arrays:
     """The draws that shocks and forecasts are computed from, with the chains run together."""
     names = (

@@ -19,7 +19,7 @@ from macrozoo.errors import DataWarning, InputError, unknown
 from macrozoo.models import var_options
 from macrozoo.models.spec import Arrays, Dims, Option
 from macrozoo.zoo.var import samples, schemes, structure
-from macrozoo.zoo.var.form import Problem, completed, reduced_form
+from macrozoo.zoo.var.form import Problem, completed, covariance_changes, reduced_form
 from macrozoo.zoo.var.schemes import Scheme
 
 DIMS: Dims = {
@@ -271,7 +271,7 @@ def _fitted_together(
     whichever are shown.
     """
     named = {rule[0] for rule in scheme.restrictions}
-    if "date" in posterior.problem.options and len(scheme.shown) < len(named):
+    if covariance_changes(posterior.problem) and len(scheme.shown) < len(named):
         settings = {**settings, "shock": "all"}
         scheme, _ = settle(posterior, settings)
     return scheme, identified_draws(posterior, scheme, settings, seed)
@@ -289,7 +289,7 @@ def _dated_batch(problem: Problem) -> int:
 
 def _affordable(problem: Problem, draws: Arrays) -> Arrays:
     """Evenly spaced draws, where a large covariance has to be factored at every date."""
-    if "date" not in problem.options:
+    if not covariance_changes(problem):
         return draws
     (dates, series), count = problem.y.shape, len(draws["impact"])
     most = max(int(_DATED_WORK / (dates * series**3)), _FEWEST_DATED)
@@ -324,9 +324,8 @@ def _first_stage(posterior: Posterior, scheme: Scheme) -> pd.Series:
     mean = {name: values.mean(0, keepdims=True) for name, values in reduced_form(posterior).items()}
     y = completed(problem.y, mean).reshape(problem.y.shape)
     shrunk = structure.rescaled_residuals(problem, mean)[0, :, variable]
-    least_squares = history.least_squares_residuals(y, structure.residual_scale(problem, mean)[0])[
-        :, variable
-    ]
+    scale = structure.residual_scale(problem, mean)[0]
+    least_squares = history.least_squares_residuals(y, scale)[:, variable]
     values = [f for u in (shrunk, least_squares) for f in identification.first_stage(u, scheme.instrument)]
     return pd.Series(values, ["F", "robust_F", "least_squares_F", "least_squares_robust_F"])
 

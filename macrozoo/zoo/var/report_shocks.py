@@ -14,6 +14,7 @@ from macrozoo.report import figures, ticks, units
 from macrozoo.report.common import band_table
 from macrozoo.zoo.var import inputs
 from macrozoo.zoo.var import outputs as analysis
+from macrozoo.zoo.var.form import covariance_changes
 from macrozoo.zoo.var.schemes import Scheme
 from macrozoo.zoo.var.sizes import policy_rate
 from macrozoo.zoo.var.stability import explosive_caution
@@ -39,17 +40,15 @@ def _scheme(posterior: Posterior, settings: dict[str, Any]) -> Scheme:
 
 
 def _describe(posterior: Posterior, scheme: Scheme, index: int | None) -> str:
-    """Such as "a shock to FEDFUNDS of one standard deviation (recursive order)". None: of all shocks."""
+    """Such as "the FEDFUNDS shock of one standard deviation (recursive order)". None: of all shocks."""
     how = {
         "recursive": "recursive order",
         "sign": "sign restrictions",
         "instrument": f"instrument {scheme.instrument_name}",
     }[scheme.method]
-    if "date" in posterior.problem.options:
+    if covariance_changes(posterior.problem):
         how += ", typical volatility" if scheme.date is None else f", {_sample(posterior).dates[scheme.date]}"
-    what = "each shock"
-    if index is not None:
-        what = f"the {scheme.names[index]} shock"
+    what = "each shock" if index is None else f"the {scheme.names[index]} shock"
     if not scheme.scaling.moves:
         return f"{what} of one standard deviation ({how})"
     described = slice(None) if index is None else slice(index, index + 1)

@@ -27,8 +27,13 @@ DIMS: Dims = {
     "coefficients": ("lag", "series", "regressor"),
     "covariance": ("series", "other"),
 }
-SPARE_DATES = 4  # degrees of freedom that each autoregression must have
+_SPARE_DATES = 4  # degrees of freedom that each autoregression must have
 _LOW_AUTOCORRELATION = 0.4
+
+
+def fewest_dates(lags: int) -> int:
+    """For each series' autoregression: its first values, its coefficients and some to spare."""
+    return 2 * lags + 1 + _SPARE_DATES
 
 
 def variables(panel: Panel, options: Options, notes: list[str]) -> Panel:

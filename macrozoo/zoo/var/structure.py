@@ -40,10 +40,8 @@ def by_date(scheme: Scheme, draws: Arrays, covariances: np.ndarray | None) -> tu
         return draws["covariance"], impact
     if scheme.method != "recursive":
         return covariances, np.broadcast_to(impact[:, None], (*covariances.shape[:3], impact.shape[-1]))
-    dated, own = (
-        identification.recursive(covariances, scheme.order)[..., scheme.shown],
-        range(len(scheme.shown)),
-    )
+    dated = identification.recursive(covariances, scheme.order)[..., scheme.shown]
+    own = range(len(scheme.shown))
     sizes = impact[:, None, scheme.shown, own] / dated[:, :, scheme.shown, own]
     return covariances, dated * sizes[:, :, None]
 
