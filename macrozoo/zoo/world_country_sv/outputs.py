@@ -48,10 +48,8 @@ def variances(draws: Arrays, index: np.ndarray) -> list[np.ndarray]:
     ):
         inverse = np.linalg.inv(draws[f"{group}_impact"])
         shocks = inverse * draws[f"{group}_scale"][..., None, :] @ np.swapaxes(inverse, -1, -2)
-        covariance, volatility = (
-            stationary_covariance(draws[f"{group}_lags"], shocks),
-            np.exp(draws[f"{group}_log_vol"]),
-        )
+        covariance = stationary_covariance(draws[f"{group}_lags"], shocks)
+        volatility = np.exp(draws[f"{group}_log_vol"])
         if group == "world":
             covariance, volatility = covariance[:, None], volatility[..., None]
         else:
@@ -65,13 +63,7 @@ def variances(draws: Arrays, index: np.ndarray) -> list[np.ndarray]:
 
 def mean_shares(posterior: Posterior) -> xr.DataArray:
     """Draws of each source's share in each series' variance, averaged over dates (Table 2)."""
-    shares = [posterior.draws[f"mean_{source}_share"] for source in SOURCES]
-    return (
-        xr.concat(shares, "source")
-        .assign_coords(source=list(SOURCES))
-        .transpose(..., "source")
-        .rename("share")
-    )
+    return _by_source([posterior.draws[f"mean_{source}_share"] for source in SOURCES]).rename("share")
 
 
 def share_changes(posterior: Posterior, date: Any = None) -> xr.DataArray:
@@ -85,8 +77,11 @@ def share_changes(posterior: Posterior, date: Any = None) -> xr.DataArray:
         - share.isel(date=slice(split)).mean("date", skipna=False, dtype=float)
         for share in (posterior.draws[f"{source}_share"] for source in SOURCES)
     ]
-    change = xr.concat(changes, "source").assign_coords(source=list(SOURCES)).transpose(..., "source")
-    return change.rename("change").assign_attrs(date=panel.dates[split])
+    return _by_source(changes).rename("change").assign_attrs(date=panel.dates[split])
+
+
+def _by_source(parts: list[xr.DataArray]) -> xr.DataArray:
+    return xr.concat(parts, "source").assign_coords(source=list(SOURCES)).transpose(..., "source")
 
 
 def average_by(draws: xr.DataArray, labels: list[str], name: str) -> xr.DataArray:

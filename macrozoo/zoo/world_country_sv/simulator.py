@@ -28,9 +28,8 @@ def draw_prior(problem: Problem, rng: np.random.Generator) -> Arrays:
             f"{group}_{name}": draw(priors[f"{group}_{name}"], shape, rng) for name in ("intercept", "scale")
         }
         values[f"{group}_lags"] = draw_stationary_lags(priors[f"{group}_lags"], first.lags.shape, rng)
-        values[f"{group}_impact"] = np.tril(
-            draw(priors[f"{group}_impact"], first.impact.shape, rng), -1
-        ) + np.eye(shape[-1])
+        impact = draw(priors[f"{group}_impact"], first.impact.shape, rng)
+        values[f"{group}_impact"] = np.tril(impact, -1) + np.eye(shape[-1])
         values[f"{group}_factors"] = _factors(values, group, first.factors, rng)
     return values
 
@@ -112,9 +111,10 @@ def simulate(
             )
     y = redraw_series(truth, index, rng)[_BURN_IN:]
     for name, value in truth.items():
-        truth[name] = (
-            value[_BURN_IN:] if "_log_" in name else value[..., _BURN_IN:] if "factors" in name else value
-        )
+        if name.endswith(("_log_vol", "_log_tau")):
+            truth[name] = value[_BURN_IN:]
+        elif name.endswith("_factors"):
+            truth[name] = value[..., _BURN_IN:]
     variables = [f"x{i - np.searchsorted(index, c) + 1}" for i, c in enumerate(index)]
     return Panel.from_arrays(y, [f"C{c + 1}" for c in index], variables, start="1970Q1"), truth
 
