@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 from block_dfm import simulated
 from measure import COMMAND, headline
+from peer_priors import BAYESIANVARS_OPTIONS, BAYESIANVARS_PRIORS
 from statsmodels_peer import peer_log_likelihood, peer_model
 from threadpoolctl import threadpool_limits
 
@@ -194,12 +195,11 @@ def bvar(shared: Path, out: Path) -> None:
 
 
 def _as_in_bayesianvars(levels: Panel) -> Problem:
-    """The changes, under its hierarchical Minnesota prior, with one factor."""
-    changes, options = levels.transform("diff,demean"), {"white_noise": "all", "factors": 1}
-    panel = changes.with_values(changes.values / _pose("bvar-sv", changes, **options).data.shock_sd)
-    priors = dict.fromkeys(("own_tightness", "cross_tightness"), "RootGamma(1, 10)")
-    priors |= {"drift": "Normal(0, 10)", "mu": "Normal(0, 10)", "loadings": "Normal(0, 1)"}
-    return catalogue.find("bvar-sv").pose(panel, options, priors)
+    """The changes, divided by the scales of the Minnesota prior."""
+    changes = levels.transform("diff,demean")
+    scales = _pose("bvar-sv", changes, **BAYESIANVARS_OPTIONS).data.shock_sd
+    panel = changes.with_values(changes.values / scales)
+    return catalogue.find("bvar-sv").pose(panel, BAYESIANVARS_OPTIONS, BAYESIANVARS_PRIORS)
 
 
 def bvar_sv(shared: Path, out: Path) -> None:

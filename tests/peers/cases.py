@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from benchmarks.peer_priors import BAYESIANVARS_OPTIONS, BAYESIANVARS_PRIORS
 from macrozoo import Panel, example
 from macrozoo.inference import chain_statistics
 from tests.helpers import pose
@@ -41,7 +42,7 @@ def us_levels(variables="GDPC1,PAYEMS,PCECTPI"):
 def us_activity():
     """Changes, divided by the scales of the Minnesota prior."""
     changes = us_levels("GDPC1,PCECC96,FPIx,INDPRO,PAYEMS").transform("diff,demean")
-    return changes.with_values(changes.values / pose("bvar-sv", changes, _ONE_FACTOR).data.shock_sd)
+    return changes.with_values(changes.values / pose("bvar-sv", changes, BAYESIANVARS_OPTIONS).data.shock_sd)
 
 
 def growth_rates():
@@ -57,12 +58,6 @@ def mean_and_error(draws):
     return draws.mean(), draws.std() / np.sqrt(chain_statistics.diagnose(draws[None])[2][0])
 
 
-_ONE_FACTOR = {"white_noise": "all", "factors": 1}
-_AS_IN_BAYESIANVARS = dict.fromkeys(("own_tightness", "cross_tightness"), "RootGamma(1, 10)") | {
-    "drift": "Normal(0, 10)",
-    "mu": "Normal(0, 10)",
-    "loadings": "Normal(0, 1)",
-}
 CASES = {
     "sv": Case("sv", "stochvol", zloty, "^(mu|phi|sigma)$"),
     "sv, t": Case("sv", "stochvol", zloty, ".", {"errors": "t"}, variant=("nu",)),
@@ -71,6 +66,6 @@ CASES = {
     "bvar": Case("bvar", "BVAR", us_levels, ".", {"ybar": "sample"}),
     "bvar-sv": Case(
         *("bvar-sv", "bayesianVARs", us_activity, r"tightness|^(loadings|coefficients|sigma)\[\d\]"),
-        *(_ONE_FACTOR, _AS_IN_BAYESIANVARS),
+        *(BAYESIANVARS_OPTIONS, BAYESIANVARS_PRIORS),
     ),
 }
