@@ -19,7 +19,7 @@ from macrozoo.errors import DataWarning, InputError, unknown
 from macrozoo.models import var_options
 from macrozoo.models.spec import Arrays, Dims, Option
 from macrozoo.zoo.var import samples, schemes, structure
-from macrozoo.zoo.var.form import Problem, completed, reduced_form
+from macrozoo.zoo.var.form import Problem, completed, covariance_changes, reduced_form
 from macrozoo.zoo.var.schemes import Scheme
 
 DIMS: Dims = {
@@ -114,6 +114,8 @@ def settle(posterior: Posterior, settings: Mapping[str, Any]) -> tuple[Scheme, i
     implied = {"signs": "sign", "instrument": "instrument", "order": "recursive"}
     asked = [method for name, method in implied.items() if given.get(name)]
     method = given.get("identification", asked[0] if asked else problem.data.scheme.method)
+    if method == "auto":
+        method = schemes.implied_method(problem.options | given)
     options = problem.options | {"identification": method}
     if method != problem.data.scheme.method:
         options["order"] = ""
@@ -269,7 +271,7 @@ def _fitted_together(
     whichever are shown.
     """
     named = {rule[0] for rule in scheme.restrictions}
-    if "date" in posterior.problem.options and len(scheme.shown) < len(named):
+    if covariance_changes(posterior.problem) and len(scheme.shown) < len(named):
         settings = {**settings, "shock": "all"}
         scheme, _ = settle(posterior, settings)
     return scheme, identified_draws(posterior, scheme, settings, seed)
@@ -287,7 +289,7 @@ def _dated_batch(problem: Problem) -> int:
 
 def _affordable(problem: Problem, draws: Arrays) -> Arrays:
     """Evenly spaced draws, where a large covariance has to be factored at every date."""
-    if "date" not in problem.options:
+    if not covariance_changes(problem):
         return draws
     (dates, series), count = problem.y.shape, len(draws["impact"])
     most = max(int(_DATED_WORK / (dates * series**3)), _FEWEST_DATED)
@@ -322,15 +324,17 @@ def _first_stage(posterior: Posterior, scheme: Scheme) -> pd.Series:
     mean = {name: values.mean(0, keepdims=True) for name, values in reduced_form(posterior).items()}
     y = completed(problem.y, mean).reshape(problem.y.shape)
     shrunk = structure.rescaled_residuals(problem, mean)[0, :, variable]
-    least_squares = history.least_squares_residuals(y, structure.residual_scale(problem, mean)[0])[
-        :, variable
-    ]
+    scale = structure.residual_scale(problem, mean)[0]
+    least_squares = history.least_squares_residuals(y, scale)[:, variable]
     values = [f for u in (shrunk, least_squares) for f in identification.first_stage(u, scheme.instrument)]
     return pd.Series(values, ["F", "robust_F", "least_squares_F", "least_squares_robust_F"])
 
 
-def first_stage(posterior: Posterior, **settings: Any) -> pd.Series:
-    """The instrument's strength for its variable's residual, at the posterior mean and by least squares."""
+def first_stage(posterior: Posterior, *, seed: int = 0, **settings: Any) -> pd.Series:
+    """The instrument's strength for its variable's residual, at the posterior mean and by least squares.
+
+    It takes the keywords of `responses`, and no `seed` changes it.
+    """
     scheme, _ = settle(posterior, settings)
     if scheme.method != "instrument":
         raise InputError("There is no first stage without an instrument.")

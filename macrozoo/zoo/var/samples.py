@@ -9,7 +9,7 @@ import numpy as np
 from macrozoo.analysis.var.identification import LONG_RUN
 from macrozoo.data import Panel
 from macrozoo.data.text import listing
-from macrozoo.data.transforms import transformed_by
+from macrozoo.data.transforms import steps_applied, transformed_by
 from macrozoo.errors import DataWarning, InputError
 from macrozoo.models.spec import Dims, Options, Setup
 from macrozoo.zoo.var import conditions, inputs, schemes
@@ -27,8 +27,13 @@ DIMS: Dims = {
     "coefficients": ("lag", "series", "regressor"),
     "covariance": ("series", "other"),
 }
-SPARE_DATES = 4  # degrees of freedom that each autoregression must have
+_SPARE_DATES = 4  # degrees of freedom that each autoregression must have
 _LOW_AUTOCORRELATION = 0.4
+
+
+def fewest_dates(lags: int) -> int:
+    """For each series' autoregression: its first values, its coefficients and some to spare."""
+    return 2 * lags + 1 + _SPARE_DATES
 
 
 def variables(panel: Panel, options: Options, notes: list[str]) -> Panel:
@@ -48,7 +53,9 @@ def variables(panel: Panel, options: Options, notes: list[str]) -> Panel:
         f"{name} enters as its posterior mean, averaged over each period, and is treated as observed. "
         "It comes last unless option order moves it."
     )
-    return Panel(frame, inputs.period_numbers(panel), panel.frequency, frame.columns, source=panel.source)
+    applied = zip(panel.series, steps_applied(panel), strict=True)  # by name, since the factor has had none
+    record = [f"{series}={','.join(steps)}" for series, steps in applied if steps]
+    return Panel(frame, inputs.period_numbers(panel), panel.frequency, frame.columns, record, panel.source)
 
 
 def setup(data: V, panel: Panel, options: Options, notes: list[str]) -> Setup[V]:
