@@ -11,6 +11,7 @@ from macrozoo.errors import edited_error
 from macrozoo.models.spec import Arrays, Dims, Problem
 
 QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
+BANDS = {f"q{round(100 * level):02d}": level for level in QUANTILES}  # by the name of its column
 _BATCH = 50
 _BLOCK_VALUES = 2_000_000  # sorted at once
 _SAMPLE = ("chain", "draw")
@@ -137,3 +138,8 @@ def _names_fit(dims: tuple[str, ...], shape: tuple[int, ...], coords: dict) -> b
     if len(dims) != len(shape):
         return False
     return all(dim not in coords or len(coords[dim]) == size for dim, size in zip(dims, shape, strict=True))
+
+
+def evenly_spaced(count: int, most: int) -> np.ndarray:
+    """The positions of up to `most` among `count` draws, from the first to the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)

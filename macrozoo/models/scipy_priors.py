@@ -1,7 +1,8 @@
 """Priors as SciPy distributions, for draws and for the mass that truncation keeps."""
 
+from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -23,6 +24,7 @@ _SCIPY: dict[str, Any] = {
     "RootGamma": lambda shape, rate: stats.gengamma(shape, 2, 0, rate**-0.5),
     "RootInverseGamma": lambda shape, scale: stats.gengamma(shape, -2, 0, scale**0.5),
 }
+_FAR_TAIL = 1e-6
 
 
 def frozen(prior: Prior) -> Any:
@@ -33,25 +35,36 @@ def frozen(prior: Prior) -> Any:
     return _SCIPY[prior.family](*prior.args)
 
 
+class _Range(NamedTuple):
+    """A prior's range, as probabilities under its family: counted from below, or else from above."""
+
+    share: Callable[[Any], np.ndarray]  # of a value
+    value: Callable[[Any], np.ndarray]  # of a share
+    start: np.ndarray
+    width: np.ndarray  # negative if counted from above
+
+
 @lru_cache(maxsize=256)
-def _truncated(prior: Prior) -> tuple[Any, Any, Any]:
+def _range(prior: Prior) -> _Range:
     law = frozen(prior)
-    return law, law.cdf(prior.support[0]), law.cdf(prior.support[1])
+    lower, upper = prior.support
+    far_in_upper_tail = np.any(law.sf(lower) < _FAR_TAIL)  # where the distribution function rounds to one
+    share, value = (law.sf, law.isf) if far_in_upper_tail else (law.cdf, law.ppf)
+    return _Range(share, value, share(lower), share(upper) - share(lower))
 
 
 def quantile(prior: Prior, shares: np.ndarray) -> np.ndarray:
     """The quantiles of a prior that is not a horseshoe, truncated to its range."""
-    law, lower, upper = _truncated(prior)
-    return np.asarray(law.ppf(lower + (upper - lower) * shares))
+    within = _range(prior)
+    return np.asarray(within.value(within.start + within.width * shares))
 
 
 def cdf(prior: Prior, values: np.ndarray) -> np.ndarray:
     """The inverse of `quantile`."""
-    law, lower, upper = _truncated(prior)
-    return (law.cdf(values) - lower) / (upper - lower)
+    within = _range(prior)
+    return (within.share(values) - within.start) / within.width
 
 
 def log_mass(prior: Prior) -> np.ndarray:
     """The log of the probability that the family gives to the prior's range."""
-    _, lower, upper = _truncated(prior)
-    return np.log(np.maximum(upper - lower, np.finfo(float).tiny))
+    return np.log(np.maximum(np.abs(_range(prior).width), np.finfo(float).tiny))

@@ -7,17 +7,16 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from macrozoo.analysis.forecasts.paths import Forecast
-from macrozoo.analysis.posterior import QUANTILES
+from macrozoo.analysis.posterior import BANDS, QUANTILES
 from macrozoo.report import figures, ticks
 
 MOST_PANELS = 35
-_BANDS = {f"q{round(100 * level):02d}": level for level in QUANTILES}
 _TAILS = {"q01": 0.01, "q025": 0.025, "q975": 0.975, "q99": 0.99}
 _FEWEST_PAST = 16  # dates of the data in a fan chart
 
 
 def bands(forecast: Forecast) -> pd.DataFrame:
-    return _table(forecast, forecast.paths, _BANDS)
+    return _table(forecast, forecast.paths, BANDS)
 
 
 def tails(forecast: Forecast) -> pd.DataFrame:
@@ -26,7 +25,7 @@ def tails(forecast: Forecast) -> pd.DataFrame:
 
 def volatility(forecast: Forecast) -> pd.DataFrame:
     assert forecast.volatility is not None
-    return _table(forecast, forecast.volatility, _BANDS)
+    return _table(forecast, forecast.volatility, BANDS)
 
 
 def _table(forecast: Forecast, paths: np.ndarray, levels: Mapping[str, float]) -> pd.DataFrame:

@@ -197,10 +197,11 @@ class Forecaster:
         return dict(zip(columns, names, strict=True)), unit, " ".join(heading)
 
     def _with_own_steps(self, history: Panel) -> Panel:
-        """With a record of all transforms, the model's own among them."""
+        """With a record of all transforms, the model's own among them. A series that it adds had none."""
         panel = self._posterior.problem.panel
         steps = dict(zip(history.series, conversion.own_steps(history, panel), strict=True))
         added = [f"{name}={step}" for name, step in steps.items() if step not in (None, "none")]
         if set(steps.values()) == {"logdiff"}:
             added = ["logdiff"]
-        return history.with_values(history.values, [*panel.transforms, *added])
+        record = panel.transforms if set(history.series) <= set(panel.series) else history.transforms
+        return history.with_values(history.values, [*record, *added])

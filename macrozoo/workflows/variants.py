@@ -19,8 +19,8 @@ import xarray as xr
 from macrozoo import __version__
 from macrozoo.data import Panel
 from macrozoo.errors import DataWarning, InputError, SamplingError, unknown
-from macrozoo.inference.segment import Position, advance
-from macrozoo.models.spec import Arrays, Problem
+from macrozoo.inference.segment import Position, advance, stacked
+from macrozoo.models.spec import Problem
 from macrozoo.runs import assembly, storage
 from macrozoo.workflows import execution
 from macrozoo.workflows import fit as fitting
@@ -156,7 +156,7 @@ class Fit:
                 segments.append(advance(lambda: sweep, request.plan, Position(chain), math.inf))
                 if segments[-1].failure:
                     raise SamplingError(f"{self.label}: {segments[-1].failure}")
-        draws, stats = _stacked([s.draws for s in segments]), _stacked([s.stats for s in segments])
+        draws, stats = stacked([s.draws for s in segments]), stacked([s.stats for s in segments])
         seconds = sum(segment.position.cpu_seconds for segment in segments)
         segments.clear()
         return assembly.from_chains(entry, problem, request, draws, stats, seconds, self.notes)
@@ -175,10 +175,6 @@ def float64(sampler: str) -> Iterator[None]:
         jax.config.update("jax_platforms", "cpu")  # or JAX would claim memory on every GPU
     with jax.enable_x64(True), jax.default_device("cpu"):
         yield
-
-
-def _stacked(chains: list[Arrays]) -> Arrays:
-    return {name: np.stack([chain[name] for chain in chains]) for name in chains[0]}
 
 
 def plan(label: str, variant: Variant, panel: Panel, settings: Settings) -> tuple[Fit, Problem]:

@@ -183,7 +183,7 @@ class Entry:
             setup = self.file.prepare(panel, chosen) if self.file.prepare else Setup()
         problem = Problem.of(panel, chosen, table, setup, self._sampled_dims)
         needs = self.definition.preparation.needs(problem) if self.definition else Needs(panel)
-        for message in unmet_needs(needs, panel):
+        for message in unmet_needs(needs, panel, offer_fat_tails=chosen.get("errors") == "normal"):
             warnings.warn(message, DataWarning, stacklevel=2)
         return problem
 

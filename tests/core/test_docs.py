@@ -108,6 +108,7 @@ def stand_ins(page):
             "growth.csv": growth,
             "prices.csv": daily(oecd.countries),
         },
+        "models": {"data.csv": growth[growth["country"] == "USA"]},
         "panel-uc": {"data.csv": changes, "levels.csv": renamed(prices, consumption_deflator="cpi")},
         "sampling": {"data.csv": rates.transform("logdiff,percent").to_long()},
         "stochastic-volatility": {"prices.csv": rates.to_long()},

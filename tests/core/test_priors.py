@@ -94,3 +94,13 @@ def test_a_prior_edited_in_the_model_file_and_one_passed_in_reach_both_samplers(
     assert check.outcome == "agree"
     for run in (check.gibbs, check.nuts):
         assert abs(run["phi"] + 0.5).max() < 0.1 and abs(run["sigma"] - 1.1).max() < 0.1
+
+
+def test_a_prior_cut_off_far_in_its_upper_tail_keeps_its_quantiles():
+    from macrozoo.models import scipy_priors
+
+    nu, shares = prior("Exponential(20)", lower=2), np.array([0.1, 0.5, 0.9])
+    expected = 2 - np.log1p(-shares) / 20
+    assert scipy_priors.quantile(nu, shares) == pytest.approx(expected)
+    assert scipy_priors.cdf(nu, expected) == pytest.approx(shares)
+    assert scipy_priors.log_mass(nu) == pytest.approx(-40)

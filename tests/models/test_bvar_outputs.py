@@ -171,6 +171,8 @@ def test_a_factor_leaves_the_other_series_their_units_and_takes_none():
     titles = [axes.get_title("left") for axes in fitted.figure("responses", shock="y1").axes]
     assert titles == ["y1, percent", "y2, percent", "y3, percent", "f"]
     assert list(fitted.forecast(horizon=2, units="levels")["series"].values) == [*PANEL.series, "f"]
+    chart = fitted.figure("fan_chart", horizon=2)
+    assert [axes.get_title("left") for axes in chart.axes][-2:] == ["y3, 100 times the log", "f"]
 
 
 def test_the_command_line_reports_signs_and_conditions(tmp_path):

@@ -9,6 +9,7 @@ import xarray as xr
 
 from macrozoo.analysis.forecasts.mixture import Mixture, Simulated
 from macrozoo.analysis.forecasts.systems import Filtered, continued, var_system
+from macrozoo.analysis.posterior import evenly_spaced
 from macrozoo.data import Panel
 from macrozoo.errors import InputError
 from macrozoo.inference.scores.state_space import StateSpace
@@ -45,7 +46,7 @@ class Forecasts:
         """From up to `most` evenly spaced draws, in batches to bound the memory."""
         count = posterior.sizes["chain"] * posterior.sizes["draw"]
         draws = {str(name): part.values.reshape(count, *part.shape[2:]) for name, part in posterior.items()}
-        chosen = np.linspace(0, count - 1, min(count, most)).round().astype(int)
+        chosen = evenly_spaced(count, most)
         size = min(max(_MOST_ENTRIES // (horizon * len(problem.coords["series"]) ** 2), 1), _BATCH)
         for batch in np.split(chosen, range(size, len(chosen), size)):
             yield self.moments(problem, {name: values[batch] for name, values in draws.items()}, horizon, rng)

@@ -65,7 +65,7 @@ def _sources(history: Panel, panel: Panel) -> list[undoing.Source]:
 
 def _in_levels(forecast: Forecast, sources: list[undoing.Source]) -> Forecast:
     history, due = forecast.history, forecast.due
-    ordinals = periods.index_ordinals(history.frame.index)
+    ordinals = history.ordinals
     ordinals = np.r_[ordinals, periods.following(ordinals, history.frequency, forecast.horizon)]
     past = np.column_stack([source.values for source in sources])
     past[np.arange(len(past))[:, None] > edge.last_rows(history.values)] = np.nan

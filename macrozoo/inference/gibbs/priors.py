@@ -11,6 +11,9 @@ SCALAR_FAMILIES = (
     *("Normal", "StudentT", "Cauchy", "Laplace", "Uniform", "Beta", "HalfNormal", "HalfCauchy"),
     *("Exponential", "Gamma", "InverseGamma", "LogNormal", "RootGamma", "RootInverseGamma"),
 )
+# Their positions, as a row holds them
+NORMAL, _STUDENT_T, _CAUCHY, _LAPLACE, _UNIFORM, _BETA, _HALF_NORMAL, _HALF_CAUCHY = range(8)
+_EXPONENTIAL, _GAMMA, _INVERSE_GAMMA, _LOG_NORMAL, _ROOT_GAMMA = range(8, 13)
 FIXED = -1  # the family of a parameter that is not sampled; it stays at the row's first argument
 FAMILY, LOWER, UPPER, FIRST = range(4)  # columns of a row; the arguments run on from FIRST
 
@@ -36,31 +39,31 @@ def log_prior(row: np.ndarray, x: float) -> float:
         return 0.0
     if not row[LOWER] < x < row[UPPER]:
         return -np.inf
-    if family == 0:
+    if family == NORMAL:
         return -0.5 * ((x - a) / b) ** 2
-    if family == 1:
+    if family == _STUDENT_T:
         return -0.5 * (a + 1) * math.log1p(((x - b) / c) ** 2 / a)
-    if family == 2:
+    if family == _CAUCHY:
         return -math.log1p(((x - a) / b) ** 2)
-    if family == 3:
+    if family == _LAPLACE:
         return -abs(x - a) / b
-    if family == 4:
+    if family == _UNIFORM:
         return 0.0
-    if family == 5:
+    if family == _BETA:
         return (a - 1) * math.log(x - c) + (b - 1) * math.log(row[FIRST + 3] - x)
-    if family == 6:
+    if family == _HALF_NORMAL:
         return -0.5 * (x / a) ** 2
-    if family == 7:
+    if family == _HALF_CAUCHY:
         return -math.log1p((x / a) ** 2)
-    if family == 8:
+    if family == _EXPONENTIAL:
         return -a * x
-    if family == 9:
+    if family == _GAMMA:
         return (a - 1) * math.log(x) - b * x
-    if family == 10:
+    if family == _INVERSE_GAMMA:
         return -(a + 1) * math.log(x) - b / x
-    if family == 11:
+    if family == _LOG_NORMAL:
         return -math.log(x) - 0.5 * ((math.log(x) - a) / b) ** 2
-    if family == 12:
+    if family == _ROOT_GAMMA:
         return (2 * a - 1) * math.log(x) - b * x * x
     return -(2 * a + 1) * math.log(x) - b / (x * x)
 
@@ -76,7 +79,7 @@ def nearest_normal(table: np.ndarray) -> np.ndarray:
     """(n, 2): the mean and variance of a normal like each prior, and equal to it if it is normal."""
     normal = np.empty((len(table), 2))
     for i, row in enumerate(table):
-        if row[FAMILY] <= 0:
+        if row[FAMILY] in (FIXED, NORMAL):
             normal[i] = row[FIRST], row[FIRST + 1] ** 2
         else:
             grid = np.linspace(

@@ -44,9 +44,8 @@ class TailBlock:
         """(path, date): the sum of the squares, and their number."""
         squares = squares.reshape(len(squares), len(self.priors), -1).T
         seen = ~np.isnan(squares)
-        return np.array(np.where(seen, squares, 0.0).sum(0), order="C"), np.array(
-            seen.sum(0), float, order="C"
-        )
+        total, count = np.where(seen, squares, 0.0).sum(0), seen.sum(0)
+        return np.array(total, order="C"), np.array(count, float, order="C")
 
 
 class TailedVolatility(VolatilityBlock):

@@ -114,8 +114,7 @@ def _propose(
     density, mean, spread = integrate(phi, sigma, first, level, data, factor)
     density += walk_density(priors, phi, sigma, first)
     path, old = normals_of_path(h, theta, factor), (theta[MU] - mean) / math.sqrt(spread + 1e-300)
-    sd = math.sqrt(walk[2] + 1e-3)
-    slope, rest = walk[3] / sd, math.sqrt(walk[4] + 1e-3 - walk[3] ** 2 / sd**2)
+    sd, slope, rest = walk_root(walk)
     for _ in range(moves):
         u, v = 1.4 * rng.standard_normal(), 1.4 * rng.standard_normal()
         new_phi = phi if first > 0 else math.tanh(math.atanh(phi) + slope * u + rest * v)
@@ -243,6 +242,13 @@ def update_noncentred(
         theta[MU], theta[SIGMA] = mu, scale * theta[SIGMA]
         for t in range(len(h)):
             h[t] = path[t]
+
+
+@kernel
+def walk_root(walk: np.ndarray) -> tuple[float, float, float]:
+    """The Cholesky factor, row by row, of the covariance that `tune_walk` tracks."""
+    sd = math.sqrt(walk[2] + 1e-3)
+    return sd, walk[3] / sd, math.sqrt(walk[4] + 1e-3 - walk[3] ** 2 / sd**2)
 
 
 @kernel

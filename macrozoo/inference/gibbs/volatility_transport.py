@@ -20,6 +20,7 @@ from macrozoo.inference.gibbs.volatility_kernels import (
     path_density,
     start_precision,
     walk_density,
+    walk_root,
 )
 
 _LEVEL_VARIANCE = 0.03  # roughly what the data leave of the variance of a path's level
@@ -116,8 +117,7 @@ def _propose(
     theta: np.ndarray, nu: float, shocks: Shocks, walk: np.ndarray, afresh: bool, rng: np.random.Generator
 ) -> tuple[np.ndarray, float, float]:
     """New values of theta and nu, and the log ratio of the proposal's densities. `walk` is `tune_walk`'s."""
-    sd, new = math.sqrt(walk[2] + 1e-3), theta.copy()
-    slope, rest = walk[3] / sd, math.sqrt(walk[4] + 1e-3 - walk[3] ** 2 / sd**2)
+    (sd, slope, rest), new = walk_root(walk), theta.copy()
     free = shocks.first == 0  # whether phi is
     u = (math.log(theta[SIGMA]) - walk[0]) / sd
     v = (math.atanh(theta[PHI]) - walk[1] - slope * u) / rest if free else 0.0

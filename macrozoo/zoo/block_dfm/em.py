@@ -16,6 +16,7 @@ from macrozoo.inference.dynamics import spectral_radius
 from macrozoo.inference.sampler import Estimate
 from macrozoo.inference.tails import has_tails
 from macrozoo.models.block_dfm import PRIORS
+from macrozoo.models.blocks.months import MONTHS
 from macrozoo.models.spec import Arrays
 from macrozoo.zoo.block_dfm import em_envelope as envelope
 from macrozoo.zoo.block_dfm import em_quarters
@@ -24,7 +25,7 @@ from macrozoo.zoo.block_dfm.em_series import LARGEST_RHO, SMALLEST_SIGMA, add_ob
 from macrozoo.zoo.block_dfm.identification import comovement
 from macrozoo.zoo.block_dfm.layout import Layout
 from macrozoo.zoo.block_dfm.prepare import Problem
-from macrozoo.zoo.block_dfm.quarters import MONTHS, is_quarterly
+from macrozoo.zoo.block_dfm.quarters import is_quarterly
 
 
 class Parameters(NamedTuple):

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from macrozoo.inference.gibbs.numerics import kernel
-from macrozoo.zoo.block_dfm.quarters import FIRST_MONTH, MONTHS, is_quarterly, reach
+from macrozoo.models.blocks.months import FIRST_MONTH, MONTHS
+from macrozoo.zoo.block_dfm.quarters import is_quarterly, reach
 
 
 class Constraints(NamedTuple):

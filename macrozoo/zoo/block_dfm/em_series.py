@@ -5,7 +5,7 @@ last has mean rho^g times that one, and variance sigma^2 (1 - rho^2g) / (1 - rho
 predecessor, as if g were infinite. So the errors need no place in the state, whatever is missing.
 
 `y` and `gap` are (series, date), with gap 0 at a series' first value. Factor k at date t is entry
-t x factors + k of the matrices of `envelope`.
+t x factors + k of the matrices of `em_envelope`.
 """
 
 import math

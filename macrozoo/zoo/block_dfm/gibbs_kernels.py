@@ -1,7 +1,7 @@
 """Kernels of the block factor model's sweep. Arrays have dates last, and loadings are (series, factor).
 
 `weights` are the precisions of the series' shocks, zero outside each one's span, which begins at `first`.
-`filters` are those of `em.dynamics.whitening`, and `precisions` (factor, date) those of the factors' shocks.
+`filters` are those of `em_dynamics.whitening`, and `precisions` (factor, date) those of the factors' shocks.
 """
 
 import math

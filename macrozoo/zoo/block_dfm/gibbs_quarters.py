@@ -11,7 +11,7 @@ import numpy as np
 from macrozoo.inference.gibbs.gaussian import factor_banded, normals, solve_factored
 from macrozoo.inference.gibbs.numerics import accept, kernel
 from macrozoo.inference.gibbs.priors import log_prior
-from macrozoo.zoo.block_dfm.quarters import FIRST_MONTH, MONTHS
+from macrozoo.models.blocks.months import FIRST_MONTH, MONTHS
 
 _STEPS = 4
 _RHO_STEP, _SIGMA_STEP = 0.3, 0.08

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from macrozoo.analysis.posterior import QUANTILES, Posterior
+from macrozoo.analysis.posterior import BANDS, QUANTILES, Posterior, evenly_spaced
 from macrozoo.data import periods
 from macrozoo.data.dates import span
 from macrozoo.data.names import rank_by_name
@@ -27,8 +27,7 @@ DRAWS = 200
 _FURTHEST = 120  # dates after the run's last
 _UNREVISED = 1e-9  # a difference in a standardised value that is only rounding
 _PARAMETERS = ("loadings", "fitted_loadings", "factor_mix", "factor_ar", "rho", "sigma")
-_BANDS = [f"q{round(100 * q):02d}" for q in QUANTILES]
-_COLUMNS = ["vintage", "kind", "series", "date", "actual", "expected", "weight", "contribution", *_BANDS]
+_COLUMNS = ["vintage", "kind", "series", "date", "actual", "expected", "weight", "contribution", *BANDS]
 
 
 class Target(NamedTuple):
@@ -106,7 +105,7 @@ def _locate(problem: Problem, target: str, date: str | None) -> Target:
         raise InputError(
             f"The target {target} could be {listing(returns.series[i] for i in found)}. Name one."
         )
-    column, origin = found[0], int(periods.index_ordinals(returns.frame.index)[0])
+    column, origin = found[0], int(returns.ordinals[0])
     name, quarterly = returns.series[column], quarters.is_quarterly(problem.data.month_weights)[column]
     if date is None:
         row = int(np.flatnonzero(~np.isnan(problem.y[:, column]))[-1]) + (3 if quarterly else 1)
@@ -124,7 +123,7 @@ def _locate(problem: Problem, target: str, date: str | None) -> Target:
 
 
 def _period(problem: Problem, row: int, column: int) -> str:
-    number, frequency = periods.index_ordinals(problem.panel.frame.index[:1]) + row, problem.panel.frequency
+    number, frequency = problem.panel.ordinals[:1] + row, problem.panel.frequency
     if quarters.is_quarterly(problem.data.month_weights)[column]:
         number, frequency = number // 3, "quarterly"
     return periods.labels(number, frequency)[0]
@@ -134,7 +133,7 @@ def _models(posterior: Posterior, count: int) -> Iterator[Coefficients]:
     layout = posterior.problem.data.layout
     draws = {name: posterior.samples(name) for name in _PARAMETERS if name in posterior.draws}
     loadings, ar = model_loadings(layout, draws), layout.full_ar(draws["factor_ar"])
-    for k in np.linspace(0, len(ar) - 1, min(count, len(ar))).round().astype(int):
+    for k in evenly_spaced(len(ar), count):
         yield Coefficients(loadings[k], ar[k], draws["rho"][k], draws["sigma"][k])
 
 
@@ -144,7 +143,7 @@ def _nowcasts(problem: Problem, cell: Target, steps: list[Step]) -> pd.DataFrame
     means = centre + scale * np.array([steps[0].before, *(step.after for step in steps)])
     variances = np.array([steps[0].variance_before, *(step.variance_after for step in steps)])
     sds = scale * np.sqrt(np.maximum(variances, 0.0))
-    table = pd.DataFrame(map(_mixture_quantiles, means, sds), columns=_BANDS)
+    table = pd.DataFrame(map(_mixture_quantiles, means, sds), columns=list(BANDS))
     table.insert(0, "mean", means.mean(1))
     changes = np.diff(means, axis=0, prepend=np.nan)
     low, high = np.quantile(changes, [0.05, 0.95], axis=1)
@@ -173,7 +172,7 @@ def _contributions(
         effects = scale[cell.column] * effects
         return {
             "contribution": effects.mean(),
-            **dict(zip(_BANDS, np.quantile(effects, QUANTILES), strict=True)),
+            **dict(zip(BANDS, np.quantile(effects, QUANTILES), strict=True)),
         }
 
     for k, (t, i) in enumerate(np.argwhere(np.isnan(old) & ~np.isnan(new))):

@@ -16,9 +16,10 @@ from macrozoo.inference.nuts.geometry import (
     Values,
     volatility_hints,
 )
+from macrozoo.models.blocks.months import MONTHS
 from macrozoo.zoo.block_dfm.layout import Layout
 from macrozoo.zoo.block_dfm.prepare import Inputs, Problem
-from macrozoo.zoo.block_dfm.quarters import MONTHS, is_quarterly
+from macrozoo.zoo.block_dfm.quarters import is_quarterly
 
 
 def geometry(problem: Problem) -> Geometry:

@@ -228,7 +228,7 @@ def read_market(given: Any) -> dict[str, Any] | None:
     require_prices(panel, "Option market")
     STEPS["log"](panel)  # refuses prices that are not positive
     columns = [[x if np.isfinite(x) else None for x in column] for column in panel.values.T.tolist()]
-    days = periods.index_ordinals(panel.frame.index).tolist()
+    days = panel.ordinals.tolist()
     return {"days": days, "prices": dict(zip(panel.series, columns, strict=True))}
 
 

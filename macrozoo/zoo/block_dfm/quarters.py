@@ -4,16 +4,15 @@ import warnings
 
 import numpy as np
 
-from macrozoo.data import Panel, periods
+from macrozoo.data import Panel
 from macrozoo.data.edge import quarterly_series, spacings
 from macrozoo.data.names import rank_by_name
 from macrozoo.data.text import listing
 from macrozoo.errors import DataWarning, InputError
+from macrozoo.models.blocks.months import FIRST_MONTH
 from macrozoo.models.spec import Options
 
-MONTHS = 5  # that a quarter's change depends on. The weights run from the latest.
-FIRST_MONTH = 2  # the lag of a quarter's first month, which has no part in any other quarter's change
-_MONTHLY = np.array([1.0, 0, 0, 0, 0])
+_MONTHLY = np.array([1.0, 0, 0, 0, 0])  # weights run from the latest month
 _WEIGHTS = {
     "flows": np.array([1, 2, 3, 2, 1]) / 3,  # the change in the mean of three months (Mariano and Murasawa)
     "stocks": np.array([1.0, 1, 1, 0, 0]),  # the change from one quarter's last month to the next's
@@ -52,7 +51,7 @@ def reach(weights: np.ndarray) -> np.ndarray:
 
 
 def require_quarter_ends(panel: Panel, weights: np.ndarray) -> None:
-    early = periods.index_ordinals(panel.frame.index) % 3 != 2
+    early = panel.ordinals % 3 != 2
     misplaced = np.argwhere((~np.isnan(panel.values) & early[:, None] & is_quarterly(weights)).T)
     if len(misplaced):
         column, row = misplaced[0]

@@ -11,8 +11,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from macrozoo.models.blocks.months import FIRST_MONTH
 from macrozoo.zoo.block_dfm.em_dynamics import whitening
-from macrozoo.zoo.block_dfm.quarters import FIRST_MONTH, is_quarterly, reach
+from macrozoo.zoo.block_dfm.quarters import is_quarterly, reach
 
 
 class Coefficients(NamedTuple):

@@ -142,7 +142,7 @@ def _balanced(panel: Panel) -> Panel:
 
 def first_outlier(sample: Panel, options: Options, notes: list[str]) -> int:
     """The row from which shocks are rescaled, which is far beyond the sample if there is none."""
-    given, numbers = options["outliers"].lower(), inputs.period_numbers(sample)
+    given, numbers = options["outliers"].lower(), sample.ordinals
     if given in ("none", ""):
         if sample.frequency != "undated" and numbers[0] < span("2020-04", sample.frequency)[0] <= numbers[-1]:
             warnings.warn(

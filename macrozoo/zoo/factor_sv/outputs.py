@@ -31,9 +31,8 @@ def derive(problem: Problem, draws: Arrays, rng: np.random.Generator) -> Arrays:
     agreement = (loadings * problem.data.loadings / np.nanvar(problem.data.y, axis=0)[:, None]).sum(1)
     common = factors @ np.swapaxes(loadings**2, 1, 2)
     total = common + own
-    last = (loadings * factors[:, -1:]) @ np.swapaxes(loadings, 1, 2) + own[:, -1, None] * np.eye(
-        own.shape[2]
-    )
+    last = (loadings * factors[:, -1:]) @ np.swapaxes(loadings, 1, 2)
+    last += own[:, -1, None] * np.eye(own.shape[2])
     sd = np.sqrt(total[:, -1])
     return {
         "loadings": loadings * np.where(agreement < 0, -1, 1)[:, None],

@@ -101,9 +101,8 @@ def predictive(
         volatility[:, step] = np.sqrt(_times(impact[:, :series] ** 2, _sd(problem, log_vol) ** 2) + variance)
         if covariances is not None:
             spread = transition @ spread @ transition.mT + root @ root.mT
-            covariances[:, step] = spread[:, :series, :series] + (step + 1) * variance[:, None] * np.eye(
-                series
-            )
+            of_trends = (step + 1) * variance[:, None] * np.eye(series)
+            covariances[:, step] = spread[:, :series, :series] + of_trends
     return Predictive(paths, mean, covariances, volatility)
 
 

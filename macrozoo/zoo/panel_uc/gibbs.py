@@ -1,7 +1,7 @@
 """Gibbs sampler of the panel unobserved-components model.
 
 The state holds `trend` (series, date), `latent` (the gaps, then the factors), their shocks `errors`
-and the shocks' precisions `weights`, and `coefficients` as laid out by `panel_uc_layout.Terms`.
+and the shocks' precisions `weights`, and `coefficients` as laid out by `layout.Terms`.
 """
 
 from itertools import permutations
@@ -29,9 +29,8 @@ from macrozoo.zoo.panel_uc.inputs import Problem
 from macrozoo.zoo.panel_uc.layout import BLOCKS, GROUPS, POSITIVE
 
 BINDING = ("unstable_inflation", "unstable_output", "negative_slope")
-_COLLAPSED_COUNTRIES = (
-    4  # whose volatility is also updated with a factor integrated out, per factor and sweep
-)
+# For each factor and sweep: the countries whose volatility is also updated with that factor integrated out
+_COLLAPSED_COUNTRIES = 4
 
 
 class Volatilities:
@@ -116,12 +115,8 @@ class Gibbs(Sampler):
                 self.mixtures[group] = mixture = ScaleMixture(name, row, mask)
                 mixture.local = "local"  # one table for all groups, as the kernels read it
                 scale = mixture.scale.flat[0]
-                self.groups[group] = (
-                    mixture.mean.flat[0],
-                    scale,
-                    mixture.slab,
-                    scale * (row.family in HORSESHOES),
-                )
+                hyperscale = scale if row.family in HORSESHOES else 0.0
+                self.groups[group] = mixture.mean.flat[0], scale, mixture.slab, hyperscale
         self.horseshoes = {
             group: int(mixture.mask[count:].any())
             for group, mixture in self.mixtures.items()

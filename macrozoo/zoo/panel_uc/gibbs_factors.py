@@ -7,7 +7,7 @@ import numpy as np
 from macrozoo.inference.gibbs.autoregression import add_scaled
 from macrozoo.inference.gibbs.gaussian import weighted_dot
 from macrozoo.inference.gibbs.numerics import accept, kernel
-from macrozoo.inference.gibbs.priors import FAMILY, FIRST, log_prior
+from macrozoo.inference.gibbs.priors import FAMILY, FIRST, NORMAL, log_prior
 from macrozoo.models.panel_uc import LAGS
 from macrozoo.zoo.panel_uc.gibbs_coefficients import MEAN, Equations, prior_precision
 from macrozoo.zoo.panel_uc.gibbs_collapsed import Paths, update_beside_noise
@@ -132,7 +132,8 @@ def update_constant_variances(
 ) -> None:
     """Metropolis steps on log variances that each govern `count` shocks with these summed squares."""
     for i in range(len(log_vol)):
-        step = 2.4 / math.sqrt(count / 2 + (priors[i, FIRST + 1] ** -2 if priors[i, FAMILY] == 0 else 0.0))
+        of_prior = priors[i, FIRST + 1] ** -2 if priors[i, FAMILY] == NORMAL else 0.0
+        step = 2.4 / math.sqrt(count / 2 + of_prior)
         for _ in range(4):
             old = log_vol[i]
             new = old + step * rng.standard_normal()

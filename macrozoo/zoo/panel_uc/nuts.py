@@ -86,9 +86,8 @@ def _place_missing(
     values, log_jacobian, noise = {}, jnp.zeros(()), split(raw, shapes)
     for block, cells in _missing_cells(data).items():
         law = point.law(block)
-        sd = jnp.vstack([jnp.broadcast_to(law.start.scale, law.start.shape()), law.shocks.scale[LAGS:]])[
-            cells
-        ]
+        first_sd = jnp.broadcast_to(law.start.scale, law.start.shape())
+        sd = jnp.vstack([first_sd, law.shocks.scale[LAGS:]])[cells]
         values[f"{block}_missing"] = point[f"trend_{block}"][cells] + sd * noise[f"{block}_missing"]
         log_jacobian += jnp.log(sd).sum()
     return values, log_jacobian

@@ -21,12 +21,8 @@ from macrozoo.zoo.panel_uc.inputs import Problem
 from macrozoo.zoo.panel_uc.layout import BLOCKS, GROUPS, POSITIVE
 from macrozoo.zoo.panel_uc.prepare import factor_counts
 
-SPILLOVERS = (
-    (0, 1, 0, 0.4),
-    (1, 2, 0, 0.3),
-    (2, 3, 1, 0.4),
-    (3, 4, 2, -0.35),
-)  # matrix, country, source, size
+# matrix, country, source, size
+SPILLOVERS = ((0, 1, 0, 0.4), (1, 2, 0, 0.3), (2, 3, 1, 0.4), (3, 4, 2, -0.35))
 _TRIES, _MOST_FOR_REJECTION, _ROUNDS = 10_000, 5, 25
 
 

@@ -71,10 +71,8 @@ def draw_prior(problem: Problem, rng: np.random.Generator) -> Arrays:
 
 
 def prior_values(problem: Problem, draws: Arrays) -> PriorValues:
-    matrices, own = (
-        np.stack([draws[name] for name in MATRICES], axis=1),
-        np.eye(draws["P"].shape[1], dtype=bool),
-    )
+    matrices = np.stack([draws[name] for name in MATRICES], axis=1)
+    own = np.eye(draws["P"].shape[1], dtype=bool)
     found = by_name(problem, draws) | {"own": (matrices, own), "vol_level": None}
     found["cross"] = matrices, ~own & (problem.data.reach > 1)
     if has_tails(problem.options):

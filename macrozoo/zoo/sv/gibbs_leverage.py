@@ -88,9 +88,8 @@ class Leverage:
         """tau has no closed integral here. So it keeps its place in that conditional, while nu moves."""
         nu, size = float(state["nu"]), math.exp(0.7 - 1.5 * rng.random())
         new_nu = 2 + (nu - 2) * math.exp(size * rng.standard_normal())
-        shift = (typical_log_tau(nu) - typical_log_tau(new_nu)) * (
-            rng.random() < 0.8
-        )  # mu's prior may be tight
+        with_level = rng.random() < 0.8  # not always, since mu's prior may be tight
+        shift = with_level * (typical_log_tau(nu) - typical_log_tau(new_nu))
         new = state | {"nu": np.array(new_nu), "mu": np.array(state["mu"] + shift)}
         new["log_vol"] = state["log_vol"] + shift
         (mean, sd), (new_mean, new_sd) = (self._rough_tau(values, shocks) for values in (state, new))

@@ -4,7 +4,7 @@ import numpy as np
 
 from macrozoo.inference.scores import assumed_density
 from macrozoo.inference.scores.sensitivity import by_name
-from macrozoo.inference.scores.state_space import PriorValues, StateSpace
+from macrozoo.inference.scores.state_space import StateSpace
 from macrozoo.inference.scores.system import Outcome, Paths, System
 from macrozoo.inference.simulation.volatility import draw_log_tau, draw_path
 from macrozoo.models.spec import Arrays
@@ -40,8 +40,4 @@ def replicate(problem: Problem, draw: Arrays, rng: np.random.Generator) -> np.nd
     return simulator.draw_data(problem, draw | paths, rng)
 
 
-def prior_values(problem: Problem, draws: Arrays) -> PriorValues:
-    return by_name(problem, draws)
-
-
-STATE_SPACE = StateSpace(outcome, system, prior_values, replicate=replicate, own_filter=log_densities)
+STATE_SPACE = StateSpace(outcome, system, by_name, replicate=replicate, own_filter=log_densities)

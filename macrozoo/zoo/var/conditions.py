@@ -94,7 +94,7 @@ def _clash(name: str, when: str, first: float, second: float) -> InputError:
 def condition_table(conditions: Any, sample: Panel, steps: int) -> np.ndarray:
     """(date, series) over the forecast, NaN where free. It is lengthened to hold every condition."""
     table = np.full((max(steps, _FURTHEST), len(sample.series)), np.nan)
-    ahead = periods.following(inputs.period_numbers(sample), sample.frequency, _FURTHEST).tolist()
+    ahead = periods.following(sample.ordinals, sample.frequency, _FURTHEST).tolist()
     for name, values in (conditions or {}).items():
         column = inputs.column_of(sample, name, "variable in option conditions")
         dated = isinstance(values, Mapping)

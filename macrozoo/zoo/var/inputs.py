@@ -53,10 +53,6 @@ def column_of(panel: Panel, name: str, kind: str) -> int:
     return found[0]
 
 
-def period_numbers(panel: Panel) -> np.ndarray:
-    return periods.index_ordinals(panel.frame.index)
-
-
 def steps_of(data: Panel, name: str) -> list[str]:
     """The transforms that a series has been through. None are known of one that joined the data later."""
     return dict(zip(data.series, steps_applied(data), strict=True)).get(name, [])
@@ -198,7 +194,7 @@ def _stored(given: Any, name: str, option: str) -> dict[str, Any]:
     return {
         "name": panel.series[column],
         "frequency": panel.frequency,
-        "periods": period_numbers(panel).tolist(),
+        "periods": panel.ordinals.tolist(),
         "values": [None if math.isnan(value) else value for value in panel.values[:, column].tolist()],
     }
 

@@ -11,7 +11,7 @@ from macrozoo.zoo.var import inputs
 
 def resolve(text: str, shocks: list[str], sample: Panel, lags: int) -> dict[str, Narrative]:
     """Each under its own words. `shocks` are those that have restrictions on their responses."""
-    ordinals, found = inputs.period_numbers(sample)[lags:], {}
+    ordinals, found = sample.ordinals[lags:], {}
     for shock, match in inputs.parse_narratives(text):
         name = f"{shock}: {match[0]}"
         if shock not in shocks:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from macrozoo.analysis.posterior import Posterior, label
+from macrozoo.analysis.posterior import Posterior, evenly_spaced, label
 from macrozoo.analysis.var import history, identification, importance
 from macrozoo.errors import DataWarning, InputError, unknown
 from macrozoo.models import var_options
@@ -293,7 +293,7 @@ def _affordable(problem: Problem, draws: Arrays) -> Arrays:
         return draws
     (dates, series), count = problem.y.shape, len(draws["impact"])
     most = max(int(_DATED_WORK / (dates * series**3)), _FEWEST_DATED)
-    return structure.taken(draws, np.linspace(0, count - 1, min(most, count)).round().astype(int))
+    return structure.taken(draws, evenly_spaced(count, most))
 
 
 def shocks(posterior: Posterior, *, seed: int = 0, **settings: Any) -> xr.DataArray:

@@ -55,7 +55,7 @@ def variables(panel: Panel, options: Options, notes: list[str]) -> Panel:
     )
     applied = zip(panel.series, steps_applied(panel), strict=True)  # by name, since the factor has had none
     record = [f"{series}={','.join(steps)}" for series, steps in applied if steps]
-    return Panel(frame, inputs.period_numbers(panel), panel.frequency, frame.columns, record, panel.source)
+    return Panel(frame, panel.ordinals, panel.frequency, frame.columns, record, panel.source)
 
 
 def setup(data: V, panel: Panel, options: Options, notes: list[str]) -> Setup[V]:
