@@ -82,10 +82,8 @@ def test_gibbs_is_calibrated(model, sets, longer):
 
 
 @validate
-@pytest.mark.xfail(
-    raises=AssertionError, reason="this prior draws slopes in the hundreds, where Gibbs crawls"
-)
 def test_panel_uc_is_calibrated_under_plain_horseshoes():
+    """They draw Phillips slopes in the hundreds."""
     priors = dict.fromkeys(("own", "cross"), "Horseshoe(1)")
     assert excess(gibbs_scores("panel-uc", 150, 2, priors=priors)).empty
 

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from macrozoo.zoo.panel_uc import layout
+from macrozoo.zoo.panel_uc import gibbs_steep, layout
 from macrozoo.zoo.panel_uc.gibbs import Gibbs
-from macrozoo.zoo.panel_uc.gibbs_coefficients import is_stable
+from macrozoo.zoo.panel_uc.gibbs_coefficients import find_errors, is_stable
 from tests.helpers import all_but, geweke_excess, small_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.DataWarning")
@@ -81,6 +81,61 @@ def test_geweke_of_the_visits_with_little_else(priors):
     problem = small_problem("panel-uc", options, priors | fat, gaps=GAPS, dates=14, series=6)
     problem.data.floor[:6] = 0.3
     assert excess(problem, 2000, 8, Visits(problem)).empty
+
+
+class SteepAlone(Gibbs):
+    def blocks(self):
+        return [self.shocks, self.volatilities, self.shrinkage, self.steep_equations]
+
+
+def steep_problem(priors, options):
+    """Inflation's trends move so little that most Phillips slopes are steep."""
+    still = {"inflation_trend_variance": "InverseGamma(10, 0.001)"}
+    return small_problem("panel-uc", options, priors | still, gaps=GAPS, dates=14, series=6)
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize(
+    ("priors", "options"), [(SWAPPED, {}), (TAME, {"errors": "t"})], ids=["swapped", "t"]
+)
+def test_geweke_of_the_steep_equations_with_little_else(priors, options):
+    problem = steep_problem(priors, options)
+    assert excess(problem, 1500, 4, SteepAlone(problem)).empty
+
+
+def test_a_steep_equation_integrates_its_trends_out_as_dense_algebra_does():
+    sweep, rng = Gibbs(steep_problem(SWAPPED, {})), np.random.default_rng(0)
+    state = sweep.start(rng) | {"sweep": np.array(0), "warmup": np.array(0)}
+    for block in sweep.blocks() * 3:
+        block(state, rng)
+    system, trends, i, tied = sweep._system(state), sweep._trends(state), 1, [1, 3, 5]
+    dates = system.latent.shape[1]
+    marginal = gibbs_steep._Marginal(system, trends, np.zeros(dates), i, tied)
+
+    def dense(equation):
+        coefficients, weights = system.coefficients.copy(), system.weights.copy()
+        coefficients[i], weights[i, 2:] = equation.coefficients, marginal.weights(equation)[2:]
+        step_sd = np.sqrt(np.where(np.arange(dates), trends.variance[tied, None], trends.start))
+
+        def standardised(shifts):
+            latent = system.latent.copy()
+            latent[tied] += shifts
+            shocks = find_errors(system.terms, coefficients, latent) * weights**0.5
+            return np.r_[shocks.ravel(), (np.diff(trends.paths[tied] - shifts, prepend=0) / step_sd).ravel()]
+
+        at_zero = standardised(0.0)
+        design = np.array([standardised(unit) - at_zero for unit in np.eye(3 * dates).reshape(-1, 3, dates)])
+        best, (squares,), *_ = np.linalg.lstsq(design.T, -at_zero)
+        log_density = (np.log(weights).sum() - squares - np.linalg.slogdet(design @ design.T)[1]) / 2
+        return log_density, best, np.sqrt(np.diag(np.linalg.inv(design @ design.T)))
+
+    rows = system.coefficients[i] + rng.standard_normal((3, system.coefficients.shape[1]))
+    equations = [gibbs_steep._Equation(row, rng.standard_normal(dates), None) for row in rows]
+    gaps = [marginal.log_density(equation) - dense(equation)[0] for equation in equations]
+    assert gaps == pytest.approx([gaps[0]] * 3, abs=1e-6)
+    draws = np.array([marginal.draw(equations[0], rng).ravel() for _ in range(2000)])
+    _, mean, sd = dense(equations[0])
+    assert np.abs((draws.mean(0) - mean) / sd).max() < 4.5 / 2000**0.5
 
 
 def test_geweke_catches_a_wrong_lag():

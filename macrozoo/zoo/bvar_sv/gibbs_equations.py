@@ -130,7 +130,10 @@ class Equations:
         for factor, weight, loadings in zip(factors, weights, state["loadings"].T, strict=True):
             information = loadings**2 @ precision
             mean = loadings @ (precision * (self.mean - stacked)) / information
-            shift = mean + Regression(past, factor - past @ mean, weight).fit(information**-0.5).draw(rng)
+            fit = Regression(past, factor - past @ mean, weight).fit(information**-0.5)
+            if np.isnan(fit.log_evidence):  # its variances range too widely, which no b would change
+                continue
+            shift = mean + fit.draw(rng)
             factor -= past @ shift
             stacked += np.outer(loadings, shift)
         self._store(state, stacked)

@@ -25,6 +25,7 @@ from macrozoo.zoo.panel_uc import gibbs_trends as trend_moves
 from macrozoo.zoo.panel_uc import layout
 from macrozoo.zoo.panel_uc.gibbs_collapsed import Paths
 from macrozoo.zoo.panel_uc.gibbs_influence import Influence
+from macrozoo.zoo.panel_uc.gibbs_steep import steep_limits, update_steep
 from macrozoo.zoo.panel_uc.inputs import Problem
 from macrozoo.zoo.panel_uc.layout import BLOCKS, GROUPS, POSITIVE
 
@@ -157,7 +158,7 @@ class Gibbs(Sampler):
     def blocks(self) -> list[Block]:
         first: list[Block] = [self.shocks, self.volatilities, self.shrinkage, self.factors]
         visits: list[Block] = [self.influential_equations] if self.influence else []
-        return [*first, *visits, self.trends, self.coefficients]
+        return [*first, *visits, self.trends, self.steep_equations, self.coefficients]
 
     def draw(self, state: State) -> Arrays:
         return layout.named_state(self.problem, state)
@@ -173,6 +174,12 @@ class Gibbs(Sampler):
             state["latent"],
             state["errors"],
             state["weights"],
+        )
+
+    def _trends(self, state: State) -> trend_moves.Trends:
+        start = self.problem.options["trend_start_variance"]
+        return trend_moves.Trends(
+            state["trend"], state["trend_variance"], self.seen, self.variance_priors, start
         )
 
     def shocks(self, state: State, rng: np.random.Generator) -> None:
@@ -212,17 +219,22 @@ class Gibbs(Sampler):
         self.influence.update(state, self._system(state), rng)
 
     def trends(self, state: State, rng: np.random.Generator) -> None:
-        """Draw the trends. Warm-up learns which series are smooth enough to need the dearer moves often."""
-        system, start = self._system(state), self.problem.options["trend_start_variance"]
-        trends = trend_moves.Trends(
-            state["trend"], state["trend_variance"], self.seen, self.variance_priors, start
-        )
+        """Draw the trends. Warm-up learns which series need the dearer moves often.
+
+        Smooth ones do. So do all if a term is steep, since the gaps are then nearly collinear.
+        """
+        system, trends = self._system(state), self._trends(state)
         if gain := tuning_gain(state):
             signal = trends.variance[:, None] * system.weights[: len(self.y)]
-            state["effort"] += gain * (np.minimum(5 * (signal / (1 + signal)).mean(1), 1) - state["effort"])
+            need = np.minimum(5 * (signal / (1 + signal)).mean(1), 1)
+            any_steep = (np.abs(system.coefficients) > steep_limits(system, trends)).any()
+            state["effort"] += gain * (np.maximum(need, any_steep) - state["effort"])
         chosen = rng.random(len(self.y)) < state["effort"]
         trend_moves.update_trends(system, trends, self.log_variances.view(state), chosen, rng)
         trend_moves.trade_trends_for_factors(system, trends, rng)
+
+    def steep_equations(self, state: State, rng: np.random.Generator) -> None:
+        update_steep(self._system(state), self._trends(state), self.log_variances.view(state), self.y, rng)
 
     def coefficients(self, state: State, rng: np.random.Generator) -> None:
         system, information = self._system(state), np.zeros(state["coefficients"].shape)
