@@ -46,13 +46,21 @@ def swaps(shared: Path, out: Path) -> None:
     _fit_seeds(us_levels(), out / "horseshoe", priors={"coefficients": "RegularisedHorseshoe(0.1, 1)"})
 
 
-def hundred(shared: Path, out: Path) -> None:
+def _fit_hundred(shared: Path, out: Path, factors: int | str, **length: int) -> None:
     """Every second series of FRED-QD that is whole from 1960 on, under its own transformation codes."""
     panel = _fred_qd(shared, fred_codes=True).select(start="1960", end="2024")
     whole = np.flatnonzero(~np.isnan(panel.values).any(0))
     chosen = [j for j in whole[::2] if panel.series[j] not in ("T5YFFM", "GS10TB3Mx")]  # two identities
-    options = {"white_noise": "all", "shock": panel.series[0]}
-    _fit_seeds(panel.take(columns=chosen[:100]), out / "hundred", options=options, draws=200)
+    options = {"white_noise": "all", "shock": panel.series[0], "factors": factors}
+    _fit_seeds(panel.take(columns=chosen[:100]), out, options=options, **length)
+
+
+def hundred(shared: Path, out: Path) -> None:
+    _fit_hundred(shared, out / "hundred", factors=2, draws=200, warmup=50)
+
+
+def hundred_auto(shared: Path, out: Path) -> None:
+    _fit_hundred(shared, out / "hundred_auto", factors="auto", draws=200)
 
 
 def crosscheck(shared: Path, out: Path) -> None:
@@ -83,4 +91,4 @@ def backtest(shared: Path, out: Path) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, twenty_two, hundred, swaps, crosscheck, backtest)
+    run_parts(__doc__, twenty_two, hundred, hundred_auto, swaps, crosscheck, backtest)

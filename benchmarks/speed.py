@@ -13,7 +13,7 @@ import speed_nutpie
 import speed_nuts
 import speed_peers
 from block_dfm import simulated
-from measure import COMMAND, fit_command, headline, measured, rates, run_parts
+from measure import COMMAND, SEEDS, fit_command, headline, measured, rates, run_parts
 from nuts_start import nuts_start
 from threadpoolctl import threadpool_limits
 
@@ -104,10 +104,22 @@ def start_up(shared: Path, out: Path) -> None:
             headline(f"{run} fit sv, to its first draw", f"{time.perf_counter() - began:.1f} s")
 
 
+def _timed_fits(case: str, out: Path, *arguments: str) -> None:
+    """The whole command on all cores, until it converges, with compiled kernels."""
+    for seed in SEEDS:
+        flags = [f"--out={out}", "--overwrite", "--until-converged=10", f"--seed={seed}"]
+        with measured(f"{case}, seed {seed}", own=False):
+            subprocess.run([*COMMAND, "fit", *arguments, *flags], check=True, stderr=subprocess.DEVNULL)
+
+
 def demo(shared: Path, out: Path) -> None:
-    arguments = ["fit", "world-country-sv", f"--out={out / 'demo'}", "--overwrite", "--until-converged=5"]
-    with measured("make demo", own=False):
-        subprocess.run([*COMMAND, *arguments], check=True)
+    _timed_fits("make demo", out / "demo", "world-country-sv", "--thin=20")
+
+
+def real_panel_uc(shared: Path, out: Path) -> None:
+    _timed_fits(
+        "34 countries", out / "wu", "panel-uc", str(shared / "data/tidy/wu34_1995_2018.csv"), "--thin=8"
+    )
 
 
 def cold(shared: Path, out: Path) -> None:
@@ -145,7 +157,7 @@ if __name__ == "__main__":
             speed_peers.bvar_sv,
             speed_peers.em,
         ),
-        *(sweeps, growth, start_up, demo, cold, large_world_country, large_panel_uc),
+        *(sweeps, growth, start_up, demo, real_panel_uc, cold, large_world_country, large_panel_uc),
         *(speed_nuts.nuts_panel_uc, speed_nuts.nuts_world_country),
         *(speed_nutpie.against_nutpie, nuts_start, speed_dask.dask),
     )

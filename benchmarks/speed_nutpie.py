@@ -36,9 +36,10 @@ from macrozoo.workflows import fit as fitting
 from macrozoo.zoo import catalogue
 
 SEEDS = range(3)
-MODELS = ("sv", "factor-sv", "panel-uc")
-OUR_DRAWS, THEIR_DRAWS = 2000, 25_000
-STRIDE = 10  # between the draws of nutpie that are summarised. Its slowest quantity forgets far more slowly
+OUR_DRAWS = 2000
+THEIR_DRAWS = {"sv": 25_000, "factor-sv": 2500, "panel-uc": 1000}
+SUMMARISED = 2500  # of nutpie's draws, at most. Its slowest quantity forgets far more slowly than that thins
+MODELS = tuple(THEIR_DRAWS)
 FEWEST = 100  # effective draws, below which a rate is not to be trusted
 
 
@@ -92,7 +93,7 @@ def _theirs(problem: Problem, request: Request) -> Chain:
         progress_bar=False,
     )
     seconds = time.process_time() - began
-    kept = trace.posterior["x"].values[:, ::STRIDE]
+    kept = trace.posterior["x"].values[:, :: math.ceil(request.draws / SUMMARISED)]
     values = jax.jit(jax.vmap(jax.vmap(lambda x: constrain(unravel(x)))))(kept)
     draws = as_stored(request.model, problem, {name: values[name] for name in start.z})
     return Chain(draws, trace.sample_stats["n_steps"].values, trace.sample_stats["diverging"].values, seconds)
@@ -135,7 +136,7 @@ def _race(name: str) -> None:
     lengths = {"draws": OUR_DRAWS, "warmup": None, "thin": 1, "chains": 1, "seed": 0, "memory": None}
     request = fitting.make_request(entry, "nuts", problem, lengths, None)
     rate, ours = _side("macrozoo", _ours, problem, request)
-    their_rate, theirs = _side("nutpie", _theirs, problem, replace(request, draws=THEIR_DRAWS))
+    their_rate, theirs = _side("nutpie", _theirs, problem, replace(request, draws=THEIR_DRAWS[name]))
     gaps = ((theirs["mean"] - ours["mean"]) / ours["sd"]).abs()
     headline(name, f"{rate / their_rate:.1f} times nutpie's ESS/s; means within {gaps.max():.2f} sd")
 
