@@ -184,3 +184,21 @@ def test_a_calendar_dated_by_days_is_not_taken_for_meetings(dating):
     annual = pd.Series(np.arange(30.0) % 7, pd.date_range("1975", periods=30, freq=dating))
     with pytest.raises(InputError, match="annual data into quarterly"):
         pose("bvar", PANEL, {"instrument": annual, "shock": "GS10"})
+
+
+def test_one_explosive_draw_does_not_decide_the_reported_decomposition():
+    run = fit(PANEL)
+    lags = run.tree["bootstrap"]["coefficients"].values
+    lags[0, 0, 0, 2, 2] += 0.3
+    each = run.historical_decomposition(draws=True).isel(chain=0)
+    plain, trimmed = run.historical_decomposition(), run.historical_decomposition(trim=True)
+    assert np.allclose(plain, each.mean("draw")) and abs(plain.sel(series="GS10")).max() > 1000
+    gaps = np.abs(each.sel(part="baseline").values - PANEL.values[2:]) / np.ptp(PANEL.values, axis=0)
+    near = gaps.max(axis=(1, 2)) <= 3
+    assert not near[0] and near.sum() > 30 and np.allclose(trimmed, each[near].mean("draw"))
+    assert np.allclose(trimmed.sum("part"), PANEL.values[2:])
+    assert np.allclose(run.table("contribution_table").loc["GS10"], trimmed.sel(series="GS10"))
+    assert run.figure("historical_decomposition", series="GS10").axes[0].get_ylim()[1] < 30
+
+    lags[0, 1:30, 0, 2, 2] += 0.3
+    assert np.allclose(run.historical_decomposition(trim=True), run.historical_decomposition())

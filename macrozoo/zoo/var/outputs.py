@@ -35,6 +35,7 @@ OTHER_SHOCKS, BASELINE = "other shocks", "baseline"
 FIT_IS_KEPT = "The fit is kept, without shocks: try other restrictions on it with responses(signs=...)."
 FEW_EFFECTIVE = 0.1  # of the draws
 WEAK_INSTRUMENT = 10.0  # first-stage F
+_RUNAWAY = 3.0  # the gap between a series and its baseline, in ranges of that series
 _IDENTIFYING = ("identification", "shock", "order", "signs", "tries", "instrument", "date")
 _IDENTIFIED = (
     "impact",
@@ -232,11 +233,13 @@ def variance_decomposition(posterior: Posterior, *, seed: int = 0, **settings: A
 
 
 def historical_decomposition(
-    posterior: Posterior, *, draws: bool = False, seed: int = 0, **settings: Any
+    posterior: Posterior, *, draws: bool = False, trim: bool = False, seed: int = 0, **settings: Any
 ) -> xr.DataArray:
     """Parts that sum to the data, by date and series: the shocks, "other shocks" and "baseline".
 
-    It is the posterior mean, or with `draws` every draw.
+    It is the posterior mean, or with `draws` every draw. An explosive draw compounds over the whole sample,
+    so a few can decide the mean. `trim` leaves out of it those whose baseline runs away from the data,
+    unless most do.
     """
     problem, (scheme, _) = posterior.problem, settle(posterior, settings)
     fitted, usable = _fitted_together(posterior, scheme, settings, seed)
@@ -257,9 +260,23 @@ def historical_decomposition(
     if draws:
         return labelled(posterior, in_batches(compute, usable, size), dims, **coords)["contribution"]
     usable = _affordable(problem, usable)
-    total = np.sum([compute(batch)["contribution"].sum(0) for batch in _batches(usable, size)], axis=0)
-    mean = {"contribution": total / len(usable["impact"])}
+    each = (compute(batch)["contribution"] for batch in _batches(usable, size))
+    spread = np.nanmax(problem.y, axis=0) - np.nanmin(problem.y, axis=0)
+    mean = {"contribution": _mean_parts(each, _RUNAWAY * spread if trim else np.inf)}
     return label(mean, dims, problem.coords | coords, leading=())["contribution"]
+
+
+def _mean_parts(batches: Iterator[np.ndarray], limit: np.ndarray | float) -> np.ndarray:
+    """The mean of the draws (draw, date, series, part) whose shocks sum to within each series' `limit`.
+
+    If those are the fewer, it is the mean of all.
+    """
+    near_sum, far_sum, near, far = np.zeros(()), np.zeros(()), 0, 0
+    for parts in batches:
+        away = (np.abs(parts[..., :-1].sum(-1)) > limit).any(axis=(1, 2))
+        near_sum, far_sum = near_sum + parts[~away].sum(0), far_sum + parts[away].sum(0)
+        near, far = near + int((~away).sum()), far + int(away.sum())
+    return near_sum / near if near >= far else (near_sum + far_sum) / (near + far)
 
 
 def _fitted_together(

@@ -198,16 +198,19 @@ def _stack(axes: Axes, times: np.ndarray, parts: pd.DataFrame, colours: list[str
     ticks.time_axis(axes, times)
 
 
-def historical_decomposition(posterior: Posterior, series: Any = None, **settings: Any) -> Figure:
+def historical_decomposition(
+    posterior: Posterior, series: Any = None, trim: bool = True, **settings: Any
+) -> Figure:
     """Historical decomposition.
 
     What each shock contributed to the gap between a variable and its baseline, the path it would have
-    taken from the first dates without shocks. Posterior means.
+    taken from the first dates without shocks. Posterior means, without the explosive draws whose baseline
+    runs away from the data, unless most do.
     """
     data = chosen(posterior, series)
     names = data.series
-    parts = analysis.historical_decomposition(posterior, **settings).drop_sel(part=analysis.BASELINE)
-    tables, colours = _few(parts.sel(series=names))
+    parts = analysis.historical_decomposition(posterior, trim=trim, **settings)
+    tables, colours = _few(parts.drop_sel(part=analysis.BASELINE).sel(series=names))
     columns = min(len(names), 2) if len(names) <= 10 else 0
     figure, axes = figures.grid(units.titles(data, names, change=True), columns)
     for panel, table in zip(axes, tables.values(), strict=True):
@@ -215,14 +218,13 @@ def historical_decomposition(posterior: Posterior, series: Any = None, **setting
     return figures.finish(figure, y=units.shared(data, names, change=True))
 
 
-def contribution_table(posterior: Posterior, **settings: Any) -> pd.DataFrame:
+def contribution_table(posterior: Posterior, trim: bool = True, **settings: Any) -> pd.DataFrame:
     """Contributions by date.
 
-    Posterior means. Each row sums to the data.
+    Posterior means, over the same draws as in the historical decomposition. Each row sums to the data.
     """
-    return (
-        analysis.historical_decomposition(posterior, **settings).stack(row=("series", "date")).T.to_pandas()
-    )
+    parts = analysis.historical_decomposition(posterior, trim=trim, **settings)
+    return parts.stack(row=("series", "date")).T.to_pandas()
 
 
 def sign_search(posterior: Posterior, **settings: Any) -> pd.DataFrame | None:
