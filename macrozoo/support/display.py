@@ -25,6 +25,7 @@ _WORDS = {
 _OUR_ROWS = ("block", "calibration", "criterion", "quantity", "sampler", "statistic")  # not the user's names
 _OWN_SCALE = ("name", "parameter")  # rows that share no unit
 _MOST_DECIMALS = 6
+_HUGE = 1e9  # from here on, a number is written with an exponent
 _ROWS_IN_NOTEBOOK = 30
 _LEAD = re.compile(r"^(Converged|NOT [A-Z]+|AGREE|DIFFER|INCONCLUSIVE)")
 _COMMAND = re.compile(r"`([^`]+)`|(?<![\w-])(--[a-z][a-z-]*(?: [\w.]+=[\w.,]*\w)?)")
@@ -72,12 +73,14 @@ def _labels(index: pd.Index, level: int) -> list[str]:
 
 def _decimals(table: pd.DataFrame, name: Any) -> int | None:
     """Enough for three digits of a column's median, and two of a band's width. None: a cell has its own."""
-    if (last := str(name).rpartition("_")[2]) in ("rhat", "ess"):
-        return 3 if last == "rhat" else 0
+    if (last := str(name).rpartition("_")[2]) in ("rhat", "root", "ess"):
+        return 0 if last == "ess" else 3
     banded = [c for c in table if re.search(r"(^|_)q\d\d$", str(c)) or f"{c}_q16" in table]
     values = table[banded if name in banded else [name]].astype(float)
     if ((values == values.round()) | values.isna()).all(axis=None):
         return 0
+    if values.abs().replace(np.inf, 0).max().max() >= _HUGE:  # beside which the rest would round to nothing
+        return None
     fractions = 0.1 <= values.abs().max().max() <= 1
     decimals = max(
         3 if fractions else _places(values, 3), _places(values.max(axis=1) - values.min(axis=1), 2)
@@ -103,7 +106,7 @@ def _text(value: Any, decimals: int | None) -> str:
         return ""
     if decimals is None and not isinstance(value, float):
         return str(value)
-    if abs(value) >= 1e9 or (decimals is None and abs(value) < 1000):
+    if abs(value) >= _HUGE or (decimals is None and abs(value) < 1000):
         return f"{value:z.4g}"
     return f"{value:z,.{1 if decimals is None else decimals}f}"
 

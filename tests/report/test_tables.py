@@ -41,6 +41,15 @@ def test_parameters_keep_their_digits_beside_a_large_value():
     assert [row[1] for row in display.cells(table)[1]] == ["0.00262", "-10,690.3", "inf"]
 
 
+def test_a_huge_band_leaves_the_other_rows_their_digits():
+    table = pd.DataFrame({"q05": [-1.5e28, -0.1025], "q95": [7e29, 0.0846]})
+    assert display.cells(table)[1] == [["-1.5e+28", "7e+29"], ["-0.1025", "0.0846"]]
+
+
+def test_a_root_near_one_is_told_from_one():
+    assert display.cells(pd.DataFrame({"largest_root": [1.0021]}))[1] == [["1.002"]]
+
+
 def test_rounding_error_is_shown_as_zero():
     table = pd.DataFrame({"mean": [2.5, 1e-17, -3e-18], "share": [0.64, 0.0102, 0.0021]})
     assert display.cells(table)[1] == [["2.50", "0.640"], ["0.00", "0.010"], ["0.00", "0.002"]]
