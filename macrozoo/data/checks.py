@@ -237,7 +237,10 @@ def _of_levels(levels: list[str], needs: Needs, given: Panel) -> list[str]:
         return []
     sample = needs.sample
     logged = transformed_by(sample, ("log",))
-    has_logs = set(named(sample, ~logged & ~(sample.values <= 0).any(0)))
+    # A variable is in logs, or is a rate, in every country if its level is negative in one.
+    variables, no_log = np.array(sample.variable_of), logged | (sample.values <= 0).any(0)
+    signed = variables[(sample.values < 0).any(0) & ~logged & np.isin(sample.series, levels)]
+    has_logs = set(named(sample, ~no_log & ~np.isin(variables, signed)))
     rescaling = {name: units.steps for units in needs.units for name in units.series}
     steps = {
         name: ",".join(("logdiff", *rescaling.get(name, ()))) if name in has_logs else "diff"

@@ -85,6 +85,13 @@ def test_a_level_among_returns(model):
     assert returns.corr(panel.frame.iloc[:, 0]) == pytest.approx(1)
 
 
+def test_the_levels_of_one_variable_are_offered_one_transform():
+    walks = np.random.default_rng(0).normal(0.02, 0.01, (120, 4)).cumsum(0) + np.array([3, 50, -1, 80])
+    panel = Panel.from_arrays(walks, ["USA", "GBR"], ["equity", "gdp"], "1980Q1")
+    message = only(data_warnings(panel), "Series that look like levels")
+    assert "add --transform equity=diff --transform gdp=logdiff." in message
+
+
 @pytest.mark.parametrize("model", catalogue.ZOO)
 def test_a_flat_stretch(model):
     panel, options = clean(model)
