@@ -1,5 +1,6 @@
 """Check NUTS against Gibbs: two samplers that share no density code should find one posterior."""
 
+import re
 import time
 import warnings
 from dataclasses import dataclass
@@ -15,11 +16,13 @@ from macrozoo.models.spec import Option
 from macrozoo.runs import storage
 from macrozoo.runs.result import Result
 from macrozoo.support.display import card
+from macrozoo.support.wording import spelled
 from macrozoo.workflows.execution import require_device
 from macrozoo.workflows.fit import KEEP, fit, resume
 from macrozoo.zoo import catalogue
 
 DEFAULT_MINUTES = 18.0
+_HOW_TO_EXTEND_A_FIT = re.compile(r"(?<=draws a chain): [^:]*?`macrozoo.resume[^`]*`")
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,7 +47,7 @@ class Crosscheck:
         return f"NUTS against Gibbs: {self.gibbs.model}"
 
     def _notes(self) -> list[str]:
-        return [f"Gibbs: {self.gibbs.verdict}", f"NUTS: {self.nuts.verdict}"]
+        return [f"Gibbs: {_verdict(self.gibbs)}", f"NUTS: {_verdict(self.nuts)}"]
 
     @property
     def efficiency(self) -> pd.DataFrame:
@@ -139,6 +142,12 @@ def crosscheck(
     return check
 
 
+def _verdict(run: Result) -> str:
+    """With a crosscheck's ways to sample for longer in place of a fit's, since it cannot be resumed."""
+    advice = spelled(": run the crosscheck again with more --draws, or with more --minutes")
+    return _HOW_TO_EXTEND_A_FIT.sub(advice, str(run.verdict))
+
+
 def compare_samplers(gibbs: Result, nuts: Result) -> Crosscheck:
     """The outcome for two finished runs of one problem."""
     reported = [
@@ -150,7 +159,7 @@ def compare_samplers(gibbs: Result, nuts: Result) -> Crosscheck:
         raise InputError(f"A crosscheck needs at least {FEWEST_DRAWS} draws a chain.")
     table = differences(gibbs.posterior, nuts.posterior, reported)
     table.columns = [column.replace("_a", "_gibbs").replace("_b", "_nuts") for column in table.columns]
-    if failed := [f"{run.sampler}: {run.verdict}" for run in (gibbs, nuts) if not run.converged]:
+    if failed := [f"{run.sampler}: {_verdict(run)}" for run in (gibbs, nuts) if not run.converged]:
         return Crosscheck("inconclusive", f"INCONCLUSIVE. {' '.join(failed)}", table, gibbs, nuts)
     worst, beyond = table["share_of_limit"].idxmax(), int((table["share_of_limit"] > 1).sum())
     gap = table.loc[worst, ["z_mean", "z_spread"]].abs().max()

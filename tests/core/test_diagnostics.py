@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -9,6 +11,7 @@ import macrozoo
 from macrozoo.inference import arviz, chain_statistics
 from macrozoo.inference.diagnostics import judge, summarise
 from macrozoo.inference.validation.crosscheck import differences
+from macrozoo.support.wording import command_line
 from macrozoo.workflows.crosscheck import compare_samplers
 from macrozoo.zoo.sv import gibbs
 
@@ -98,3 +101,13 @@ def test_crosscheck_catches_a_planted_bug_and_needs_convergence(monkeypatch, tmp
     observe = gibbs.Gibbs.observe
     monkeypatch.setattr(gibbs.Gibbs, "observe", lambda self, y: observe(self, np.roll(y, 1, axis=0)))
     assert compare_samplers(macrozoo.fit("sv", panel, workers=1), right.nuts).outcome == "differ"
+
+
+@pytest.mark.filterwarnings("ignore::macrozoo.errors.ConvergenceWarning")
+@pytest.mark.parametrize(("place", "advice"), [(nullcontext, "`minutes=...`."), (command_line, "--minutes.")])
+def test_an_inconclusive_crosscheck_offers_only_what_a_crosscheck_takes(place, advice):
+    with place():
+        short = macrozoo.fit("sv", macrozoo.simulate("sv", dates=60)[0], draws=10, warmup=5, workers=1)
+        check = compare_samplers(short, short)
+        assert "resume" in str(short.verdict) and check.text.endswith(advice)
+        assert "resume" not in check._repr_html_() and "until" not in check.text
