@@ -456,12 +456,15 @@ def load(folder: str | Path) -> Result:
         folder: The run's folder, or its posterior.nc.
     """
     folder = Path(folder)
+    if folder.suffix in (".html", ".csv") and folder.is_file():
+        raise InputError(f"{folder} is not a run. Give the folder that `macrozoo fit` wrote.")
     path = folder if folder.is_file() else folder / storage.POSTERIOR
     if not path.is_file():
         unfinished = (folder / storage.CHECKPOINT / "request.json").is_file()
         raise InputError(
             f"The run in {folder} is not finished. Go on with `macrozoo resume {folder}`."
             if unfinished
-            else f"There is no run in {folder}."
+            else f"There is no run in {folder}. "
+            + (storage.runs_within(folder) or "Give the folder that `macrozoo fit` wrote.")
         )
     return Result(storage.read_tree(path), path.parent)

@@ -21,6 +21,7 @@ from filelock import FileLock, Timeout
 
 from macrozoo import __version__
 from macrozoo.data import Panel
+from macrozoo.data.text import listing
 from macrozoo.errors import InputError
 from macrozoo.inference.segment import Plan
 from macrozoo.runs import netcdf
@@ -167,10 +168,17 @@ def write_request(folder: Path, request: Request, panel: Panel | None = None) ->
     write_text(folder / CHECKPOINT / "request.json", request.to_json())
 
 
+def runs_within(folder: Path) -> str:
+    """A sentence on the finished runs one level down, as in a crosscheck's folder, if there are any."""
+    runs = sorted(str(path.parent) for path in folder.glob(f"*/{POSTERIOR}"))
+    return f"Name one of the runs in it: {listing(runs)}." if runs else ""
+
+
 def read_request(folder: Path) -> tuple[Request, Panel]:
     path = folder / CHECKPOINT / "request.json"
     if not path.is_file():
-        raise InputError(f"{folder} has no checkpoint to resume from. Start the run with `macrozoo fit`.")
+        advice = runs_within(folder) or "Start the run with `macrozoo fit`."
+        raise InputError(f"{folder} has no checkpoint to resume from. {advice}")
     request = Request.from_json(path.read_text(encoding="utf-8"), path)
     return request, Panel.from_dataset(read_tree(folder / CHECKPOINT / "data.nc").to_dataset())
 

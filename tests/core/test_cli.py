@@ -121,3 +121,18 @@ def test_a_broken_model_is_one_message_and_leaves_no_run(tmp_path, csv, capsys):
     )
     assert "KeyError: 'absent'" in capsys.readouterr().err
     assert not (tmp_path / "run/checkpoint").exists()
+
+
+@pytest.mark.parametrize("verb", ["report", "resume"])
+def test_a_folder_of_runs_names_them(verb, tmp_path, capsys):
+    for sampler in ("gibbs", "nuts"):
+        (tmp_path / sampler).mkdir()
+        (tmp_path / sampler / "posterior.nc").touch()
+    assert main([verb, str(tmp_path)]) == 2
+    assert f"runs in it: {tmp_path / 'gibbs'}, {tmp_path / 'nuts'}." in capsys.readouterr().err
+
+
+def test_a_report_is_not_taken_for_a_damaged_run(tmp_path):
+    (tmp_path / "report.html").touch()
+    with pytest.raises(InputError, match="is not a run"):
+        macrozoo.load(tmp_path / "report.html")
