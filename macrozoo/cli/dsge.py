@@ -27,7 +27,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument(
-        "--periods", type=int, default=100_000, help="quarters to simulate, half discarded (default 100000)"
+        "--periods",
+        type=int,
+        default=100_000,
+        help="quarters to simulate, half discarded: 8000 or more (default 100000)",
     )
     parser.add_argument("--dates", type=int, default=200, help="quarters in panel.csv (default 200)")
     parser.add_argument("--pdf", action="store_true", help="also write figures/*.pdf")

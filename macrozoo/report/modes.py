@@ -24,8 +24,9 @@ def usable(assess: Callable[[], Assessment]) -> pd.DataFrame | None:
     """Which results can be used.
 
     The rule of convergence, for each quantity and country alone. More draws mend slow mixing: the draws
-    needed are for each chain in all, and rough. They do not mend separate modes, where a bar divides the
-    groups of chains that sit together.
+    needed are for each chain in all, and rough. A row alone may need more than the verdict asks for all
+    rows together. Draws do not mend separate modes, where a bar divides the groups of chains that sit
+    together.
     """
     table = assess().table
     return None if table.empty else table.copy()

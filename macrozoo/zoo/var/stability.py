@@ -32,5 +32,6 @@ def explosive_caution(posterior: Posterior) -> str:
     return (
         f"{found['explosive']:.0%} of the draws are explosive, and {found['clearly_explosive']:.0%} have a "
         f"root above {CLEARLY_EXPLOSIVE:g} (the median is {found['largest_root']:.3f}). They are kept, so "
-        "distant responses and forecasts are unreliable. Take logs of series that grow by a percentage."
+        "distant responses and forecasts are unreliable. If a series that grows by a percentage is not in "
+        "logs, take its log."
     )

@@ -36,7 +36,8 @@ def finding(posterior: Posterior) -> str:
 def decomposition(posterior: Posterior) -> Figure:
     """How much of each country's volatility is global.
 
-    Mean shares of variance, over the country's series and all dates.
+    Shares of variance, averaged over the country's series and all dates. The bars are posterior means, which
+    sum to 100. The finding and the tables give medians.
     """
     shares = 100 * _by_country(posterior, analysis.mean_shares(posterior))
     shares = shares.sortby(shares.sel(source="world", drop=True).mean(("chain", "draw")), ascending=False)
