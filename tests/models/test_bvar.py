@@ -44,6 +44,24 @@ def test_geweke(case, replications):
     assert geweke_excess("bvar", tiny(case), replications, steps=4, extra=quadratic_form).empty
 
 
+@pytest.mark.parametrize("case", CASES)
+def test_the_rows_give_the_factor_that_their_cross_products_do(case):
+    problem = tiny(case)
+    conjugate, values = Conjugate(problem), {**problem.data.start, **problem.data.fixed}
+    assert conjugate._factorise_rows(values) == pytest.approx(conjugate._factorise(*values.items()), abs=1e-8)
+
+
+def test_a_series_that_explodes_keeps_the_size_of_its_shocks():
+    problem, rng = tiny("fixed"), np.random.default_rng(0)
+    conjugate, values = Conjugate(problem), {**problem.data.start, **problem.data.fixed}
+    shocks, found = rng.standard_normal(problem.y.shape), []
+    for start in (1.0, 1e3):  # the second reaches 1e11
+        y = shocks + start * 3.0 ** np.arange(len(shocks))[:, None] * [1, 0]
+        conjugate.observe(y)
+        found.append(conjugate.draw(values, None)["covariance"][1, 1])
+    assert found[1] == pytest.approx(found[0], rel=0.2)
+
+
 def test_geweke_catches_a_missing_jacobian():
     problem = tiny("default")
     planted = Gibbs(problem)

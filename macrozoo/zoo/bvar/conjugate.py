@@ -3,7 +3,8 @@
 The prior's normalising constant has a closed form. All else follows from the Cholesky factor of the
 cross-products of regressors and targets, with the prior's precision added. These are held in error-correction
 form: the regressors are 1, y_{t-1} - ybar and the lagged changes, and the target is the change. Then levels
-of any size lose no digits, and both kinds of dummy observation add to the diagonal alone.
+of any size lose no digits, and both kinds of dummy observation add to the diagonal alone. Where
+cross-products lose too many all the same, as for a series that explodes, the factor comes from the rows.
 """
 
 import math
@@ -20,6 +21,7 @@ from macrozoo.zoo.bvar.prepare import Problem
 
 Values = Mapping[str, float]
 _REMEMBERED = 10  # factors: a sweep's proposals, and the point that they may fall back to
+_LEAST_LEFT = 1e-10  # of a column's sum of squares, once the earlier columns have explained what they can
 
 
 class Conjugate:
@@ -49,6 +51,9 @@ class Conjugate:
         self.minnesota = (distance[1:].T * precision) @ distance[1:]
         self.constant = np.outer(distance[0], distance[0]) / INTERCEPT_VARIANCE
         self.constant[k:, k:] += np.diag(psi)
+        self.minnesota_rows = distance[1:] * np.sqrt(precision)[:, None]
+        of_scale = np.sqrt(psi)[:, None] * np.eye(size, k + size, k)
+        self.constant_rows = np.vstack([distance[0] / math.sqrt(INTERCEPT_VARIANCE), of_scale])
         self.dummies = {name: np.zeros(k + size) for name in ("soc", "sur") if name in used}
         self.freedom = size + 2
         if "soc" in used:
@@ -75,8 +80,8 @@ class Conjugate:
         rows = np.column_stack(
             [np.ones(len(y) - lags), y[lags - 1 : -1] - self.ybar, *earlier, change[lags - 1 :]]
         )
-        calm, self.rescaled = rows[self.since < 0], rows[self.since >= 0]
-        self.products = calm.T @ calm + self.constant
+        self.calm, self.rescaled = rows[self.since < 0], rows[self.since >= 0]
+        self.products = self.calm.T @ self.calm + self.constant
         self._factor = lru_cache(_REMEMBERED)(self._factorise)
 
     def _factorise(self, *items: tuple[str, float]) -> np.ndarray:
@@ -88,7 +93,23 @@ class Conjugate:
         if len(self.rescaled):
             weighted = self.rescaled / self._scales(values)[:, None]
             products += weighted.T @ weighted
-        return _cholesky(products)
+        squares = products.diagonal().copy()
+        lower, failed = lapack.dpotrf(products.T, lower=1, overwrite_a=1)
+        if failed or (lower.diagonal() ** 2 < _LEAST_LEFT * squares).any():
+            return self._factorise_rows(values)
+        return lower
+
+    def _factorise_rows(self, values: Values) -> np.ndarray:
+        """The same factor by QR, which is slower and loses half as many digits."""
+        rows = [self.calm, self.constant_rows, self.minnesota_rows / values["lambda"]]
+        rows += [np.diag(np.sqrt(diagonal)) / values[name] for name, diagonal in self.dummies.items()]
+        if len(self.rescaled):
+            rows.append(self.rescaled / self._scales(values)[:, None])
+        stacked = np.vstack(rows)
+        upper = np.linalg.qr(stacked, mode="r")
+        if (upper.diagonal() ** 2 <= _LEAST_LEFT**2 * (stacked**2).sum(0)).any():
+            raise np.linalg.LinAlgError("the series are collinear to within rounding error")
+        return upper.T * np.sign(upper.diagonal())
 
     def _prior_log_determinants(self, values: Values) -> tuple[float, float]:
         """Of the coefficients' precision and of Sigma's scale, given the dummy observations.
@@ -139,11 +160,3 @@ class Conjugate:
             "coefficients": stacked[1:].reshape(self.lags, size, size).transpose(0, 2, 1),
             "covariance": spread.T @ spread,
         }
-
-
-def _cholesky(symmetric: np.ndarray) -> np.ndarray:
-    """The lower factor, written over its argument."""
-    lower, failed = lapack.dpotrf(symmetric.T, lower=1, overwrite_a=1)
-    if failed:
-        raise np.linalg.LinAlgError("the series are collinear to within rounding error")
-    return lower
