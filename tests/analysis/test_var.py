@@ -80,6 +80,18 @@ def test_history_sums_to_the_data_and_credits_the_right_shock(seed, size, order)
     assert parts[..., -1] == pytest.approx(simulated(intercept[0], lags[0], shocks @ impact[0].T)[order:])
 
 
+def test_a_path_alone_is_that_of_the_whole_forecast():
+    rng = np.random.default_rng(0)
+    y, intercept, lags = (
+        rng.standard_normal((9, 3)),
+        rng.standard_normal((4, 3)),
+        rng.random((4, 2, 3, 3)) / 8,
+    )
+    given = y, intercept, lags, np.eye(3) + rng.random((4, 5, 1, 1)), 1 + rng.random((4, 5))
+    whole = forecasts.forecast(*given, np.random.default_rng(1))
+    assert np.array_equal(forecasts.plain_path(*given, np.random.default_rng(1)), whole.path)
+
+
 def test_conditional_forecasts_match_a_dense_normal():
     rng, *parameters = random_var(1)
     intercept, lags, covariance = copies(4000, *parameters)

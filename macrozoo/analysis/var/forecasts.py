@@ -33,16 +33,9 @@ def forecast(
     (date, variable) holds the values to impose and NaN elsewhere; all shocks adjust to meet them (Waggoner
     and Zha, 1999).
     """
-    (draws, steps), (order, size) = scale.shape, lags.shape[1:3]
-    root = np.linalg.cholesky(covariance).reshape(draws, -1, size, size)
-    responses = moving_average(lags, steps - 1)
-    drift = np.broadcast_to(intercept[:, None, :, None], (draws, steps, size, 1))
-    expected = propagate(lags, drift, y[..., -order:, :, None])[..., 0]
-
-    def effect(shocks: np.ndarray) -> np.ndarray:
-        return propagate(lags, scale[..., None, None] * (root @ shocks))
-
-    path = expected + effect(rng.standard_normal((draws, steps, size, 1)))[..., 0]
+    root, steps = _root(covariance), scale.shape[1]
+    responses, expected = moving_average(lags, steps - 1), _expected(y, intercept, lags, steps)
+    path = expected + _surprise(lags, root, scale, rng)
     age = np.subtract.outer(np.arange(steps), np.arange(steps))
     spread = _spread(responses, root, scale, age)
     if conditions is None or np.isnan(conditions).all():
@@ -50,7 +43,8 @@ def forecast(
     dates, variables = np.nonzero(~np.isnan(conditions))
     to_errors = responses[:, age[dates], variables[:, None], None]  # (draw, condition, date, 1, variable)
     loadings = (to_errors @ root[:, None])[..., 0, :] * (scale[:, None] * (age[dates] >= 0))[..., None]
-    joint = effect(np.moveaxis(loadings, 1, -1))  # covariance of every value with each imposed one
+    # The covariance of every value with each imposed one
+    joint = _effect(lags, root, scale, np.moveaxis(loadings, 1, -1))
     gain = joint @ np.linalg.inv(joint[:, dates, variables])[:, None]
     for values in (path, expected):
         gap = conditions[dates, variables] - values[:, dates, variables]
@@ -59,6 +53,38 @@ def forecast(
         _require_met(missed <= _SLACK * np.sqrt(spread[:, dates, variables, variables]), dates)
         values[:, dates, variables] = conditions[dates, variables]  # to the last digit
     return Forecast(path, expected, spread - gain @ np.swapaxes(joint, -1, -2))
+
+
+def plain_path(
+    y: np.ndarray,
+    intercept: np.ndarray,
+    lags: np.ndarray,
+    covariance: np.ndarray,
+    scale: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """The path of `forecast` without conditions. In a large VAR, its covariance would cost far more."""
+    return _expected(y, intercept, lags, scale.shape[1]) + _surprise(lags, _root(covariance), scale, rng)
+
+
+def _root(covariance: np.ndarray) -> np.ndarray:
+    """(draw, date or 1, variable, shock)."""
+    return np.linalg.cholesky(covariance).reshape(len(covariance), -1, *covariance.shape[-2:])
+
+
+def _expected(y: np.ndarray, intercept: np.ndarray, lags: np.ndarray, steps: int) -> np.ndarray:
+    draws, order, size, _ = lags.shape
+    drift = np.broadcast_to(intercept[:, None, :, None], (draws, steps, size, 1))
+    return propagate(lags, drift, y[..., -order:, :, None])[..., 0]
+
+
+def _effect(lags: np.ndarray, root: np.ndarray, scale: np.ndarray, shocks: np.ndarray) -> np.ndarray:
+    return propagate(lags, scale[..., None, None] * (root @ shocks))
+
+
+def _surprise(lags: np.ndarray, root: np.ndarray, scale: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """(draw, date, variable): the effect of random shocks."""
+    return _effect(lags, root, scale, rng.standard_normal((*scale.shape, lags.shape[-1], 1)))[..., 0]
 
 
 def _spread(responses: np.ndarray, root: np.ndarray, scale: np.ndarray, age: np.ndarray) -> np.ndarray:

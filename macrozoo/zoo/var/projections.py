@@ -50,6 +50,8 @@ def simulated(posterior: Posterior, steps: int | None, conditions: Any, seed: in
     def compute(batch: Arrays) -> Arrays:
         y, lags = completed(problem.y, batch), batch["coefficients"]
         covariance, scale = problem.data.errors.future(batch, len(table), rng)
+        if kept == ("path",) and np.isnan(table).all():
+            return {"path": forecasts.plain_path(y, batch["intercept"], lags, covariance, scale, rng)}
         found = forecasts.forecast(y, batch["intercept"], lags, covariance, scale, rng, table)
         return {name: getattr(found, name) for name in kept}
 
