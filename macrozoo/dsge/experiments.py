@@ -96,7 +96,7 @@ def with_error(replicates: pd.DataFrame) -> pd.DataFrame:
 def spread_by_order(paths: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """100 times the standard deviation of what each order adds to a series, averaged over the countries.
 
-    `paths` are those of orders 1, 2 and 3 under the same shocks. In a sound expansion the columns fall.
+    `paths` are those of orders 1, 2 and 3 under the same shocks.
     """
     parts = {"first": paths[0], "second": paths[1] - paths[0], "third": paths[2] - paths[1]}
     spread = [{order: 100 * part[columns([x])].std().mean() for order, part in parts.items()} for x in SERIES]

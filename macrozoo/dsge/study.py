@@ -186,7 +186,11 @@ def _finding(study: Study) -> str:
         for verb, chosen in groups.items()
         if chosen.any()
     ]
+    diverging = " and ".join(f"{n:.0%}" for n in (CLOSED, OPEN) if study.openness[n].diverges)
+    caution = (
+        f" At {diverging} the expansion diverges, so this describes the pruned solution." if diverging else ""
+    )
     return (
         f"Correlation of volatility across countries: lifting the share of imports from {CLOSED:.0%} to "
-        f"{OPEN:.0%} {'; it '.join(parts)}."
+        f"{OPEN:.0%} {'; it '.join(parts)}.{caution}"
     )

@@ -142,8 +142,8 @@ def openness_effect(study: Study) -> pd.DataFrame | None:
 def accuracy(study: Study) -> pd.DataFrame:
     """What each order adds.
 
-    The standard deviation of each order's part of a series, in percent. A sound expansion falls from left
-    to right.
+    The standard deviation of each order's part of a series, in percent. The expansion diverges where the
+    third order's part exceeds the first's. The nearer it comes, the rougher the results.
     """
     return pd.concat({name: x.spread for name, x in study.calibrations.items()}, names=["calibration"])
 

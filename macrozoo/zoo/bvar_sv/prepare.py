@@ -66,7 +66,7 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
     shocks = np.where(seen, np.vstack([np.full((lags, len(s)), np.nan), residuals]), np.nan)
     if factors == factor_count.AUTO:
         factors = factor_count.suggested(shocks)
-        notes.append(f"The errors' correlations suggest factors={factors}. See the table correlations.")
+        notes.append(f"The errors' correlations suggest factors={factors}. A fit has the table correlations.")
     changes = s * np.round(np.diff(filled, axis=0, prepend=np.nan) / s, _DIGITS)
     of_repeats = rounding_variance(changes) * (seen & np.roll(seen, 1, axis=0))
     data = Inputs(
@@ -86,9 +86,8 @@ def prepare(panel: Panel, options: Options) -> Setup[Inputs]:
         rough=stacked,
     )
     if not seen.all():
-        notes.append(
-            f"{(~seen).sum():,} missing values are sampled with the parameters: see the table missing_values."
-        )
+        count = (~seen).sum()
+        notes.append(f"{count:,} missing values are sampled too. A fit has the table missing_values.")
     setup = samples.setup(data, panel, options, notes)
     setup.coords["factor"] = [f"f{j + 1}" for j in range(factors)]
     setup.coords["gap"] = [f"{sample.dates[t]}, {sample.series[j]}" for t, j in np.argwhere(~seen)]

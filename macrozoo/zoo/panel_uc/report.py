@@ -131,7 +131,7 @@ def global_uncertainty(posterior: Posterior, others: Iterable[Any] = ()) -> Figu
 def band_widths(posterior: Posterior, others: Iterable[Any] = (), block: str | None = None) -> Figure:
     """How well the trends are known.
 
-    The width of each trend's 68% band, averaged over dates.
+    The width of each trend's 68% band, averaged over dates. The legend names the variant of the model.
     """
     widths = analysis.band_widths(posterior, others)
     if block is not None:
