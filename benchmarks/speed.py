@@ -113,7 +113,7 @@ def _timed_fits(case: str, out: Path, *arguments: str) -> None:
 
 
 def demo(shared: Path, out: Path) -> None:
-    _timed_fits("make demo", out / "demo", "world-country-sv", "--thin=20")
+    _timed_fits("make demo", out / "demo", "world-country-sv")
 
 
 def real_panel_uc(shared: Path, out: Path) -> None:
