@@ -5,11 +5,10 @@ BIN := .venv/bin
 
 install: .venv/installed
 
-# Python compiles the few modules that are used as it meets them.
 # The last step compiles the samplers' kernels, which are cached from then on.
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	$(BIN)/python -m macrozoo.compile
 	touch $@
 
