@@ -2,12 +2,13 @@
 
     python benchmarks/speed_nutpie.py [MODEL ...]
 
-Both sides run one chain for each of three seeds in the same worker, with warm-up counted and compilation
+Both sides run one chain for each of the SEEDS, 0,1,2 by default, with warm-up counted and compilation
 not. nutpie gets the file's density from NumPyro, compiled by JAX, as it does a PyMC model's.
 """
 
 import argparse
 import math
+import os
 import time
 import warnings
 from collections.abc import Callable, Iterable
@@ -35,7 +36,7 @@ from macrozoo.workflows import execution
 from macrozoo.workflows import fit as fitting
 from macrozoo.zoo import catalogue
 
-SEEDS = range(3)
+SEEDS = [int(seed) for seed in os.environ.get("SEEDS", "0,1,2").split(",")]
 OUR_DRAWS = 2000
 THEIR_DRAWS = {"sv": 25_000, "factor-sv": 2500, "panel-uc": 1000}
 SUMMARISED = 2500  # of nutpie's draws, at most. Its slowest quantity forgets far more slowly than that thins
