@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from macrozoo.analysis.newey_west import variance_of_sum
 from macrozoo.data import Panel, as_panel
 from macrozoo.data.checks import constant_series, empty_series, unusable
 from macrozoo.errors import InputError
@@ -175,9 +176,7 @@ def _significant(correlations: np.ndarray, dates: int) -> np.ndarray:
 
 def _long_run_variance(series: np.ndarray) -> float:
     """By Newey and West's weights, over T^(1/3) lags."""
-    centred, lags = series - series.mean(), int(np.ceil(len(series) ** (1 / 3)))
-    terms = (2 * (1 - k / (lags + 1)) * centred[k:] @ centred[:-k] for k in range(1, lags + 1))
-    return float(centred @ centred + sum(terms)) / len(series)
+    return variance_of_sum(series, int(np.ceil(len(series) ** (1 / 3)))) / len(series)
 
 
 def _dickey_fuller(series: pd.Series, lags: int) -> tuple[float, float]:

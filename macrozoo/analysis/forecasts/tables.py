@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from macrozoo.analysis.newey_west import variance_of_sum
 from macrozoo.data.text import listing
 from macrozoo.errors import InputError, unknown
 
@@ -78,9 +79,7 @@ def standard_error(gains: np.ndarray, horizon: int) -> float:
     """Of the sum of gains (origin,), by Newey and West with as many lags as the horizon."""
     if len(gains) < max(_FEWEST_ORIGINS, 2 * horizon):
         return np.nan
-    gaps = gains - gains.mean()
-    cross = sum((1 - lag / (horizon + 1)) * gaps[lag:] @ gaps[:-lag] for lag in range(1, horizon + 1))
-    return float(np.sqrt(max(gaps @ gaps + 2 * cross, 0.0)))
+    return variance_of_sum(gains, horizon) ** 0.5
 
 
 def finding(table: pd.DataFrame, baseline: str) -> str:

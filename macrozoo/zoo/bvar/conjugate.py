@@ -48,12 +48,11 @@ class Conjugate:
         k, size = self.k, self.size
         distance = np.hstack([np.eye(k), np.eye(k, size, -1) * delta]) @ self.basis  # from the prior mean
         precision = np.outer(np.arange(1, self.lags + 1) ** 2, psi).ravel()
-        self.minnesota = (distance[1:].T * precision) @ distance[1:]
-        self.constant = np.outer(distance[0], distance[0]) / INTERCEPT_VARIANCE
-        self.constant[k:, k:] += np.diag(psi)
         self.minnesota_rows = distance[1:] * np.sqrt(precision)[:, None]
         of_scale = np.sqrt(psi)[:, None] * np.eye(size, k + size, k)
         self.constant_rows = np.vstack([distance[0] / math.sqrt(INTERCEPT_VARIANCE), of_scale])
+        self.minnesota = self.minnesota_rows.T @ self.minnesota_rows
+        self.constant = self.constant_rows.T @ self.constant_rows
         self.dummies = {name: np.zeros(k + size) for name in ("soc", "sur") if name in used}
         self.freedom = size + 2
         if "soc" in used:
@@ -106,7 +105,7 @@ class Conjugate:
         if len(self.rescaled):
             rows.append(self.rescaled / self._scales(values)[:, None])
         stacked = np.vstack(rows)
-        upper = np.linalg.qr(stacked).R
+        upper = np.linalg.qr(stacked, mode="r")
         if (upper.diagonal() ** 2 <= _LEAST_LEFT**2 * (stacked**2).sum(0)).any():
             raise np.linalg.LinAlgError("the series are collinear to within rounding error")
         return upper.T * np.sign(upper.diagonal())
