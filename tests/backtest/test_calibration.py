@@ -90,12 +90,14 @@ def test_panel_uc_is_calibrated_under_plain_horseshoes():
 
 @validate
 def test_panel_uc_is_calibrated_under_its_default_priors_on_data_of_a_usual_size():
+    """Where a variance falls to its floor, chains take some hundred sweeps to forget, so they are longer."""
+
     def usual(y):
         return bool(((np.nanstd(y, axis=0) > 0.2) & (np.nanstd(y, axis=0) < 20)).all())
 
     priors = dict.fromkeys(CASES["panel-uc"][1], "Horseshoe(1)")
     with np.errstate(all="ignore"):
-        assert excess(gibbs_scores("panel-uc", 150, 2, priors=priors, keep=usual)).empty
+        assert excess(gibbs_scores("panel-uc", 150, 8, priors=priors, keep=usual)).empty
 
 
 @pytest.mark.parametrize("model", [m if m == "sv" else pytest.param(m, marks=validate) for m in CASES])

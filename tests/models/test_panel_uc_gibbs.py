@@ -83,6 +83,21 @@ def test_geweke_of_the_visits_with_little_else(priors):
     assert excess(problem, 2000, 8, Visits(problem)).empty
 
 
+class StretchAlone(Gibbs):
+    def blocks(self):
+        return [self.shocks, self.stretch]
+
+    def stretch(self, state, rng):
+        volatilities = self.log_variances
+        volatilities._stretch(state, volatilities.mixtures["vol_scale"], state["errors"], rng)
+
+
+@pytest.mark.parametrize("errors", all_but(["normal", "t"], "normal"))
+def test_geweke_of_the_stretch_of_the_volatilities_alone(errors):
+    problem = small_problem("panel-uc", {"errors": errors}, TAME, dates=14, series=6)
+    assert excess(problem, 300, 4, StretchAlone(problem)).empty
+
+
 class SteepAlone(Gibbs):
     def blocks(self):
         return [self.shocks, self.volatilities, self.shrinkage, self.steep_equations]

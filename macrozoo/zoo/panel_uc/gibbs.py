@@ -8,88 +8,27 @@ from itertools import permutations
 
 import numpy as np
 
-from macrozoo.inference.gibbs.priors import FIRST, rows, within
+from macrozoo.inference.gibbs.priors import rows, within
 from macrozoo.inference.gibbs.shrinkage import ScaleMixture
 from macrozoo.inference.gibbs.static_factors import draw_factors
-from macrozoo.inference.gibbs.tails import TailBlock, TailedVolatility, volatility_block
-from macrozoo.inference.gibbs.volatility_kernels import SIGMA
+from macrozoo.inference.gibbs.tails import TailedVolatility
 from macrozoo.inference.sampler import Block, Sampler, State, tuning_gain
-from macrozoo.inference.tails import nu_prior
-from macrozoo.inference.volatility import Volatility
-from macrozoo.models.panel_uc import LAGS, START_VARIANCE
-from macrozoo.models.priors import HORSESHOES, prior
+from macrozoo.models.panel_uc import LAGS
+from macrozoo.models.priors import HORSESHOES
 from macrozoo.models.spec import Arrays
 from macrozoo.zoo.panel_uc import gibbs_coefficients as equations
 from macrozoo.zoo.panel_uc import gibbs_factors as factor_moves
 from macrozoo.zoo.panel_uc import gibbs_trends as trend_moves
 from macrozoo.zoo.panel_uc import layout
-from macrozoo.zoo.panel_uc.gibbs_collapsed import Paths
 from macrozoo.zoo.panel_uc.gibbs_influence import Influence
-from macrozoo.zoo.panel_uc.gibbs_steep import steep_limits, update_steep
+from macrozoo.zoo.panel_uc.gibbs_steep import Steepness, update_steep
+from macrozoo.zoo.panel_uc.gibbs_volatilities import Volatilities
 from macrozoo.zoo.panel_uc.inputs import Problem
 from macrozoo.zoo.panel_uc.layout import BLOCKS, GROUPS, POSITIVE
 
 BINDING = ("unstable_inflation", "unstable_output", "negative_slope")
 # For each factor and sweep: the countries whose volatility is also updated with that factor integrated out
 _COLLAPSED_COUNTRIES = 4
-
-
-class Volatilities:
-    """The log variances: random walks, then any constant ones, under two shared horseshoes."""
-
-    def __init__(self, problem: Problem) -> None:
-        level, scale = problem.priors["vol_level"], problem.priors["vol_scale"]
-        self.guess, self.moving = problem.data.guess.log_vol, problem.data.moving
-        count = self.guess.shape[1]
-        self.mixtures = {
-            row.name: ScaleMixture(row.name, row, np.ones(size, bool))
-            for row, size in ((level, count), (scale, self.moving))
-            if row.family in HORSESHOES
-        }
-        level = prior("Normal(0, 1)") if level.family in HORSESHOES else level
-        scale = prior("HalfNormal(1)") if scale.family in HORSESHOES else scale
-        nu, steady = nu_prior(problem), count - self.moving
-        self.block = volatility_block(
-            Volatility("", level, None, scale, START_VARIANCE, nu), (self.moving,), 2
-        )
-        self.steady_tails = TailBlock("steady_", nu, (steady,)) if nu and steady else None
-        self.no_tails = np.zeros((len(self.guess), self.moving))
-        self.level_priors = rows(level, (count,))
-
-    def start(self, state: State, rng: np.random.Generator) -> None:
-        self.block.start(state, self.guess[:, : self.moving], rng)
-        state["steady_log_vol"] = within(self.level_priors, self.guess.mean(0))[self.moving :]
-        if self.steady_tails:
-            self.steady_tails.start(state, len(self.guess), rng)
-        for mixture in self.mixtures.values():
-            mixture.start(state)
-
-    def view(self, state: State) -> Paths:
-        log_tau = state.get("log_tau", self.no_tails)
-        return Paths(state["log_vol"], log_tau, state["mu"], state["sigma"], self.block.priors)
-
-    def update(self, state: State, errors: np.ndarray, rng: np.random.Generator) -> None:
-        """Draw them given the shocks (path, date), and the horseshoes' scales before them."""
-        moving, priors = self.moving, self.block.priors
-        if mixture := self.mixtures.get("vol_scale"):
-            mixture.update(state, state["sigma"], rng)
-            priors[:, SIGMA, FIRST] = mixture.precision(state) ** -0.5
-        if mixture := self.mixtures.get("vol_level"):
-            mixture.update(state, np.concatenate([state["mu"], state["steady_log_vol"]]), rng)
-            self.level_priors[:, FIRST + 1] = mixture.precision(state) ** -0.5
-            self.block.rescale_priors(self.level_priors[:moving, FIRST + 1], priors[:, SIGMA, FIRST])
-        squares = errors**2
-        squares[:, :LAGS] = np.nan
-        self.block.update(state, squares[:moving].T, rng)
-        if self.steady_tails:
-            squares[moving:] = self.steady_tails.update(
-                state, squares[moving:].T, state["steady_log_vol"], rng
-            ).T
-        if moving < len(squares):
-            steady = squares[moving:, LAGS:]
-            factor_moves.update_constant_variances(
-                state["steady_log_vol"], steady.sum(1), steady.shape[1], self.level_priors[moving:], rng
-            )
 
 
 class Gibbs(Sampler):
@@ -100,6 +39,7 @@ class Gibbs(Sampler):
         super().__init__(problem)
         data, count = problem.data, len(problem.coords["country"])
         self.terms, self.log_variances = layout.terms(problem), Volatilities(problem)
+        self.steepness = Steepness(self.terms)
         self.seen = np.array(~data.missing.T, float, order="C")
         self.first_weights = np.r_[data.first_gap_sd**-2, np.ones(sum(data.factors))][:, None]
         self.variance_priors = np.vstack(
@@ -227,14 +167,15 @@ class Gibbs(Sampler):
         if gain := tuning_gain(state):
             signal = trends.variance[:, None] * system.weights[: len(self.y)]
             need = np.minimum(5 * (signal / (1 + signal)).mean(1), 1)
-            any_steep = (np.abs(system.coefficients) > steep_limits(system, trends)).any()
+            any_steep = self.steepness.of(system.coefficients, trends).any()
             state["effort"] += gain * (np.maximum(need, any_steep) - state["effort"])
         chosen = rng.random(len(self.y)) < state["effort"]
         trend_moves.update_trends(system, trends, self.log_variances.view(state), chosen, rng)
         trend_moves.trade_trends_for_factors(system, trends, rng)
 
     def steep_equations(self, state: State, rng: np.random.Generator) -> None:
-        update_steep(self._system(state), self._trends(state), self.log_variances.view(state), self.y, rng)
+        paths = self.log_variances.view(state)
+        update_steep(self.steepness, self._system(state), self._trends(state), paths, self.y, rng)
 
     def coefficients(self, state: State, rng: np.random.Generator) -> None:
         system, information = self._system(state), np.zeros(state["coefficients"].shape)

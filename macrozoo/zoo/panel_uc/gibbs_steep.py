@@ -2,7 +2,7 @@
 
 A term is steep if the steps of the trend behind its gap move the equation far more than those of the
 equation's own trend do. Given that trend, the coefficients and the variance can hardly move, nor it given
-them. Usual data have no such term, and pay nothing for this.
+them. Usual data have no such term.
 
 The move keeps every term on its side of the limit, so it may depend on which are steep.
 """
@@ -20,7 +20,7 @@ from macrozoo.models.panel_uc import LAGS, START_VARIANCE
 from macrozoo.zoo.panel_uc.gibbs_coefficients import MEAN, Equations, find_errors, is_stable, prior_precision
 from macrozoo.zoo.panel_uc.gibbs_collapsed import Paths
 from macrozoo.zoo.panel_uc.gibbs_trends import Trends
-from macrozoo.zoo.panel_uc.layout import FIXED, POSITIVE
+from macrozoo.zoo.panel_uc.layout import FIXED, POSITIVE, Terms
 
 _STEEP = 3.0  # times the standard deviation of the own trend's steps
 _MOST_TRENDS = 4  # that are integrated out
@@ -34,20 +34,30 @@ class _Equation(NamedTuple):
     theta: np.ndarray  # mu, phi and sigma
 
 
-def steep_limits(system: Equations, trends: Trends) -> np.ndarray:
-    """(series, term): the size beyond which a coefficient is steep. Own lags and loadings never are."""
-    series, variables = len(trends.variance), system.terms.variable
-    step_sd = np.sqrt(trends.variance)
-    of_another = (variables < series) & (variables != np.arange(series)[:, None])
-    return np.where(of_another, _STEEP * step_sd[:, None] / step_sd[variables % series], np.inf)
+class Steepness:
+    """Which terms are steep. Own lags and loadings never are."""
+
+    def __init__(self, terms: Terms) -> None:
+        series = len(terms.variable)
+        self.of_another = (terms.variable < series) & (terms.variable != np.arange(series)[:, None])
+        self.source = terms.variable % series
+
+    def of(self, coefficients: np.ndarray, trends: Trends, rows: int | slice = slice(None)) -> np.ndarray:
+        """A mask of `coefficients`, which are those `rows` of the table (series, term)."""
+        moved = coefficients**2 * trends.variance[self.source[rows]]
+        return self.of_another[rows] & (moved > _STEEP**2 * trends.variance[rows, None])
 
 
 def update_steep(
-    system: Equations, trends: Trends, paths: Paths, y: np.ndarray, rng: np.random.Generator
+    steepness: Steepness,
+    system: Equations,
+    trends: Trends,
+    paths: Paths,
+    y: np.ndarray,
+    rng: np.random.Generator,
 ) -> None:
     """Update one of the equations that have a steep term, if any has. `y` is (series, date)."""
-    limits = steep_limits(system, trends)
-    steep = np.abs(system.coefficients) > limits
+    steep = steepness.of(system.coefficients, trends)
     if not steep.any():
         return
     i, variables = int(rng.choice(np.flatnonzero(steep.any(1)))), system.terms.variable
@@ -61,7 +71,7 @@ def update_steep(
         return
     for step in range(2 * _ROUNDS):
         new, ratio = _propose_variance(now, paths.priors[i], rng) if step % 2 else walk.propose(now, rng)
-        if ratio > -np.inf and np.array_equal(np.abs(new.coefficients) > limits[i], steep[i]):
+        if ratio > -np.inf and np.array_equal(steepness.of(new.coefficients, trends, i), steep[i]):
             proposed = marginal.log_density(new)
             if accept(ratio + proposed - density, rng):
                 now, density = new, proposed
