@@ -44,7 +44,7 @@ GAPS = [(slice(0, 3), 1), (slice(6, 8), 3), (slice(-2, None), 5), (-1, 0)]
 
 def problem_for(case):
     problem = small_problem("panel-uc", *CASES[case], gaps=GAPS, dates=14, series=6)
-    if "swapped" in case:
+    if "swapped" in case or case == "puc-fsv":
         problem.data.floor[:6] = 0.3  # large enough to matter
     return problem
 
@@ -98,6 +98,16 @@ def test_geweke_of_the_stretch_of_the_volatilities_alone(errors):
     assert excess(problem, 300, 4, StretchAlone(problem)).empty
 
 
+def test_the_stretch_leaves_a_path_alone_whose_variance_is_too_small_to_compute_with():
+    sweep, rng = StretchAlone(problem_for("uc-fsv")), np.random.default_rng(0)
+    state = sweep.start(rng)
+    state["log_vol"][:, 0] -= 1000
+    before = state["sigma"].copy()
+    for block in sweep.blocks() * 5:
+        block(state, rng)
+    assert np.isclose(state["sigma"], before).tolist() == [True] + [False] * 7
+
+
 class SteepAlone(Gibbs):
     def blocks(self):
         return [self.shocks, self.volatilities, self.shrinkage, self.steep_equations]
@@ -115,6 +125,7 @@ def steep_problem(priors, options):
 )
 def test_geweke_of_the_steep_equations_with_little_else(priors, options):
     problem = steep_problem(priors, options)
+    problem.data.floor[:6] = 0.3
     assert excess(problem, 1500, 4, SteepAlone(problem)).empty
 
 

@@ -22,7 +22,7 @@ from macrozoo.zoo.panel_uc import gibbs_trends as trend_moves
 from macrozoo.zoo.panel_uc import layout
 from macrozoo.zoo.panel_uc.gibbs_influence import Influence
 from macrozoo.zoo.panel_uc.gibbs_steep import Steepness, update_steep
-from macrozoo.zoo.panel_uc.gibbs_volatilities import Volatilities
+from macrozoo.zoo.panel_uc.gibbs_volatilities import LEAST_LOG_VARIANCE, Volatilities
 from macrozoo.zoo.panel_uc.inputs import Problem
 from macrozoo.zoo.panel_uc.layout import BLOCKS, GROUPS, POSITIVE
 
@@ -191,8 +191,8 @@ class Gibbs(Sampler):
 
 
 def _variances(state: State) -> np.ndarray:
-    """(shock, date). The horseshoe's tail can take a factor that the data lack below what float64 holds."""
-    return np.exp(np.maximum(layout.all_log_variances(state).T, -600))
+    """(shock, date)."""
+    return np.exp(np.maximum(layout.all_log_variances(state).T, LEAST_LOG_VARIANCE))
 
 
 def _draw_factors(system: equations.Equations, own: slice, common: slice, rng: np.random.Generator) -> None:

@@ -18,6 +18,8 @@ from macrozoo.zoo.panel_uc import gibbs_factors as factor_moves
 from macrozoo.zoo.panel_uc.gibbs_collapsed import Paths
 from macrozoo.zoo.panel_uc.inputs import Problem
 
+# The horseshoe's tail can take a variance that the data do not bound below what float64 holds.
+LEAST_LOG_VARIANCE = -600.0
 _STRETCHES = 3  # rounds of `stretch_with_scales` in a sweep
 _LOCAL_STEP, _GLOBAL_STEP = 1.5, 2.5  # in their logs; the second over the root of the number of paths
 
@@ -145,8 +147,10 @@ def _log_cauchy(scale: float) -> float:
 
 @kernel
 def _likelihood(level: float, distance: np.ndarray, stretch: float, squares: np.ndarray) -> float:
-    later, total = distance[LAGS:], 0.0
+    """NaN where a variance is too small to compute with, which refuses the moves both to and from there."""
+    later, total, too_small = distance[LAGS:], 0.0, 0
     for t in range(len(squares)):
         log_variance = level + stretch * later[t]
         total += log_variance + squares[t] * exp(-log_variance)
-    return -total / 2
+        too_small += log_variance < LEAST_LOG_VARIANCE
+    return np.nan if too_small else -total / 2
