@@ -16,9 +16,16 @@ import psutil
 import macrozoo
 
 COMMAND = [sys.executable, "-m", "macrozoo"]
-SEEDS = [int(seed) for seed in os.environ.get("SEEDS", "0,1").split(",")]
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 _HEADLINES: list[tuple[str, str]] = []
+
+
+def seeds(default: str) -> list[int]:
+    """Those that the variable SEEDS names."""
+    return [int(seed) for seed in os.environ.get("SEEDS", default).split(",")]
+
+
+SEEDS = seeds("0,1")
 
 
 def headline(case: str, result: str) -> None:

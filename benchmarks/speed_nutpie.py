@@ -8,24 +8,26 @@ not. nutpie gets the file's density from NumPyro, compiled by JAX, as it does a 
 
 import argparse
 import math
-import os
 import time
 import warnings
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
 import pandas as pd
 from jax.flatten_util import ravel_pytree
-from measure import headline
+from measure import headline, seeds
 from numpyro.infer.util import initialize_model
 from speed_nuts import as_stored
 
 import macrozoo
+from macrozoo.inference.diagnostics import FEWEST_DRAWS
 from macrozoo.inference.nuts.compilation import jit
 from macrozoo.inference.segment import Position, advance
 from macrozoo.models.spec import Arrays, Problem
@@ -36,10 +38,11 @@ from macrozoo.workflows import execution
 from macrozoo.workflows import fit as fitting
 from macrozoo.zoo import catalogue
 
-SEEDS = [int(seed) for seed in os.environ.get("SEEDS", "0,1,2").split(",")]
+SEEDS = seeds("0,1,2")
 OUR_DRAWS = 2000
 THEIR_DRAWS = {"sv": 25_000, "factor-sv": 2500, "panel-uc": 1000}
 SUMMARISED = 2500  # of nutpie's draws, at most. Its slowest quantity forgets far more slowly than that thins
+MOST_MINUTES = 22  # of CPU time, after which a chain of nutpie is cut short
 MODELS = tuple(THEIR_DRAWS)
 FEWEST = 100  # effective draws, below which a rate is not to be trusted
 
@@ -84,7 +87,7 @@ def _theirs(problem: Problem, request: Request) -> Chain:
         make_initial_point_fn=lambda seed: np.array(origin),
     )
     began = time.process_time()
-    trace = nutpie.sample(
+    running = nutpie.sample(
         peer,
         draws=request.draws,
         tune=request.warmup,
@@ -92,12 +95,26 @@ def _theirs(problem: Problem, request: Request) -> Chain:
         seed=request.seed + 1,
         save_warmup=False,
         progress_bar=False,
+        blocking=False,
     )
+    trace = _trace_by(running, began + 60 * MOST_MINUTES)
     seconds = time.process_time() - began
-    kept = trace.posterior["x"].values[:, :: math.ceil(request.draws / SUMMARISED)]
+    made = trace.posterior.sizes["draw"]
+    print(f"nutpie made {made} of {request.draws} draws in {seconds:.0f} CPU s", flush=True)
+    if made < FEWEST_DRAWS:
+        raise SystemExit("That is too few for a rate.")
+    kept = trace.posterior["x"].values[:, :: math.ceil(made / SUMMARISED)]
     values = jax.jit(jax.vmap(jax.vmap(lambda x: constrain(unravel(x)))))(kept)
     draws = as_stored(request.model, problem, {name: values[name] for name in start.z})
     return Chain(draws, trace.sample_stats["n_steps"].values, trace.sample_stats["diverging"].values, seconds)
+
+
+def _trace_by(running: Any, deadline: float) -> Any:
+    """nutpie's whole chain, or as much as it has made when the process's CPU time reaches `deadline`."""
+    while time.process_time() < deadline:
+        with suppress(TimeoutError):
+            return running.wait(timeout=1)
+    return running.abort()
 
 
 def _measure(
@@ -105,6 +122,7 @@ def _measure(
 ) -> tuple[dict[str, float], pd.DataFrame]:
     """The chain's figures, and the summary of the model's reported quantities."""
     chain = pool(1).submit(side, problem, request).result()
+    request = replace(request, draws=chain.steps.shape[1])
     tree = assembly.from_chains(catalogue.find(request.model), problem, request, chain.draws, {}, 0.0, [])
     summary = macrozoo.Result(tree).summary
     figures = {
