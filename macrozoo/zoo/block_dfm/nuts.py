@@ -1,5 +1,6 @@
 """What NUTS is told of the block factor model. Unseen idiosyncratic terms are integrated out."""
 
+import math
 from functools import partial
 
 import jax.numpy as jnp
@@ -35,21 +36,15 @@ def geometry(problem: Problem) -> Geometry:
         "rho": Hint(start.rho),
         "sigma": Hint(start.sigma),
     }
-    information = seen @ (layout.full_loadings(start.loadings) / start.sigma[:, None]) ** 2
-    guesses, precisions = _by_site(layout, start.factor_changes), _by_site(layout, information)
-    placements = tuple(
-        Placement(
-            {name: guess.shape}, guess.size, partial(_place_factors, problem, name, guess, precisions[name])
-        )
-        for name, guess in guesses.items()
-    )
+    moving = problem.options["volatility"] in ("series", "both")
+    placements = (_given_volatilities(problem),) if moving else _beside_guess(problem)
     gaps = (
         Integral(("y_missing",), ("y",), partial(_log_likelihood, data))
         if (data.span & ~seen).any()
         else None
     )
     stored = {
-        "factor_changes": partial(_factor_changes, list(guesses)),
+        "factor_changes": partial(_factor_changes, list(_by_site(layout, start.factor_changes))),
         "factor_ar": partial(_factor_ar, layout),
     }
     return Geometry(hints, placements, gaps, stored)
@@ -77,6 +72,19 @@ def _per_factor_size(problem: Problem, values: Values) -> Array:
     return 1 / _factor_sizes(problem, values)[problem.data.layout.columns]
 
 
+def _beside_guess(problem: Problem) -> tuple[Placement, ...]:
+    """With steady variances, the data say as much about the factors as they did at the start."""
+    layout, start, seen = problem.data.layout, problem.data.start, ~np.isnan(problem.data.y)
+    information = seen @ (layout.full_loadings(start.loadings) / start.sigma[:, None]) ** 2
+    guesses, precisions = _by_site(layout, start.factor_changes), _by_site(layout, information)
+    return tuple(
+        Placement(
+            {name: guess.shape}, guess.size, partial(_place_factors, problem, name, guess, precisions[name])
+        )
+        for name, guess in guesses.items()
+    )
+
+
 def _place_factors(
     problem: Problem, name: str, guess: np.ndarray, information: np.ndarray, raw: Array, point: Point
 ) -> tuple[Values, Array]:
@@ -85,6 +93,28 @@ def _place_factors(
     step = (information + (size / point.law(name).shocks.scale) ** 2) ** -0.5
     values = size * step * (raw.reshape(guess.shape) + step * information * guess)
     return {name: values}, jnp.log(size * step).sum()
+
+
+def _given_volatilities(problem: Problem) -> Placement:
+    """A series whose variance falls pins its factors down. So NUTS standardises each date's factors by
+    their distribution given that date's data, as if nothing were autocorrelated."""
+    data, layout = problem.data, problem.data.layout
+    shape, seen = data.start.factor_changes.shape, ~np.isnan(data.y)
+    sites = {name: guess.shape for name, guess in _by_site(layout, data.start.factor_changes).items()}
+
+    def place(raw: Array, point: Point) -> tuple[Values, Array]:
+        loadings = jnp.zeros(layout.allowed.shape).at[layout.allowed].set(point["loadings"][layout.mask])
+        weights = seen * jnp.exp(-point["series_log_vol"])
+        scales = [jnp.broadcast_to(point.law(name).shocks.scale, sites[name]) for name in sites]
+        of_prior = jnp.hstack([scale.reshape(len(seen), -1) ** -2 for scale in scales])
+        precision = jnp.einsum("ti,ik,il->tkl", weights, loadings, loadings)
+        root = jnp.linalg.cholesky(precision + of_prior[:, None] * np.eye(layout.size))
+        pull = (weights * np.nan_to_num(data.y)) @ loadings
+        centred = solve_triangular(root, pull[..., None], lower=True) + raw.reshape(*shape, 1)
+        factors = solve_triangular(root, centred, lower=True, trans="T")[..., 0]
+        return _by_site(layout, factors), -jnp.log(jnp.diagonal(root, axis1=1, axis2=2)).sum()
+
+    return Placement(sites, math.prod(shape), place)
 
 
 def _factor_changes(sites: list[str], point: Point) -> Array:
