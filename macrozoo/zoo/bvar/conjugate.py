@@ -105,7 +105,7 @@ class Conjugate:
         if len(self.rescaled):
             rows.append(self.rescaled / self._scales(values)[:, None])
         stacked = np.vstack(rows)
-        upper = np.linalg.qr(stacked, mode="r")
+        upper = np.asarray(np.linalg.qr(stacked, mode="r"))
         if (upper.diagonal() ** 2 <= _LEAST_LEFT**2 * (stacked**2).sum(0)).any():
             raise np.linalg.LinAlgError("the series are collinear to within rounding error")
         return upper.T * np.sign(upper.diagonal())
