@@ -31,7 +31,7 @@ class Gibbs(Sampler):
         self.squares = self.y**2 + self.problem.data.rounding
 
     def thinned(self, thin: int) -> None:
-        self.block.carried = min(self.block.carried, _CARRIED_A_DRAW / thin)
+        self.block.carried = min(_CARRIED, _CARRIED_A_DRAW / thin)
 
     def start(self, rng: np.random.Generator) -> State:
         state: State = {}
