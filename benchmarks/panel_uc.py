@@ -54,10 +54,9 @@ def crosscheck(shared: Path, out: Path) -> None:
     """NUTS against Gibbs on six countries."""
     panel = wu_panel(shared).select(countries=SIX)
     for variant in VARIANTS:
+        settings = {"minutes": 60, "workers": 1, "out": out / variant, "overwrite": True}
         with measured(variant):
-            check = macrozoo.crosscheck(
-                "panel-uc", panel, options={"variant": variant}, minutes=60, workers=1
-            )
+            check = macrozoo.crosscheck("panel-uc", panel, options={"variant": variant}, **settings)
         print(check)
         describe(check.gibbs)
         describe(check.nuts)
