@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from macrozoo.errors import edited_error
@@ -15,6 +16,7 @@ BANDS = {f"q{round(100 * level):02d}": level for level in QUANTILES}  # by the n
 _BATCH = 50
 _BLOCK_VALUES = 2_000_000  # sorted at once
 _SAMPLE = ("chain", "draw")
+_Table = TypeVar("_Table", pd.DataFrame, xr.DataArray)
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,13 @@ class Posterior:
     stats: xr.Dataset | None = None
     edit: tuple[str, str] | None = None  # the model of the zoo, and the file that changed its structure
     summaries: Mapping[str, xr.Dataset] = field(default_factory=dict)
+    _computed: dict[Callable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    def once(self, compute: Callable[["Posterior"], _Table]) -> _Table:
+        """A copy of `compute(self)`, which is kept: for a dear table that several items of a report show."""
+        if compute not in self._computed:
+            self._computed[compute] = compute(self)
+        return self._computed[compute].copy()
 
     def require_unedited(self, what: str) -> None:
         if self.edit is not None:

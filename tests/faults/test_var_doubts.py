@@ -11,6 +11,7 @@ import pytest
 import macrozoo
 from macrozoo import DataWarning, InputError, Panel
 from macrozoo.runs import storage
+from macrozoo.zoo.var import outputs
 from tests.helpers import pose
 
 pytestmark = pytest.mark.filterwarnings("ignore::macrozoo.errors.ConvergenceWarning")
@@ -184,6 +185,20 @@ def test_a_calendar_dated_by_days_is_not_taken_for_meetings(dating):
     annual = pd.Series(np.arange(30.0) % 7, pd.date_range("1975", periods=30, freq=dating))
     with pytest.raises(InputError, match="annual data into quarterly"):
         pose("bvar", PANEL, {"instrument": annual, "shock": "GS10"})
+
+
+def test_the_figure_and_the_table_share_one_decomposition_unless_their_settings_differ(monkeypatch):
+    run, calls, decompose = fit(PANEL), [], outputs.historical_decomposition
+    monkeypatch.setattr(
+        outputs, "historical_decomposition", lambda *run, **how: calls.append(how) or decompose(*run, **how)
+    )
+    run.figure("historical_decomposition")
+    edited = run.table("contribution_table")
+    edited.iloc[:] = 0.0
+    assert np.allclose(run.table("contribution_table").loc["GS10"].sum(axis=1), PANEL.values[2:, 2])
+    assert len(calls) == 1
+    run.table("contribution_table", trim=False)
+    assert calls[1:] == [{"trim": False}]
 
 
 def test_one_explosive_draw_does_not_decide_the_reported_decomposition():

@@ -27,7 +27,7 @@ def finding(posterior: Posterior) -> str:
 
 
 def _few_factors(posterior: Posterior) -> str:
-    data, widest = posterior.problem.data, factor_count.correlations(posterior).head(1)
+    data, widest = posterior.problem.data, posterior.once(factor_count.correlations).head(1)
     (pair,), (found,), (fitted,) = widest.index, widest["found"], widest["fitted"]
     if abs(found - fitted) < max(_WIDE_GAP, _GAP_ERRORS / np.sqrt(len(data.y))):
         return ""
@@ -74,7 +74,7 @@ def correlations(posterior: Posterior) -> pd.DataFrame:
     The mean correlation of two series' errors, as found in the data and as the factors give it. Impact
     responses rest on the second, so a wide gap calls for more factors.
     """
-    return factor_count.correlations(posterior).head(_MOST_PAIRS)
+    return posterior.once(factor_count.correlations).head(_MOST_PAIRS)
 
 
 def missing_values(posterior: Posterior) -> pd.DataFrame | None:

@@ -198,6 +198,16 @@ def _stack(axes: Axes, times: np.ndarray, parts: pd.DataFrame, colours: list[str
     ticks.time_axis(axes, times)
 
 
+def _contributions(posterior: Posterior, trim: bool, settings: dict[str, Any]) -> xr.DataArray:
+    if trim and not settings:
+        return posterior.once(_reported_contributions)
+    return analysis.historical_decomposition(posterior, trim=trim, **settings)
+
+
+def _reported_contributions(posterior: Posterior) -> xr.DataArray:
+    return analysis.historical_decomposition(posterior, trim=True)
+
+
 def historical_decomposition(
     posterior: Posterior, series: Any = None, trim: bool = True, **settings: Any
 ) -> Figure:
@@ -209,7 +219,7 @@ def historical_decomposition(
     """
     data = chosen(posterior, series)
     names = data.series
-    parts = analysis.historical_decomposition(posterior, trim=trim, **settings)
+    parts = _contributions(posterior, trim, settings)
     tables, colours = _few(parts.drop_sel(part=analysis.BASELINE).sel(series=names))
     columns = min(len(names), 2) if len(names) <= 10 else 0
     figure, axes = figures.grid(units.titles(data, names, change=True), columns)
@@ -223,7 +233,7 @@ def contribution_table(posterior: Posterior, trim: bool = True, **settings: Any)
 
     Posterior means, over the same draws as in the historical decomposition. Each row sums to the data.
     """
-    parts = analysis.historical_decomposition(posterior, trim=trim, **settings)
+    parts = _contributions(posterior, trim, settings)
     return parts.stack(row=("series", "date")).T.to_pandas()
 
 
