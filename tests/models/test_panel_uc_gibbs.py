@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import special
 
-from macrozoo.zoo.panel_uc import gibbs_steep, layout
+from macrozoo.zoo.panel_uc import gibbs_factors, gibbs_steep, layout
 from macrozoo.zoo.panel_uc.gibbs import Gibbs
 from macrozoo.zoo.panel_uc.gibbs_coefficients import find_errors, is_stable
 from tests.helpers import all_but, geweke_excess, small_problem
@@ -106,6 +107,27 @@ def test_the_stretch_leaves_a_path_alone_whose_variance_is_too_small_to_compute_
     for block in sweep.blocks() * 5:
         block(state, rng)
     assert np.isclose(state["sigma"], before).tolist() == [True] + [False] * 7
+
+
+@pytest.mark.parametrize("factor", [0, 1])
+def test_a_factors_sign_is_drawn_by_the_joint_density(factor):
+    problem = small_problem("panel-uc", {"output_factors": 2}, {"loadings": "Normal(0.2, 1)"}, series=8)
+    sweep, rng = Gibbs(problem), np.random.default_rng(0)
+    state = sweep.start(rng)
+    sweep.shocks(state, rng)
+    state["weights"] = 0.01 * rng.uniform(size=state["errors"].shape)  # so weak that both signs are likely
+    system, term = sweep._system(state), 2 * sweep.terms.reach + factor
+    free = sweep.terms.group[:, term] == layout.GROUPS.index("output_loadings")
+    path, densities, signs = system.latent[sweep.terms.variable[4, term]], {}, []
+    for _ in range(4000):
+        gibbs_factors.draw_sign(system, 4, 8, term, rng)
+        errors = find_errors(system.terms, system.coefficients, system.latent)
+        of_prior = ((system.coefficients[free, term] - 0.2) ** 2).sum()
+        signs.append(path[-1] > 0)
+        densities[signs[-1]] = -((system.weights * errors**2).sum() + of_prior) / 2
+    expected = special.expit(densities[True] - densities[False])
+    assert 0.05 < expected < 0.95 and np.allclose(errors, system.errors)
+    assert abs(np.mean(signs) - expected) < 4 * np.sqrt(expected * (1 - expected) / len(signs))
 
 
 class SteepAlone(Gibbs):

@@ -149,6 +149,7 @@ class Gibbs(Sampler):
             for k, j in enumerate(range(common.start, common.stop), first):
                 for shock in (j, *own.start + rng.permutation(own.stop - own.start)[:_COLLAPSED_COUNTRIES]):
                     factor_moves.update_without_factor(system, own.start, own.stop, k, shock, paths, rng)
+                factor_moves.draw_sign(system, own.start, own.stop, k, rng)
                 level, row = paths.mu[j], self.log_variances.level_priors[j]
                 shift = factor_moves.rescale_factor(system, own.start, own.stop, k, level, row, rng)
                 paths.mu[j] += shift

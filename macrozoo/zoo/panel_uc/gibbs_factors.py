@@ -13,6 +13,8 @@ from macrozoo.zoo.panel_uc.gibbs_coefficients import MEAN, Equations, prior_prec
 from macrozoo.zoo.panel_uc.gibbs_collapsed import Paths, update_beside_noise
 from macrozoo.zoo.panel_uc.layout import FIXED
 
+_CERTAIN = 37.0  # log odds beyond which a probability rounds to one in float64
+
 
 @kernel
 def evidence(system: Equations, first: int, last: int, k: int, without: int) -> tuple[np.ndarray, np.ndarray]:
@@ -54,6 +56,64 @@ def update_without_factor(
 
 
 @kernel
+def _loadings_prior(system: Equations, first: int, last: int, k: int) -> tuple[int, float, float]:
+    """How many loadings in term k are free, and the sums in their log prior, `cross` - `squares` / 2."""
+    terms, coefficients, local, groups = system.terms, system.coefficients, system.local, system.groups
+    count, squares, cross = 0, 0.0, 0.0
+    for i in range(first, last):
+        if terms.group[i, k] != FIXED:
+            precision = prior_precision(groups, terms.group[i, k], local[i, k])
+            count, squares = count + 1, squares + precision * coefficients[i, k] ** 2
+            cross += precision * coefficients[i, k] * groups[terms.group[i, k], MEAN]
+    return count, squares, cross
+
+
+@kernel
+def _anchor(system: Equations, first: int, k: int) -> int:
+    """The equation whose loading in term k is fixed at one."""
+    anchor = first
+    while system.terms.fixed[anchor, k] != 1:
+        anchor += 1
+    return anchor
+
+
+@kernel
+def _multiply_factor(system: Equations, first: int, last: int, k: int, multiple: float) -> None:
+    """And divide its free loadings, so that only its anchor's shocks change."""
+    terms, coefficients, _, _, latent, errors, weights = system
+    j = terms.variable[first, k]
+    add_scaled(errors[_anchor(system, first, k), LAGS:], 1 - multiple, latent[j, LAGS:])
+    for t in range(LAGS, latent.shape[1]):
+        latent[j, t] *= multiple
+        errors[j, t] = latent[j, t]
+        weights[j, t] /= multiple**2
+    for i in range(first, last):
+        if terms.group[i, k] != FIXED:
+            coefficients[i, k] /= multiple
+
+
+@kernel
+def _anchor_evidence(system: Equations, first: int, k: int) -> tuple[float, float]:
+    """The precision and linear term that the anchor's shocks give to an increase of its loading."""
+    anchor, factor = _anchor(system, first, k), system.latent[system.terms.variable[first, k], LAGS:]
+    error, weight = system.errors[anchor, LAGS:], system.weights[anchor, LAGS:]
+    return weighted_dot(factor, factor, weight), weighted_dot(factor, error, weight)
+
+
+@kernel
+def draw_sign(system: Equations, first: int, last: int, k: int, rng: np.random.Generator) -> None:
+    """Of the factor in term k and its free loadings together.
+
+    Where the anchor says little, the other sign is a second mode, which no small step leads out of.
+    """
+    information, pull = _anchor_evidence(system, first, k)
+    _, _, cross = _loadings_prior(system, first, last, k)
+    odds_to_stay = 2 * (information + pull + cross)  # in logs
+    if odds_to_stay < _CERTAIN and rng.random() < 1 / (1 + math.exp(odds_to_stay)):
+        _multiply_factor(system, first, last, k, -1.0)
+
+
+@kernel
 def rescale_factor(
     system: Equations,
     first: int,
@@ -67,18 +127,8 @@ def rescale_factor(
 
     Only its anchor's shocks change. Returns what to add to its log variance, whose `level` has `prior`.
     """
-    terms, coefficients, local, groups, latent, errors, weights = system
-    j = terms.variable[first, k]
-    factor, count, squares, cross, anchor = latent[j, LAGS:], 0, 0.0, 0.0, first
-    for i in range(first, last):
-        if terms.group[i, k] != FIXED:
-            precision = prior_precision(groups, terms.group[i, k], local[i, k])
-            count, squares = count + 1, squares + precision * coefficients[i, k] ** 2
-            cross += precision * coefficients[i, k] * groups[terms.group[i, k], MEAN]
-        elif coefficients[i, k] == 1:
-            anchor = i
-    error, weight = errors[anchor, LAGS:], weights[anchor, LAGS:]
-    information, pull = weighted_dot(factor, factor, weight), weighted_dot(factor, error, weight)
+    count, squares, cross = _loadings_prior(system, first, last, k)
+    information, pull = _anchor_evidence(system, first, k)
     shift, density = 0.0, cross - squares / 2 + log_prior(prior, level)
     for _ in range(8):
         proposal = shift + rng.standard_normal() * math.exp(-0.5 - 2.5 * rng.random())
@@ -87,15 +137,7 @@ def rescale_factor(
         new += log_prior(prior, level - 2 * proposal)
         if accept(new - density, rng):
             shift, density = proposal, new
-    down = math.exp(-shift)
-    add_scaled(error, 1 - down, factor)
-    for t in range(LAGS, latent.shape[1]):
-        latent[j, t] *= down
-        errors[j, t] = latent[j, t]
-        weights[j, t] /= down**2
-    for i in range(first, last):
-        if terms.group[i, k] != FIXED:
-            coefficients[i, k] /= down
+    _multiply_factor(system, first, last, k, math.exp(-shift))
     return -2 * shift
 
 
