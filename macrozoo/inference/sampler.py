@@ -30,9 +30,6 @@ class Sampler:
         """Take new data with the same missing values, keeping the priors. Geweke's test needs it."""
         self.y = np.array(y, order="C")
 
-    def thinned(self, thin: int) -> None:
-        """Hear that one sweep in `thin` is kept. Dear moves may then be made less often."""
-
     def start(self, rng: np.random.Generator) -> State:
         """A starting state. Chains should start apart."""
         raise NotImplementedError

@@ -56,7 +56,6 @@ def advance(
     """Run for about `seconds`, or to the end. How a chain is cut up does not change its draws."""
     began = time.process_time()
     sampler = make()
-    sampler.thinned(plan.thin)
     with np.errstate(all="ignore"):
         segment = _run(sampler, plan, position, time.monotonic() + seconds, recall, careful=False)
         if segment.failure:  # the same draws again, checking after every block

@@ -5,8 +5,6 @@ from scipy import stats
 
 import macrozoo
 from macrozoo.inference.gibbs import mixture
-from macrozoo.inference.segment import Plan, Position, advance
-from macrozoo.zoo.sv.gibbs import Gibbs
 from tests.helpers import all_but, geweke_excess, small_problem, wide_panel
 
 TAME = {"mu": "Normal(0, 2)"}
@@ -98,12 +96,3 @@ def test_matches_stochvol(shared, sampler, settings):
     print(f"{sampler}: {z.round(1).to_dict()}, largest on the path {z_path.abs().max():.1f}")
     assert z.abs().max() < 3.6 and z_path.abs().max() < 4.9  # Bonferroni at 0.1%
     assert np.allclose(path["sd"], reference["h_sd"], rtol=5 / np.sqrt(path["ess"].min()))
-
-
-def test_a_thinned_chain_makes_the_dear_move_less_often():
-    def share(thin):
-        sweep = Gibbs(small_problem("sv", {}, {}, dates=30, series=1))
-        advance(lambda: sweep, Plan(1, 0, thin, 1, 0), Position(0), np.inf)
-        return sweep.block.carried
-
-    assert share(1) == share(5) == 4 * share(20)

@@ -9,9 +9,6 @@ from macrozoo.inference.sampler import Block, Sampler, State
 from macrozoo.zoo.sv.gibbs_leverage import Leverage
 from macrozoo.zoo.sv.prepare import Problem, volatility
 
-_CARRIED = 0.5  # the share of sweeps that also carry the path along with its parameters
-_CARRIED_A_DRAW = 2.5  # more such sweeps between two kept draws add little
-
 
 class Gibbs(Sampler):
     problem: Problem
@@ -19,7 +16,7 @@ class Gibbs(Sampler):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.block = volatility_block(volatility(problem), (), carried=_CARRIED)
+        self.block = volatility_block(volatility(problem), (), carried=0.5)
         self.leverage = Leverage(problem) if problem.options["leverage"] else None
         self.regressors = np.array(problem.data.X.T, order="C")
         count = len(self.regressors)
@@ -29,9 +26,6 @@ class Gibbs(Sampler):
     def observe(self, y: np.ndarray) -> None:
         self.y, self.seen = y[:, 0], ~np.isnan(y[:, 0])
         self.squares = self.y**2 + self.problem.data.rounding
-
-    def thinned(self, thin: int) -> None:
-        self.block.carried = min(_CARRIED, _CARRIED_A_DRAW / thin)
 
     def start(self, rng: np.random.Generator) -> State:
         state: State = {}
