@@ -130,7 +130,7 @@ def test_draws_meet_the_constraints_when_the_data_are_explosive():
         values[t] += 1.06 * values[t - 1]
     with pytest.warns(DataWarning):
         explosive = Panel.from_arrays(values, ["A", "B", "C"], ["inflation", "gdp_growth"])
-        result = macrozoo.fit("panel-uc", explosive, **QUICK)
+        result = macrozoo.fit("panel-uc", explosive, **QUICK | {"warmup": 200})
     assert 0.95 < result["largest_root"].max() < 1
     assert (np.diagonal(result["A"], axis1=2, axis2=3) > 0).all()
     assert result.table("constraints").loc["proposals refused for unstable output gaps", "share"] > 0.05
