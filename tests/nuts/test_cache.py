@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from functools import partial
+from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
 
@@ -57,6 +58,25 @@ def test_a_program_is_compiled_again_only_if_a_constant_differs(compilations):
     for constant, count in [(data, 1), (data, 1), (revised, 2), (data, 2)]:
         np.testing.assert_array_equal(times(constant)(ONES), constant)
         assert len(compilations) == count
+
+
+def test_constants_that_jax_passes_as_hidden_arguments_are_in_the_key():
+    script = (
+        "from tests.nuts.test_cache import ONES, times\n"
+        "one, two, again = times(ONES), times(2 * ONES), times(ONES.copy())\n"
+        "assert 'parameter(1)' in one.compiled.as_text()\n"
+        "assert one.key == again.key != two.key and two(ONES)[0] == 2"
+    )
+    environment = os.environ | {"JAX_USE_SIMPLIFIED_JAXPR_CONSTANTS": "1"}
+    subprocess.run([sys.executable, "-c", script], env=environment, cwd=Path(__file__).parents[2], check=True)
+
+
+def test_a_program_whose_arguments_cannot_be_accounted_for_is_not_kept(folder, monkeypatch):
+    text = jax.stages.Lowered.as_text
+    monkeypatch.setattr(
+        jax.stages.Lowered, "as_text", lambda self: text(self).replace("@main(", "@main(%arg9: data, ")
+    )
+    assert times(2)(ONES)[0] == 2 and not list(folder.glob("*"))
 
 
 def test_programs_that_differ_in_what_they_ignore_or_name_are_told_apart():

@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -59,13 +60,16 @@ def executable(function: Callable[..., Any], arguments: tuple[Any, ...], device:
 
     The key is the traced program itself, constants included, so it is right whatever the function reads.
     """
-    placement = jax.sharding.SingleDeviceSharding(device)
+    placement = jax.sharding.make_single_device_sharding(device)
     shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=placement), arguments)
     # With unused arguments dropped, one text could stand for two functions.
     lowered = jax.jit(function, compiler_options=_known(), keep_unused=True).lower(*shapes)
     text = lowered.as_text()
-    key = cache.digest(text, str(lowered.in_tree), str(lowered.out_tree), _known(), machine(device))
-    shareable = "callback" not in text  # which would call Python objects of this process
+    constants = _constants_outside(lowered, text)
+    trees = str(lowered.in_tree), str(lowered.out_tree)
+    key = cache.digest(text, constants, trees, _known(), machine(device))
+    calls_python = "callback" in text  # and so objects of this process
+    shareable = constants is not None and not calls_python
     found = load(key, device) if shareable else None
     if found is not None:
         return found
@@ -75,6 +79,20 @@ def executable(function: Callable[..., Any], arguments: tuple[Any, ...], device:
             calls_libraries = "custom_call" in text
             cache.write(key, pickle.dumps((serialize_executable.serialize(compiled), calls_libraries)))
     return Executable(compiled, key)
+
+
+def _constants_outside(lowered: jax.stages.Lowered, text: str) -> list[np.ndarray] | None:
+    """Newer JAX passes arrays such as the data as hidden arguments, and saves them with the machine code.
+
+    None if the program has arguments that cannot be accounted for.
+    """
+    signature = text.partition("@main(")[2].partition("\n")[0]
+    hidden = len(re.findall(r"%arg\d+:", signature)) - lowered.in_tree.num_leaves
+    try:
+        constants = [np.asarray(each) for each in getattr(lowered._lowering, "const_args", ())]
+    except (AttributeError, TypeError):
+        return None
+    return constants if len(constants) == hidden else None
 
 
 def _jax_has_a_cache() -> bool:
