@@ -87,7 +87,7 @@ def _constants_outside(lowered: jax.stages.Lowered, text: str) -> list[np.ndarra
     None if the program has arguments that cannot be accounted for.
     """
     signature = text.partition("@main(")[2].partition("\n")[0]
-    hidden = len(re.findall(r"%arg\d+:", signature)) - lowered.in_tree.num_leaves
+    hidden = len(re.findall(r"%arg\d+:", signature)) - len(jax.tree.leaves(lowered.args_info))
     try:
         constants = [np.asarray(each) for each in getattr(lowered._lowering, "const_args", ())]
     except (AttributeError, TypeError):
