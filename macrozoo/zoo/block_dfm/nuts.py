@@ -108,13 +108,30 @@ def _given_volatilities(problem: Problem) -> Placement:
         scales = [jnp.broadcast_to(point.law(name).shocks.scale, sites[name]) for name in sites]
         of_prior = jnp.hstack([scale.reshape(len(seen), -1) ** -2 for scale in scales])
         precision = jnp.einsum("ti,ik,il->tkl", weights, loadings, loadings)
-        root = jnp.linalg.cholesky(precision + of_prior[:, None] * np.eye(layout.size))
+        precision += of_prior[:, None] * np.eye(layout.size)
         pull = (weights * np.nan_to_num(data.y)) @ loadings
-        centred = solve_triangular(root, pull[..., None], lower=True) + raw.reshape(*shape, 1)
-        factors = solve_triangular(root, centred, lower=True, trans="T")[..., 0]
-        return _by_site(layout, factors), -jnp.log(jnp.diagonal(root, axis1=1, axis2=2)).sum()
+        factors, log_jacobian = _unstandardise(precision, pull, raw.reshape(shape))
+        return _by_site(layout, factors), log_jacobian
 
     return Placement(sites, math.prod(shape), place)
+
+
+def _unstandardise(precision: Array, pull: Array, raw: Array) -> tuple[Array, Array]:
+    """Each date's normal (date, factor) with this precision and linear term, and the log Jacobian.
+
+    Cholesky's method is written out, since batched LAPACK calls can deadlock XLA's threads on two cores.
+    """
+    steps, factors, log_jacobian = [], jnp.zeros(raw.shape), jnp.zeros(())
+    for k in range(raw.shape[1]):
+        pivot = jnp.sqrt(precision[:, k, k])
+        column, whitened = precision[:, k] / pivot[:, None], pull[:, k] / pivot
+        precision -= column[:, :, None] * column[:, None]
+        pull -= column * whitened[:, None]
+        steps.append((k, pivot, column, whitened))
+    for k, pivot, column, whitened in reversed(steps):
+        factors = factors.at[:, k].set((whitened + raw[:, k] - (column * factors).sum(1)) / pivot)
+        log_jacobian -= jnp.log(pivot).sum()
+    return factors, log_jacobian
 
 
 def _factor_changes(sites: list[str], point: Point) -> Array:
